@@ -1,0 +1,30 @@
+"""Linear and quantile regression for a censored response, with R-style formulas.
+
+The public interface is the names in ``__all__``. Modules that start with an underscore are private.
+"""
+
+from . import datasets, simulate
+from ._api import compare, fit, fit_quantiles, methods
+from ._censoring.models import Beran, KaplanMeier, KnownLimits, Strata
+from ._errors import CensregError, CensregWarning
+from ._results.quantiles import QuantileResults
+from ._results.result import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Beran",
+    "CensregError",
+    "CensregWarning",
+    "KaplanMeier",
+    "KnownLimits",
+    "QuantileResults",
+    "Result",
+    "Strata",
+    "compare",
+    "datasets",
+    "fit",
+    "fit_quantiles",
+    "methods",
+    "simulate",
+]

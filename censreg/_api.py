@@ -1,0 +1,253 @@
+"""The public functions: wiring only."""
+
+from __future__ import annotations
+
+import sys
+from collections import ChainMap, Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._censoring.fitted import check_model
+from ._errors import InputError, check_count, check_number
+from ._estimators.registry import METHODS, Method, lookup
+from ._formula.prepare import prepare
+from ._inference.parallel import check_jobs
+from ._inference.replicates import Plan
+from ._results.compare import Comparison
+from ._results.fit import Fit, estimate
+from ._results.quantiles import QuantileResults
+from ._results.result import Result
+
+
+def fit(
+    formula: str,
+    data: Any,
+    method: str = "rclad",
+    *,
+    weights: Any = None,
+    cluster: Any = None,
+    se: str | None = None,
+    n_boot: int = 1000,
+    seed: int | None = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    context: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Result:
+    """Fit a linear model to a censored response.
+
+    Parameters
+    ----------
+    formula : str
+        ``Surv(time, event) ~ terms``, ``Surv(time, event, type="left") ~ terms`` or
+        ``Censored(y, left=0, right=cap) ~ terms``. A formula runs as Python: never take one from
+        an untrusted source.
+    data : DataFrame
+        Or a polars frame, a dict of columns or a record array. Rows that lack a value that the
+        model uses are dropped, and the summary counts them.
+    method : str
+        A name from `censreg.methods()`.
+    weights : str or array, optional
+        Sampling weights, whose scale changes nothing.
+    cluster : str or array, optional
+        Groups of dependent rows, which are resampled whole.
+    se : str, optional
+        "bootstrap", "perturbation", or another kind that `censreg.methods()` lists for the
+        method. The default is the first one listed.
+    n_boot : int
+        The number of replicates.
+    seed : int or None
+        The same seed gives the same replicates, whatever `n_jobs` is. None draws a fresh seed.
+    n_jobs : int, optional
+        Workers for the replicates; by default as joblib is configured, or else every core.
+    progress : bool, optional
+        Whether to show a progress bar; by default only when the work is slow.
+    context : dict, optional
+        Functions and constants for the formula. They go before the built-ins and the caller's.
+    **options
+        The method's own, such as `tau` and `censoring`; `censreg.methods()` lists them.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import censreg
+    >>> heart = censreg.datasets.load_stanford_heart()
+    >>> res = censreg.fit("Surv(y, d) ~ age + I(age**2)", heart, method="rclad", tau=0.25)
+    >>> round(res.objective, 7)
+    0.2596872
+    """
+    common = {"se": se, "n_boot": n_boot, "seed": seed, "n_jobs": n_jobs, "progress": progress}
+    reading = {
+        "weights": weights,
+        "cluster": cluster,
+        "context": context,
+        "caller": _callers_names(),
+    }
+    return Result(_fit(formula, data, lookup(method), [options], common, reading)[0])
+
+
+def fit_quantiles(
+    formula: str,
+    data: Any,
+    taus: Iterable[float],
+    method: str = "rclad",
+    *,
+    weights: Any = None,
+    cluster: Any = None,
+    se: str | None = None,
+    n_boot: int = 1000,
+    seed: int | None = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    context: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> QuantileResults:
+    """Fit several quantiles, with the same replicate weights at each.
+
+    Parameters
+    ----------
+    taus : sequence of float
+        The other arguments are those of `censreg.fit`.
+
+    Returns
+    -------
+    QuantileResults
+
+    Examples
+    --------
+    >>> import censreg
+    >>> heart = censreg.datasets.load_stanford_heart()
+    >>> fits = censreg.fit_quantiles("Surv(y, d) ~ age + I(age**2)", heart, [0.25, 0.5])
+    >>> fits.test_equal_slopes().pvalue > 0.05
+    True
+    """
+    if "tau" in options:
+        raise InputError("fit_quantiles takes its quantiles as taus=[...], not tau=.")
+    given = list(taus) if isinstance(taus, Iterable) and not isinstance(taus, str) else [taus]
+    levels = [round(check_number("tau", tau, 0, 1), 12) for tau in given]
+    if not levels or len(set(levels)) < len(levels):
+        raise InputError(f"taus must be one or more different quantiles, not {levels}.")
+    common = {"se": se, "n_boot": n_boot, "seed": seed, "n_jobs": n_jobs, "progress": progress}
+    reading = {
+        "weights": weights,
+        "cluster": cluster,
+        "context": context,
+        "caller": _callers_names(),
+    }
+    each = [{**options, "tau": tau} for tau in levels]
+    return QuantileResults(_fit(formula, data, lookup(method), each, common, reading))
+
+
+def _callers_names() -> Mapping[str, Any]:
+    frame = sys._getframe(2)
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+def _fit(
+    formula: str,
+    data: Any,
+    method: Method,
+    each_options: Sequence[dict[str, Any]],
+    common: dict[str, Any],
+    reading: dict[str, Any],
+) -> list[Fit]:
+    options = each_options[0]
+    method.check_options(options)
+    check_model(options.get("censoring"))
+    weighted, clustered = (reading[name] is not None for name in ("weights", "cluster"))
+    plan = _plan(method, weighted, clustered, **common)
+    conditioning = getattr(options.get("censoring"), "variables", ())
+    sample, record = prepare(
+        formula, data, panel=options.get("panel"), conditioning=conditioning, **reading
+    )
+    return estimate(method, each_options, sample, record, plan)
+
+
+def _plan(
+    method: Method, weighted: bool, clustered: bool,
+    se: Any, n_boot: Any, seed: Any, n_jobs: Any, progress: Any,
+) -> Plan:  # fmt: skip
+    kind = method.check_se(se)
+    if kind == "analytic" and (weighted or clustered):
+        kind = "robust"  # the information alone is wrong for sampling weights and for clusters
+    if kind == "conditional" and clustered:
+        raise InputError("se='conditional' treats rows as independent. Use se='bootstrap'.")
+    if progress not in (None, True, False):
+        raise InputError(f"progress must be True, False or None, not {progress!r}.")
+    if seed is None or isinstance(seed, np.random.Generator):
+        seed = np.random.default_rng(seed).integers(2**31)
+    return Plan(
+        kind, check_count("n_boot", n_boot, 2), check_count("seed", seed, 0), check_jobs(n_jobs),
+        None if progress is None else bool(progress),
+    )  # fmt: skip
+
+
+def compare(results: Iterable[Result] | Mapping[Any, Result]) -> Comparison:
+    """Set fits side by side, with standard errors in brackets.
+
+    Parameters
+    ----------
+    results : list of Result, or dict of labels to them
+
+    Returns
+    -------
+    Comparison
+        It prints, and has `as_text()`, `as_html()`, `as_latex()`, `as_frame()` and `plot()`.
+
+    Examples
+    --------
+    >>> import censreg
+    >>> lung = censreg.datasets.load_lung()
+    >>> fits = [censreg.fit("Surv(y, d) ~ age", lung, m) for m in ("rclad", "buckley_james")]
+    >>> list(censreg.compare(fits).as_frame())
+    ['rclad', 'buckley_james']
+    """
+    given = results.values() if isinstance(results, Mapping) else results
+    fits = list(given) if isinstance(given, Iterable) else [given]
+    if not fits or not all(isinstance(one, Result) for one in fits):
+        raise InputError(
+            "compare takes a list of censreg.fit's results, or a dict of labels to them."
+        )
+    if isinstance(results, Mapping):
+        labels = [str(label) for label in results]
+    else:
+        labels = [one.method + ("" if one.tau in (None, 0.5) else f" {one.tau:g}") for one in fits]
+    counts = Counter(labels)
+    labels = [f"{label} ({k})" if counts[label] > 1 else label for k, label in enumerate(labels, 1)]
+    return Comparison(dict(zip(labels, fits, strict=True)))
+
+
+def methods() -> pd.DataFrame:
+    """The table of methods, indexed by name.
+
+    Returns
+    -------
+    DataFrame
+        What each method `estimates`; what it assumes of the `errors`, the `censoring` and the
+        `limits`; its `options`, its kinds of `se` (the default first) and its `source`.
+
+    Examples
+    --------
+    >>> import censreg
+    >>> censreg.methods().loc["buckley_james", "errors"]
+    'independent of x'
+    """
+    rows = {
+        name: {
+            "estimates": method.estimates,
+            "errors": method.errors,
+            "censoring": method.censoring,
+            "limits": "known for every row" if method.needs_limits else "need not be known",
+            "options": ", ".join(method.options),
+            "se": ", ".join(method.estimator.se_kinds),
+            "source": method.source,
+        }
+        for name, method in METHODS.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")

@@ -1,0 +1,1 @@
+"""Models for the censoring survivor S(t | x), behind one interface."""

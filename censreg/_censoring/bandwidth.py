@@ -1,0 +1,73 @@
+"""Bandwidths for kernel windows: given, by rule, or by cross-validation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._errors import InputError, listing
+from .._sample import Sample, sorted_quantile, weighted_sd
+from .._solvers.linear import ratio
+from .._types import Array
+from .models import Bandwidth
+from .windows import kernel_windows, smoother
+
+_MULTIPLES = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 4.0, 16.0)
+_PERIODS = 6
+_ROWS = 1400
+
+
+def rule_of_thumb(continuous: Mapping[str, Array], weights: Array) -> Array:
+    n = weights.size
+    spread = np.array([weighted_sd(x, weights) for x in continuous.values()]) * np.sqrt(n / (n - 1))
+    return 3 * spread * n ** (-1 / (len(continuous) + 3))
+
+
+def choose(given: Bandwidth, continuous: Mapping[str, Array], cell: Array, sample: Sample) -> Array:
+    """One bandwidth for each continuous variable."""
+    rule = rule_of_thumb(continuous, sample.weights)
+    if given is None:
+        return rule
+    if isinstance(given, str):
+        scaled = np.column_stack(list(continuous.values())) / rule
+        return rule * _cross_validate(scaled, cell, sample)
+    if isinstance(given, Mapping):
+        if set(given) <= set(continuous):
+            return np.array([given.get(name, h) for name, h in zip(continuous, rule, strict=True)])
+    elif np.size(given) in (1, len(continuous)):
+        return np.broadcast_to(given, rule.shape)
+    raise InputError(
+        f"bandwidth={given!r} does not match the continuous variables, {listing(continuous)}. "
+        "Give one number, one for each, or a dict by name."
+    )
+
+
+def _cross_validate(scaled: Array, cell: Array, sample: Sample) -> float:
+    """The multiple of the rule that best predicts each row's censoring from the other rows.
+
+    Time is cut into periods with equal shares of the censorings, and the score is the Poisson
+    log-likelihood of a hazard that is constant in each. Events only end a row's time at risk, so
+    unlike a score on the censoring times alone this one is not misled by them. Half a censoring
+    at the pooled rate is added to each window, so that no predicted hazard is 0.
+    """
+    rows = np.linspace(0, sample.n - 1, min(sample.n, _ROWS)).round().astype(np.int64)
+    y, weights, censored = sample.y[rows], sample.weights[rows], ~sample.event[rows]
+    if not censored.any():
+        return 1.0
+    scaled = scaled[rows] * (rows.size / sample.n) ** (1 / (scaled.shape[1] + 3))
+    ends = np.unique(
+        sorted_quantile(y[censored], weights[censored], np.arange(1, _PERIODS + 1) / _PERIODS)
+    )
+    period = np.searchsorted(ends, y)[:, None] - np.arange(ends.size)
+    hits = weights[:, None] * (censored[:, None] & (period == 0))
+    exposure = weights[:, None] * np.where(period == 0, 0.5, period > 0)
+    prior = 0.5 * ratio(exposure.sum(axis=0), hits.sum(axis=0))
+    scores = []
+    for multiple in _MULTIPLES:
+        windows = kernel_windows(scaled / multiple, cell[rows], _ROWS**2)[0]
+        kernel = smoother(windows)
+        others = [(kernel @ counts)[windows.window] - counts for counts in (hits, exposure)]
+        hazard = (others[0] + 0.5) / (others[1] + prior)
+        scores.append(np.sum(hits * np.log(hazard) - exposure * hazard))
+    return _MULTIPLES[int(np.argmax(scores))]

@@ -1,0 +1,120 @@
+"""The censoring models that users name. They describe a model and hold no data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, check_count, check_number
+
+Bandwidth = float | Sequence[float] | Mapping[str, float] | str | None
+
+
+def _names(owner: str, variables: tuple[Any, ...]) -> tuple[str, ...]:
+    if len(variables) == 1 and isinstance(variables[0], list | tuple):
+        variables = tuple(variables[0])
+    if not all(isinstance(name, str) for name in variables):
+        raise InputError(f"{owner} takes column names, as in {owner}('arm', 'site').")
+    return tuple(dict.fromkeys(variables))
+
+
+@dataclass(frozen=True)
+class KaplanMeier:
+    """One censoring distribution for all rows: censoring is independent of the covariates.
+
+    Examples
+    --------
+    >>> import censreg
+    >>> heart = censreg.datasets.load_stanford_heart()
+    >>> res = censreg.fit("Surv(y, d) ~ age", heart, censoring=censreg.KaplanMeier())
+    """
+
+
+@dataclass(frozen=True)
+class KnownLimits:
+    """Each row's own limit, as a ``Censored(...)`` response states it. Nothing is estimated.
+
+    Examples
+    --------
+    >>> import censreg
+    >>> mroz = censreg.datasets.load_mroz()
+    >>> res = censreg.fit("Censored(hours, left=0) ~ age", mroz, censoring=censreg.KnownLimits())
+    """
+
+
+@dataclass(frozen=True, init=False)
+class Strata:
+    """A Kaplan-Meier estimate of the censoring distribution within each group of rows.
+
+    A group in which nothing is censored has S = 1 throughout.
+
+    Parameters
+    ----------
+    *variables : str
+        Columns whose combinations make the groups. They need not be in the formula.
+
+    Examples
+    --------
+    >>> import censreg
+    >>> lung = censreg.datasets.load_lung()
+    >>> res = censreg.fit("Surv(y, d) ~ age + sex", lung, censoring=censreg.Strata("sex"))
+    """
+
+    variables: tuple[str, ...]
+
+    def __init__(self, *variables: str) -> None:
+        object.__setattr__(self, "variables", _names("Strata", variables))
+        if not self.variables:
+            raise InputError("Strata needs a column, as in Strata('arm').")
+
+
+@dataclass(frozen=True, init=False)
+class Beran:
+    """Beran's kernel-weighted Kaplan-Meier estimate: censoring varies smoothly with covariates.
+
+    The kernel is a product of Epanechnikov kernels. Factors, and variables with two values, must
+    match exactly. A row's window always holds the row itself; a window in which nothing is
+    censored has S = 1 throughout.
+
+    Parameters
+    ----------
+    *variables : str
+        Columns to condition on; by default the variables of the formula's right side.
+    bandwidth : float, sequence, dict or "cv", optional
+        Half-widths for the k continuous variables, in their units. The default is
+        ``3 * sd * n ** (-1 / (k + 3))``; "cv" scales it by leave-one-out cross-validation of
+        the censoring hazard. Replicates keep the bandwidth of the fit.
+    max_pairs : int, optional
+        The most pairs of a window and a row to hold; by default 2 million or 20 a row,
+        whichever is more. Past it, rows share windows centred on a fine lattice.
+
+    Examples
+    --------
+    >>> import censreg
+    >>> heart = censreg.datasets.load_stanford_heart()
+    >>> res = censreg.fit("Surv(y, d) ~ age", heart, censoring=censreg.Beran("age", bandwidth=15))
+    """
+
+    variables: tuple[str, ...]
+    bandwidth: Bandwidth
+    max_pairs: int | None
+
+    def __init__(
+        self, *variables: str, bandwidth: Bandwidth = None, max_pairs: int | None = None
+    ) -> None:
+        if isinstance(bandwidth, Mapping):
+            bandwidth = {k: check_number("bandwidth", h, 0) for k, h in bandwidth.items()}
+        elif isinstance(bandwidth, list | tuple | np.ndarray):
+            bandwidth = tuple(check_number("bandwidth", h, 0) for h in bandwidth)
+        elif bandwidth is not None and bandwidth != "cv":
+            bandwidth = check_number("bandwidth, unless it is 'cv',", bandwidth, 0)
+        object.__setattr__(self, "variables", _names("Beran", variables))
+        object.__setattr__(self, "bandwidth", bandwidth)
+        limit = None if max_pairs is None else check_count("max_pairs", max_pairs)
+        object.__setattr__(self, "max_pairs", limit)
+
+
+Model = KaplanMeier | KnownLimits | Strata | Beran

@@ -1,0 +1,1 @@
+"""One method, or one close family, a file. `registry` lists them."""

@@ -1,0 +1,130 @@
+"""What an estimator is: a function of a sample and row weights."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._censoring.fitted import Censoring
+from .._censoring.models import KaplanMeier, Model
+from .._errors import InputError, check_choice, check_count, check_number
+from .._sample import Sample
+from .._solvers.solution import Solutions
+from .._types import Array
+
+RESAMPLING = ("bootstrap", "perturbation")
+
+
+@dataclass
+class Report:
+    """What a method has to say about its fit."""
+
+    facts: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """Notes grave enough to be raised as warnings too."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """Numbers behind the facts, in the user's units."""
+
+
+class Estimator(ABC):
+    """The constructor prepares what does not depend on the weights.
+
+    Its keyword-only arguments are the method's options, and it checks them.
+    """
+
+    se_kinds: ClassVar[tuple[str, ...]] = RESAMPLING
+    """The kinds of standard error on offer; the first is the default."""
+    wild: ClassVar[bool] = False
+    """Whether replicates can land far off, so that their spread must be measured robustly."""
+    two_limits: ClassVar[bool] = False
+    step_name: ClassVar[str | None] = None
+    """What `Solutions.steps` counts; None for a closed form."""
+
+    tau: float | None = None
+    """The quantile of the standardised response, for a quantile method."""
+    censoring: Censoring | None = None
+    stops_early = False
+    """Whether the user capped the iterations, so that an unfinished replicate is as meant."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+
+    @abstractmethod
+    def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
+        """Estimate under each row of `weights`, (B, n).
+
+        `warm` is None for the fit itself, when B is 1, and the fit's coefficients for replicates.
+        """
+
+    @abstractmethod
+    def objective(self, beta: Array, fit: Solutions) -> float:
+        """The criterion at `beta` in the user's units, with any tuning as it was in `fit`."""
+
+    def report(self, fit: Solutions, report: Report) -> None:  # noqa: B027
+        """Add this method's facts and notes."""
+
+    @classmethod
+    def solve_together(
+        cls, estimators: Sequence[Any], weights: Array, warm: Sequence[Array | None]
+    ) -> list[Solutions]:
+        """Solve several quantiles under the same weights."""
+        return [one.solve(weights, start) for one, start in zip(estimators, warm, strict=True)]
+
+    def covariance(self, fit: Solutions, kind: str) -> Array:
+        """The covariance of `fit.beta`, for a kind of error that needs no resampling."""
+        raise NotImplementedError
+
+    def simulate(self, fit: Solutions, count: int, rng: np.random.Generator) -> Solutions:
+        """Replicates from a bootstrap of the method's own, ``se="conditional"``."""
+        raise NotImplementedError
+
+    @property
+    def footprint(self) -> int:
+        """Roughly the floats in the largest array that one weight vector needs."""
+        return self.sample.n if self.censoring is None else self.censoring.size
+
+    def use_tau(self, tau: Any) -> float:
+        if np.ndim(tau):
+            raise InputError("tau must be one number. For several, call censreg.fit_quantiles.")
+        self.tau = self.sample.oriented(check_number("tau", tau, 0, 1))
+        return self.tau
+
+    def use_censoring(self, model: Model | None, default: Model | None = None) -> Censoring:
+        self.censoring = Censoring(self.sample, model or default or KaplanMeier())
+        return self.censoring
+
+    def starting_point(self, start: Any) -> Array | None:
+        return None if start is None else self.sample.to_beta(start, "start")
+
+    def mean(self, losses: Array, power: int) -> float:
+        """The weighted mean of losses that are in the response's units to this power."""
+        return (
+            float(np.average(np.ravel(losses), weights=self.sample.weights))
+            * self.sample.scale**power
+        )
+
+    def refuse_quadratic(self, max_rows: Any, instead: str, rows: int | None = None) -> None:
+        rows = self.sample.n if rows is None else rows
+        if rows > check_count("max_rows", max_rows):
+            raise InputError(
+                f"This method's time grows with the square of the rows, and {rows:,} is "
+                f"past its limit of {max_rows:,}. Use method={instead!r}, which scales, or lift "
+                f"the limit with max_rows={rows}."
+            )
+
+    def require_intercept(self) -> None:
+        if self.sample.constant is None or self.sample.names[0] != "Intercept":
+            raise InputError("This method needs an intercept. Remove the 0 or -1 from the formula.")
+
+
+def is_efron(tail: Any) -> bool:
+    return check_choice("tail", tail, ("efron", "none")) == "efron"
+
+
+def check_loss(residuals: Array, tau: float) -> Array:
+    return residuals * (tau - (residuals < 0))

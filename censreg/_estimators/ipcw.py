@@ -1,0 +1,127 @@
+"""Quantile regression with inverse probability of censoring weights, plain and capped."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._censoring.models import Model
+from .._errors import check_number
+from .._sample import MAD_TO_SD, TIE, Sample
+from .._solvers.curves import Curves
+from .._solvers.linear import ratio
+from .._solvers.solution import Solutions
+from .._solvers.vertex import minimise_quantile
+from .._types import Array
+from . import notes
+from .base import Estimator, Report, check_loss, is_efron
+
+
+class Ipcw(Estimator):
+    """Honoré, Khan and Powell (2002), equation 2.18."""
+
+    step_name = "pivots"
+
+    def __init__(
+        self,
+        sample: Sample,
+        *,
+        tau: float = 0.5,
+        censoring: Model | None = None,
+        tail: str = "none",
+    ) -> None:
+        super().__init__(sample)
+        self.level = self.use_tau(tau)
+        self.model = self.use_censoring(censoring)
+        self.efron = is_efron(tail)
+
+    def _regress(self, y: Array, mass: Array, start: Array | None) -> Solutions:
+        return minimise_quantile(
+            self.sample.XT, y, self.level * mass, (1 - self.level) * mass, start
+        )
+
+    def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
+        inverse = self.model.tail_weights(weights, self.efron)
+        return self._regress(self.sample.y, weights * inverse, warm)
+
+    def _problem(self, fit: Solutions) -> tuple[Array, Array]:
+        """The response and the censoring weights of the regression that gave `fit`."""
+        return self.sample.y, self.model.tail_weights(self.sample.weights[None], self.efron)[0]
+
+    def objective(self, beta: Array, fit: Solutions) -> float:
+        y, inverse = self._problem(fit)
+        return self.mean(inverse * check_loss(y - beta @ self.sample.XT, self.level), 1)
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        notes.follow_up(self.model, fit.beta[0], report)
+        notes.inverse_weights(self.sample, self._problem(fit)[1], report)
+        if "caps" not in fit.extra:
+            notes.unseen_tail(self.model, report)
+
+
+class Zhou(Ipcw):
+    """Zhou (2006), equations 2.4 and 2.5. Every replicate redoes both steps."""
+
+    se_kinds = ("perturbation", "bootstrap")
+
+    def __init__(
+        self,
+        sample: Sample,
+        *,
+        tau: float = 0.5,
+        censoring: Model | None = None,
+        c0: float | None = None,
+        c1: float = 0.1,
+    ) -> None:
+        super().__init__(sample, tau=tau, censoring=censoring)
+        self.c0 = None if c0 is None else check_number("c0", c0, 0) / sample.scale
+        self.c1 = check_number("c1", c1, 0, 1)
+
+    def _capped(self, curves: Curves, caps: Array) -> tuple[Array, Array]:
+        y = np.minimum(self.sample.y, caps)
+        return y, ratio(self.sample.event | (self.sample.y >= caps - TIE), curves.before(y))
+
+    def _first_caps(self, weights: Array, curves: Curves) -> Array:
+        """The largest observed time with ``S(t-) >= c1``: where S falls below `c1`, if it does."""
+        falls = np.where(curves.values < self.c1 - 1e-12, curves.knots, np.inf)
+        first = np.minimum.reduceat(falls, curves.offsets[:-1], axis=1)[:, curves.window]
+        caps = np.minimum(first, self.model.largest(weights))
+        return caps if curves.limit is None else np.minimum(caps, curves.limit)
+
+    def _margin(self, weights: Array, fit: Array) -> Array:
+        """The paper's rule, kept from vanishing when the covariates explain little."""
+        if self.c0 is not None:
+            return np.full(len(weights), self.c0)
+        share = weights / weights.sum(axis=1, keepdims=True)
+        deviations = fit - (share * fit).sum(axis=1, keepdims=True)
+        spread = np.sqrt((share * deviations**2).sum(axis=1))
+        event = self.sample.event
+        sizes = np.abs(self.sample.y - fit)[:, event]
+        order = np.argsort(sizes, axis=1)
+        mass = np.cumsum(np.take_along_axis(share[:, event], order, axis=1), axis=1)
+        rows = np.arange(len(weights))
+        middle = order[rows, (mass >= mass[:, -1:] * (0.5 - 1e-12)).argmax(axis=1)]
+        # The last term serves where most events are fitted exactly.
+        return np.maximum(np.maximum(0.25 * spread, 0.5 * MAD_TO_SD * sizes[rows, middle]), 1e-6)
+
+    def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
+        curves = self.model.curves(weights)
+        y, inverse = self._capped(curves, self._first_caps(weights, curves))
+        first = self._regress(y, weights * inverse, warm)
+        fit = first.beta @ self.sample.XT
+        margin = self._margin(weights, fit)
+        caps = fit + margin[:, None]
+        y, inverse = self._capped(curves, caps)
+        second = self._regress(y, weights * inverse, first.beta)
+        status = np.maximum(first.status, second.status)
+        return replace(second, status=status, extra={"caps": caps, "c0": margin})
+
+    def _problem(self, fit: Solutions) -> tuple[Array, Array]:
+        y, inverse = self._capped(self.model.fitted, fit.extra["caps"])
+        return y[0], inverse[0]
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        super().report(fit, report)
+        report.details["c0"] = float(fit.extra["c0"][0]) * self.sample.scale
+        report.facts["Caps"] = f"c1 = {self.c1:g}, c0 = {report.details['c0']:.3g}"

@@ -1,0 +1,145 @@
+"""Estimators from differences between pairs of rows, across the sample or within panel units."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._censoring.models import Model
+from .._errors import InputError
+from .._sample import Sample
+from .._solvers import rank
+from .._solvers.linear import least_squares, ratio
+from .._solvers.newton import Derivatives, newton
+from .._solvers.pair_loss import pair_derivatives
+from .._solvers.residuals import Distribution, kaplan_meier
+from .._solvers.solution import Solutions
+from .._types import Array
+from .base import Estimator, Report
+from .rclad import limits_or_pooled
+
+
+class Pairs(Estimator):
+    """Honoré, Khan and Powell (2002), equations 5.2 to 5.6, with the expectations in closed form.
+
+    Pairs identify no intercept. Across the sample it is the residuals' Kaplan-Meier median.
+    """
+
+    def __init__(self, sample: Sample, *, panel: Any = None) -> None:
+        super().__init__(sample)
+        self.first_slope = int(sample.panel is None)
+        self.group = np.zeros(sample.n, np.int64) if sample.panel is None else sample.panel
+        self.sizes = np.bincount(self.group)
+        if sample.panel is None:
+            self.require_intercept()
+            if sample.p == 1:
+                raise InputError("Pairs identify only slopes. Add a term, or use method='rclad'.")
+        self.slopes = sample.XT[self.first_slope :]
+
+    @abstractmethod
+    def solve_slopes(self, weights: Array, warm: Array | None) -> Solutions:
+        """`weights` are such that a pair's weight is the product of its rows'."""
+
+    @abstractmethod
+    def loss(self, slopes: Array) -> float:
+        """The mean over ordered pairs, in the user's units."""
+
+    def pair_factors(self, weights: Array) -> Array:
+        """Scale weights so that a unit drawn twice counts twice, not four times; pairs sum to 1."""
+        totals = np.stack([np.bincount(self.group, row) for row in weights])
+        pairs = totals @ (self.sizes - 1)
+        return weights * np.sqrt(ratio(self.sizes, totals * pairs[:, None]))[:, self.group]
+
+    def _errors(self, slopes: Array, weights: Array) -> Distribution:
+        return kaplan_meier(self.sample.y - slopes @ self.slopes, self.sample.event, weights, True)
+
+    def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
+        found = self.solve_slopes(weights, None if warm is None else warm[self.first_slope :])
+        if self.sample.panel is not None:
+            return found
+        intercept = self._errors(found.beta, weights).quantile(0.5) / self.sample.XT[0, 0]
+        return replace(found, beta=np.column_stack([intercept, found.beta]))
+
+    def objective(self, beta: Array, fit: Solutions) -> float:
+        return self.loss(beta[self.first_slope :])
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        if self.sample.panel is not None:
+            pairs = self.sizes @ (self.sizes - 1) // 2
+            report.facts["Panel"] = f"{self.sizes.size:,} units, {pairs:,} pairs within them"
+            report.notes.append("Fixed effects are differenced out, so predictions leave them out.")
+            return
+        report.facts["Intercept"] = "Kaplan-Meier median of the residuals"
+        if self._errors(fit.beta[:, 1:], self.sample.weights[None]).leftover[0] > 0.5:
+            report.warnings.append(
+                "The residuals' Kaplan-Meier curve does not reach its median, so the intercept is "
+                "not identified: it is only a bound. The slopes are not affected."
+            )
+            report.details["unidentified"] = ["Intercept"]
+
+
+class Gehan(Pairs):
+    """The absolute loss, which is Gehan's rank estimator."""
+
+    step_name = "steps"
+
+    def __init__(self, sample: Sample, *, panel: Any = None) -> None:
+        super().__init__(sample)
+        self.problem = rank.Gehan(self.slopes, sample.y, sample.event, self.group)
+
+    @property
+    def footprint(self) -> int:
+        return max(self.sample.n, self.problem.count)
+
+    def solve_slopes(self, weights: Array, warm: Array | None) -> Solutions:
+        return self.problem.minimise(self.pair_factors(weights), warm)
+
+    def loss(self, slopes: Array) -> float:
+        factors = self.pair_factors(self.sample.weights[None])[0]
+        return self.problem.loss(slopes, factors)[0] * self.sample.scale
+
+
+class Pairwise(Pairs):
+    """The squared loss, averaged over the censoring time."""
+
+    step_name = "Newton steps"
+
+    def __init__(
+        self,
+        sample: Sample,
+        *,
+        panel: Any = None,
+        censoring: Model | None = None,
+        max_rows: int = 30_000,
+    ) -> None:
+        super().__init__(sample)
+        self.refuse_quadratic(max_rows, "gehan", rows=int(np.sqrt(self.sizes @ self.sizes)))
+        self.model = self.use_censoring(censoring, limits_or_pooled(sample))
+
+    @property
+    def footprint(self) -> int:
+        return max(super().footprint, int(self.sizes @ self.sizes) // 50)
+
+    def _derivatives(self, weights: Array) -> Any:
+        curves, factors = self.model.curves(weights), self.pair_factors(weights)
+        inverse = self.model.inverse_weights(curves)
+
+        def evaluate(slopes: Array, active: Array) -> Derivatives:
+            return pair_derivatives(
+                self.slopes, self.sample.y, self.group, slopes,
+                factors[active], inverse[active], curves.select(active),
+            )  # fmt: skip
+
+        return evaluate
+
+    def solve_slopes(self, weights: Array, warm: Array | None) -> Solutions:
+        if warm is None:
+            warm = least_squares(self.slopes, self.sample.y, weights)[0]
+        return newton(self._derivatives(weights), np.tile(warm, (len(weights), 1)))
+
+    def loss(self, slopes: Array) -> float:
+        evaluate = self._derivatives(self.sample.weights[None])
+        return float(evaluate(slopes[None], np.zeros(1, np.int64))[0][0]) * self.sample.scale**2

@@ -1,0 +1,69 @@
+"""Portnoy's and Peng and Huang's estimators, which build each quantile on all lower ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._censoring.fitted import Censoring
+from .._censoring.models import KaplanMeier
+from .._errors import check_number
+from .._sample import Sample
+from .._solvers.solution import Solutions
+from .._solvers.walk import walk
+from .._types import Array
+from . import notes
+from .base import Estimator, Report
+
+
+class PengHuang(Estimator):
+    """Peng and Huang (2008): martingale estimating equations on a grid of quantiles."""
+
+    wild = True
+    step_name = "pivots"
+    redistributes: ClassVar[bool] = False
+
+    def __init__(self, sample: Sample, *, tau: float = 0.5, step: float = 0.0025) -> None:
+        super().__init__(sample)
+        self.level = self.use_tau(tau)
+        self.step = check_number("step", step, 1e-6, 0.5)
+
+    @classmethod
+    def solve_together(
+        cls, estimators: Sequence[Any], weights: Array, warm: Sequence[Array | None]
+    ) -> list[Solutions]:
+        sample, step = estimators[0].sample, estimators[0].step
+        taus = [one.level for one in estimators]
+        rows = (sample.XT, sample.y, sample.event, weights)
+        return walk(*rows, cls.redistributes, taus, step, keep_costs=warm[0] is None)
+
+    def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
+        return self.solve_together([self], weights, [warm])[0]
+
+    def objective(self, beta: Array, fit: Solutions) -> float:
+        """The loss of the walk's last step."""
+        residuals = self.sample.y - beta @ self.sample.XT
+        left, right = fit.extra["costs"][0] / self.sample.weights
+        return self.mean(left * np.maximum(residuals, 0) + right * np.maximum(-residuals, 0), 1)
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        sample = self.sample
+        report.facts["Grid"] = f"steps of {self.step:g} in tau"
+        if np.isfinite(fit.beta).all():
+            notes.follow_up(Censoring(sample, KaplanMeier()), fit.beta[0], report)
+            return
+        reached = round(sample.oriented(float(fit.extra["reached"][0])), 10)
+        report.details["reached"] = reached
+        report.warnings.append(
+            f"The data do not reach tau = {sample.oriented(self.level):g}: too much of the "
+            f"distribution is censored. The {'highest' if sample.sign > 0 else 'lowest'} quantile "
+            f"that can be estimated is tau = {reached:g}."
+        )
+
+
+class Portnoy(PengHuang):
+    """Portnoy (2003): a censored row's mass moves to infinity once the fit has crossed it."""
+
+    redistributes = True

@@ -1,0 +1,123 @@
+"""Powell's censored quantile regression, and its average over an estimated censoring time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._censoring.models import KaplanMeier, KnownLimits, Model
+from .._inference.sandwich import censored_quantile_covariance
+from .._progress import checkpoint
+from .._sample import Sample, sorted_quantile
+from .._solvers.censored_quantile import minimise_censored
+from .._solvers.curves import Curves, flat_curves
+from .._solvers.linear import least_squares
+from .._solvers.solution import CONVERGED, Solutions
+from .._solvers.vertex import thinnings
+from .._types import Array
+from . import notes
+from .base import RESAMPLING, Estimator, Report
+
+RADIUS = 1.0
+"""Edges are scanned while the fits' root mean square change is within this many scales."""
+
+
+def limits_or_pooled(sample: Sample) -> Model:
+    """Averaging over the censoring time is needless where the response states it."""
+    return KaplanMeier() if sample.upper is None else KnownLimits()
+
+
+class Rclad(Estimator):
+    """Honoré, Khan and Powell (2002), equation 2.15, in closed form."""
+
+    se_kinds = (*RESAMPLING, "asymptotic")
+    wild = True
+    step_name = "pivots"
+
+    def __init__(
+        self, sample: Sample, *, tau: float = 0.5, censoring: Model | None = None, start: Any = None
+    ) -> None:
+        super().__init__(sample)
+        self.level = self.use_tau(tau)
+        self.model = self.use_censoring(censoring, limits_or_pooled(sample))
+        self.start = self.starting_point(start)
+
+    def _costs(self, weights: Array, curves: Curves) -> tuple[Array, Array]:
+        sample = self.sample
+        left = self.level * weights
+        if sample.lower is not None:
+            left = left * (sample.y > sample.lower)
+        return left, (1 - self.level) * weights * self.model.inverse_weights(curves)
+
+    def _descend(self, curves: Curves, left: Array, gain: Array, start: Array) -> Solutions:
+        checkpoint()
+        sample = self.sample
+        return minimise_censored(
+            sample.XT, sample.y, sample.lower, curves, left, gain, start, RADIUS
+        )
+
+    def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
+        curves = self.model.curves(weights)
+        left, gain = self._costs(weights, curves)
+        if warm is not None:
+            return self._descend(curves, left, gain, warm)
+        first, *rest = thinnings(self.sample.XT, weights[0])
+        found = self._best_of_starts(weights * first, curves, left * first, gain * first)
+        for share in rest:
+            found = self._descend(curves, left * share, gain * share, found.beta)
+        return found
+
+    def _best_of_starts(
+        self, weights: Array, curves: Curves, left: Array, gain: Array
+    ) -> Solutions:
+        starts = self._starts(weights, gain) if self.start is None else [self.start]
+        found = [self._descend(curves, left, gain, start) for start in starts]
+        losses = np.array(
+            [s.extra["loss"][0] if s.status[0] == CONVERGED else np.inf for s in found]
+        )
+        return found[int(np.argmax(losses <= losses.min() + 1e-11 * self.sample.n))]
+
+    def _starts(self, weights: Array, gain: Array) -> list[Array]:
+        """Fits that outliers cannot drag away, biased in different ways by the censoring."""
+        sample, tau = self.sample, self.level
+        rows = np.flatnonzero(weights[0])
+        XT, y = sample.XT.take(rows, axis=1), sample.y[rows]
+        weights, inverse = weights[:, rows], gain[:, rows] / (1 - tau)
+        clipped = np.clip(y, *sorted_quantile(y, weights[0], [0.05, 0.95]))
+        starts = [least_squares(XT, clipped, weights)[0]]
+        plain = flat_curves(rows.size, 1)  # with these the objective is a plain quantile problem
+        for mass in (weights, inverse, weights * sample.observed[rows]):
+            found = minimise_censored(
+                XT, y, None, plain, tau * mass, (1 - tau) * mass, starts[0], 0
+            )
+            starts.append(found.beta[0])
+        return starts[1:] + starts[:1]
+
+    def objective(self, beta: Array, fit: Solutions) -> float:
+        sample, curves = self.sample, self.model.fitted
+        u = beta @ sample.XT
+        u = u if sample.lower is None else np.maximum(u, sample.lower)
+        excess = np.maximum(curves.area(u) - curves.area(sample.y), 0)
+        above = (1 - self.level) * self.model.inverse_weights(curves) * excess
+        return self.mean(self.level * np.maximum(sample.y - u, 0) + above, 1)
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        notes.follow_up(self.model, fit.beta[0], report)
+
+    def covariance(self, fit: Solutions, kind: str) -> Array:
+        return censored_quantile_covariance(self.model, self.level, fit.beta[0])
+
+
+class Clad(Rclad):
+    """Powell (1986): `Rclad` with the limits known."""
+
+    two_limits = True
+
+    def __init__(self, sample: Sample, *, tau: float = 0.5, start: Any = None) -> None:
+        super().__init__(sample, tau=tau, censoring=KnownLimits(), start=start)
+
+
+def robust_start(sample: Sample, censoring: Model | None, tau: float = 0.5) -> Array:
+    """`Rclad`'s coefficients, for methods that need a consistent start; `tau` is the user's."""
+    return Rclad(sample, tau=tau, censoring=censoring).solve(sample.weights[None]).beta[0]

@@ -1,0 +1,189 @@
+"""Quantile methods whose criterion is a step function of the coefficients."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._censoring.fitted import Censoring
+from .._censoring.models import Model
+from .._errors import check_count
+from .._sample import TIE, Sample
+from .._solvers.boxes import Boxes, BoxObjective
+from .._solvers.equations import hazards_at_zero, survivor_scores
+from .._solvers.search import Objective, search
+from .._solvers.solution import Solutions
+from .._types import Array
+from . import notes
+from .base import Estimator, Report
+from .rclad import limits_or_pooled, robust_start
+
+_FITS = 500_000
+"""The most fitted values to hold at a time."""
+
+
+class StepFunction(Estimator):
+    """A method supplies its criterion as a function of fits; the search is shared."""
+
+    wild = True
+    step_name = "evaluations"
+
+    def __init__(self, sample: Sample, *, tau: float = 0.5, start: Any = None) -> None:
+        super().__init__(sample)
+        self.level = self.use_tau(tau)
+        self.start = self.starting_point(start)
+
+    @abstractmethod
+    def criterion(self, weights: Array) -> Objective:
+        """A function from fits, (B, K, n), to values, (B, K)."""
+
+    @property
+    def footprint(self) -> int:
+        return max(super().footprint, 8 * self.sample.n)
+
+    @cached_property
+    def _follow_up(self) -> Censoring:
+        return self.censoring or Censoring(self.sample, limits_or_pooled(self.sample))
+
+    def _of_coefficients(self, weights: Array) -> Objective:
+        criterion, XT = self.criterion(weights), self.sample.XT
+        size = max(1, _FITS // weights.size)
+        return lambda points: np.hstack(
+            [criterion(points[:, k : k + size] @ XT) for k in range(0, points.shape[1], size)]
+        )
+
+    def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
+        sample = self.sample
+        start = self.start if warm is None else warm
+        if start is None:
+            start = robust_start(sample, self._follow_up.model, sample.oriented(self.level))
+        starts = np.tile(start, (len(weights), 1))
+        scale = notes.residual_scale(sample, start)
+        return search(
+            self._of_coefficients(weights), starts, scale, sample.n, thorough=warm is None
+        )
+
+    def objective(self, beta: Array, fit: Solutions) -> float:
+        return float(self._of_coefficients(self.sample.weights[None])(beta[None, None])[0, 0])
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        notes.follow_up(self._follow_up, fit.beta[0], report)
+
+
+class Equations(StepFunction):
+    """Estimating equations, scaled so that n times the criterion is like a chi-square."""
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        super().report(fit, report)
+        if self.sample.n * self.objective(fit.beta[0], fit) > self.level * (1 - self.level) * 2:
+            report.warnings.append(
+                "The estimating equations have no root near the start: at best they miss by more "
+                "than their sampling error. Heavy ties or short follow-up do this; use "
+                "method='rclad'."
+            )
+
+
+class Ying(Equations):
+    """Ying, Jung and Wei (1995), as in Honoré, Khan and Powell (2002), equation 2.23."""
+
+    def __init__(
+        self, sample: Sample, *, tau: float = 0.5, censoring: Model | None = None, start: Any = None
+    ) -> None:
+        super().__init__(sample, tau=tau, start=start)
+        self.model = self.use_censoring(censoring)
+
+    def criterion(self, weights: Array) -> Objective:
+        sample, curves = self.sample, self.model.curves(weights)
+        shares = weights / weights.sum(axis=1, keepdims=True)
+
+        def value(fits: Array) -> Array:
+            scores = survivor_scores(fits, sample.y, shares, curves, self.level) @ sample.XT.T
+            return (scores**2).sum(axis=2)  # the design is white, so no metric is needed
+
+        return value
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        super().report(fit, report)
+        u = fit.beta[0] @ self.sample.XT
+        lost = float(np.average(self.model.fitted.before(u)[0] == 0, weights=self.sample.weights))
+        if 0.01 < lost <= notes.BEYOND_ESTIMATED + TIE:
+            report.notes.append(
+                f"{lost:.0%} of the fits lie where everything is censored, which biases this "
+                "method. method='rclad' allows for such rows."
+            )
+
+
+class Yang(Equations):
+    """After Yang (1999): the residuals' hazard at 0, under a weight for each column."""
+
+    def __init__(self, sample: Sample, *, tau: float = 0.5, start: Any = None) -> None:
+        super().__init__(sample, tau=tau, start=start)
+        self.require_intercept()
+        columns = sample.XT[1:].T @ sample.factor[1:]
+        columns[:, 1:] -= columns[:, 1:].min(axis=0)
+        columns[:, 0] = 1
+        columns[columns < 1e-9 * columns.max(axis=0)] = 0  # undo the whitening's rounding
+        self.columns = columns / np.average(columns, axis=0, weights=sample.weights)
+        # The weighted hazards move together. This turns them into independent contrasts.
+        loadings = (sample.XT * sample.weights) @ self.columns / sample.n
+        self.contrasts = (1 - self.level) * np.linalg.inv(loadings)
+
+    def criterion(self, weights: Array) -> Objective:
+        sample = self.sample
+
+        def value(fits: Array) -> Array:
+            hazards = hazards_at_zero(sample.y - fits, sample.event, weights, self.columns)
+            return (((hazards + np.log1p(-self.level)) @ self.contrasts) ** 2).sum(axis=2)
+
+        return value
+
+
+class KhanTamer(StepFunction):
+    """Khan and Tamer (2005), equations 2.11 to 2.14."""
+
+    def __init__(
+        self,
+        sample: Sample,
+        *,
+        tau: float = 0.5,
+        start: Any = None,
+        max_boxes: int = 25_000,
+        max_rows: int = 20_000,
+    ) -> None:
+        super().__init__(sample, tau=tau, start=start)
+        continuous, factors = sample.covariates(sample.formula_variables)
+        dummies = [codes == k for codes in factors.values() for k in range(1, codes.max() + 1)]
+        covariates = np.column_stack([np.empty((sample.n, 0)), *continuous.values(), *dummies])
+        if covariates.shape[1] > 1:
+            self.refuse_quadratic(max_rows, "peng_huang")
+        self.boxes = Boxes(covariates, check_count("max_boxes", max_boxes))
+
+    @property
+    def footprint(self) -> int:
+        return max(super().footprint, 0 if self.boxes.on_a_line else self.boxes.used)
+
+    def criterion(self, weights: Array) -> Objective:
+        return BoxObjective(self.boxes, self.sample.y, self.sample.event, weights, self.level)
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        super().report(fit, report)
+        boxes = self.boxes
+        report.facts["Boxes"] = f"{boxes.used:,}"
+        if boxes.used < boxes.total:
+            report.notes.append(
+                f"The objective uses a seeded sample of {boxes.used:,} of the {boxes.total:,} "
+                "boxes. Raise max_boxes= for more."
+            )
+        if not boxes.on_a_line and boxes.size > 30 and boxes.members.size < 3 * boxes.used:
+            report.warnings.append(
+                "With this many variables most boxes hold only their own corners, so the objective "
+                "says little. Use fewer variables, or method='peng_huang'."
+            )
+        if self.objective(fit.beta[0], fit) == 0 and not self.sample.event.all():
+            report.warnings.append(
+                "The objective is 0 over a whole region, so the data only bound the coefficients. "
+                "The estimate is the middle of that region."
+            )

@@ -1,0 +1,210 @@
+"""Mean methods that build a synthetic response once and run least squares on it."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from .._censoring import bandwidth
+from .._censoring.fitted import Censoring
+from .._censoring.models import Beran, Model
+from .._censoring.windows import smoother
+from .._errors import InputError, check_number
+from .._sample import TIE, Sample
+from .._solvers.curves import Curves, ProductLimit
+from .._solvers.linear import least_squares, ratio
+from .._solvers.solution import Solutions
+from .._types import Array
+from . import notes
+from .base import Estimator, Report, is_efron
+
+
+def closed_form(beta: Array, **extra: Array) -> Solutions:
+    return Solutions(beta, np.zeros(len(beta), np.int64), np.zeros(len(beta), np.int64), extra)
+
+
+class Synthetic(Estimator):
+    """A method supplies the response. The objective is its mean squared residual."""
+
+    smooths: ClassVar[bool] = False
+    """Whether the censoring model defaults to Beran's."""
+
+    def __init__(self, sample: Sample, *, censoring: Model | None = None) -> None:
+        super().__init__(sample)
+        self.model = self.use_censoring(censoring, Beran() if self.smooths else None)
+
+    @abstractmethod
+    def response(self, weights: Array) -> Array:
+        """(B, n)."""
+
+    def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
+        response = self.response(weights)
+        return closed_form(least_squares(self.sample.XT, response, weights), response=response)
+
+    def objective(self, beta: Array, fit: Solutions) -> float:
+        return self.mean((fit.extra["response"] - beta @ self.sample.XT) ** 2, 2)
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        notes.unseen_tail(self.model, report)
+
+
+class Koul(Synthetic):
+    """Koul, Susarla and Van Ryzin (1981): ``d y / S(y-)``."""
+
+    def __init__(
+        self, sample: Sample, *, censoring: Model | None = None, trim: float | None = None
+    ) -> None:
+        super().__init__(sample, censoring=censoring)
+        self.kept = np.ones(sample.n, bool)
+        if trim is not None:
+            self.kept = sample.y <= sample.from_response(check_number("trim", trim, -np.inf))
+            if not (self.kept & sample.event).any():
+                raise InputError(f"trim={trim} leaves no events. Give it on the response's scale.")
+
+    def response(self, weights: Array) -> Array:
+        zero = self.sample.from_response(0.0)
+        inverse = self.model.inverse_weights(self.model.curves(weights))
+        return zero + inverse * self.kept * (self.sample.y - zero)
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        notes.inverse_weights(self.sample, self.model.inverse_weights(self.model.fitted)[0], report)
+        super().report(fit, report)
+        report.notes.append(
+            "This estimator is not shift-equivariant: adding a constant to the response, or "
+            "changing the unit of a logged time, changes the slopes."
+        )
+
+
+class Gc(Koul):
+    """González-Manteiga and Cadarso-Suárez (1991): a kernel smooth of Koul's response."""
+
+    smooths = True
+
+    def __init__(
+        self,
+        sample: Sample,
+        *,
+        censoring: Model | None = None,
+        trim: float | None = None,
+        bandwidth: float | None = None,
+    ) -> None:
+        super().__init__(sample, censoring=censoring, trim=trim)
+        self.smoothing = _second_smoother(sample, bandwidth, getattr(censoring, "max_pairs", None))
+        self.kernel = smoother(self.smoothing.windows)
+
+    @property
+    def footprint(self) -> int:
+        return max(super().footprint, self.smoothing.windows.rows.size // 8)
+
+    def response(self, weights: Array) -> Array:
+        rough = super().response(weights)
+        smooth = ratio(self.kernel @ (weights * rough).T, self.kernel @ weights.T).T
+        return smooth[:, self.smoothing.windows.window]
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        report.facts["Response smoothed"] = self.smoothing.description.replace("Beran on", "over")
+        super().report(fit, report)
+
+
+def _second_smoother(sample: Sample, given: float | None, max_pairs: int | None) -> Censoring:
+    widths = Beran(bandwidth=given).bandwidth
+    if widths == "cv":
+        raise InputError(
+            "bandwidth, which smooths the response, must be a number for each variable."
+        )
+    continuous = sample.covariates(sample.formula_variables)[0]
+    if widths is None and continuous:
+        widths = tuple(2 / 3 * bandwidth.rule_of_thumb(continuous, sample.weights))
+    return Censoring(sample, Beran(bandwidth=widths, max_pairs=max_pairs))
+
+
+class Leurgans(Synthetic):
+    """Leurgans (1987): each gap between times is stretched by ``1 / S``."""
+
+    def response(self, weights: Array) -> Array:
+        curves = self.model.curves(weights)
+        stretch = Curves(curves.knots, curves.offsets, ratio(1.0, curves.values), curves.window)
+        return stretch.area(self.sample.y)
+
+
+class Stute(Synthetic):
+    """Stute (1993): least squares with weights ``d / S(y-)``."""
+
+    def __init__(
+        self, sample: Sample, *, censoring: Model | None = None, tail: str = "efron"
+    ) -> None:
+        super().__init__(sample, censoring=censoring)
+        self.efron = is_efron(tail)
+
+    def response(self, weights: Array) -> Array:
+        return self.sample.y
+
+    def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
+        inverse = self.model.tail_weights(weights, self.efron)
+        beta = least_squares(self.sample.XT, self.response(weights), weights * inverse)
+        return closed_form(beta, inverse=inverse)
+
+    def objective(self, beta: Array, fit: Solutions) -> float:
+        return self.mean(fit.extra["inverse"] * (self.sample.y - beta @ self.sample.XT) ** 2, 2)
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        notes.inverse_weights(self.sample, fit.extra["inverse"][0], report)
+        super().report(fit, report)
+
+
+class LocalImputation(Synthetic):
+    """Imputes from F, the response's own product-limit estimate in the censoring model's windows."""
+
+    smooths = True
+
+    def __init__(
+        self, sample: Sample, *, censoring: Model | None = None, tail: str = "efron"
+    ) -> None:
+        super().__init__(sample, censoring=censoring)
+        self.efron = is_efron(tail)
+        if self.model.limit is not None:
+            raise InputError(
+                "This method estimates the response's distribution in the censoring model's "
+                "windows, and known limits have none. Use Beran or Strata, or method='bj_a'."
+            )
+        self.product_limit = ProductLimit(self.model.windows, sample.y, sample.event)
+
+    def _tail(self, weights: Array, survivor: Curves) -> tuple[Array, Array]:
+        """The mass that Efron's rule adds for each row, and where."""
+        return self.efron * survivor.values[:, survivor.last], self.model.largest(weights)
+
+
+class BjB(LocalImputation):
+    """Censored rows take the mean of the responses that censoring would have hidden."""
+
+    def response(self, weights: Array) -> Array:
+        survivor, censoring = self.product_limit(weights), self.model.curves(weights)
+        knots, offsets = survivor.knots, survivor.offsets
+        window = np.repeat(np.arange(offsets.size - 1), np.diff(offsets))
+        hidden = 1 - Curves(censoring.knots, censoring.offsets, censoring.values, window).at(knots)
+        finite = np.isfinite(knots)
+        mass = -np.diff(survivor.values, axis=1, prepend=1.0) * finite * hidden
+        total, moment = (
+            np.add.reduceat(terms, offsets[:-1], axis=1)[:, survivor.window]
+            for terms in (mass, mass * np.where(finite, knots, 0))
+        )
+        leftover, top = self._tail(weights, survivor)
+        leftover = leftover * (1 - censoring.at(top))
+        imputed = ratio(moment + leftover * top, total + leftover, self.sample.y)
+        return np.where(self.sample.event, self.sample.y, imputed)
+
+
+class BjC(LocalImputation):
+    """Censored rows take the mean of F beyond their own time."""
+
+    def response(self, weights: Array) -> Array:
+        y, survivor = self.sample.y, self.product_limit(weights)
+        own, last = survivor.locate(y + TIE)[0], survivor.last
+        total = survivor.values[:, own] - survivor.values[:, last]
+        moment = survivor.intercepts[:, last] - survivor.intercepts[:, own]
+        leftover, top = self._tail(weights, survivor)
+        total = total + leftover
+        imputed = ratio(moment + leftover * top, total * (total > 1e-13), y)
+        return np.where(self.sample.event, y, imputed)

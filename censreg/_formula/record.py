@@ -1,0 +1,103 @@
+"""What a result remembers of its formula and frame, in types that outlast library versions."""
+
+from __future__ import annotations
+
+import pickle
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import cloudpickle
+import pandas as pd
+
+from .._errors import InputError
+from .._types import Array
+from .design import Design
+from .expressions import Scope
+from .syntax import parse_terms
+
+
+@dataclass
+class Record:
+    """The rows of one fit, and how to rebuild its design."""
+
+    formula: str
+    terms: str
+    response: str
+    log_base: str | None
+    columns: dict[str, pd.Series]
+    """The cleaned columns of the right side, for the rows used."""
+    index: pd.Index
+    outside: dict[str, Any]
+    """The functions and constants taken from the caller."""
+    overrides: list[str]
+    """Those of them that came through ``context=``, and so go before the built-ins."""
+    term_columns: dict[str, list[str]]
+    missing: dict[str, int]
+    """How many rows lack each column."""
+    dropped: int
+    weightless: int
+    weight_label: str | None
+    cluster_label: str | None
+    lost: dict[str, str] = field(default_factory=dict)
+    """The outside objects that did not survive pickling, with the reason."""
+
+    @cached_property
+    def design(self) -> Design:
+        if self.lost:
+            causes = "; ".join(f"{name!r} ({cause})" for name, cause in self.lost.items())
+            raise InputError(
+                f"The formula needs objects that could not be stored or restored: {causes}. "
+                "Refit to predict."
+            )
+        context = {name: self.outside[name] for name in self.overrides}
+        terms = parse_terms(self.terms, Scope(self.columns, context, self.outside))
+        design = Design(terms, self.columns, self.index)
+        design.matrix()
+        return design
+
+    def to_state(self) -> dict[str, Any]:
+        state = {key: value for key, value in vars(self).items() if key != "design"}
+        levels = [self.index.get_level_values(k) for k in range(self.index.nlevels)]
+        state["index"] = {"levels": list(map(_to_plain, levels)), "names": list(self.index.names)}
+        state["columns"] = {name: _to_plain(values) for name, values in self.columns.items()}
+        state["outside"], state["lost"] = {}, dict(self.lost)
+        for name, value in self.outside.items():
+            try:
+                state["outside"][name] = cloudpickle.dumps(value)
+            except Exception as error:
+                state["lost"][name] = str(error)
+        return state
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Record:
+        levels, names = list(map(_from_plain, state["index"]["levels"])), state["index"]["names"]
+        index = (
+            pd.MultiIndex.from_arrays(levels, names=names)
+            if len(levels) > 1
+            else pd.Index(levels[0], name=names[0], tupleize_cols=False)
+        )
+        columns = {}
+        for name, stored in state["columns"].items():
+            values = _from_plain(stored)
+            columns[name] = pd.Series(values, dtype=values.dtype)
+        outside, lost = {}, dict(state["lost"])
+        for name, stored in state["outside"].items():
+            try:
+                outside[name] = pickle.loads(stored)
+            except Exception as error:
+                lost[name] = str(error)
+        return cls(
+            **{**state, "index": index, "columns": columns, "outside": outside, "lost": lost}
+        )
+
+
+def _to_plain(values: Any) -> Array | dict[str, Any]:
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        return values.to_numpy()
+    groups = values.array
+    return {"codes": groups.codes, "categories": list(groups.categories), "ordered": groups.ordered}
+
+
+def _from_plain(stored: Any) -> Any:
+    return pd.Categorical.from_codes(**stored) if isinstance(stored, dict) else stored

@@ -1,0 +1,1 @@
+"""Replicates, covariances and tests."""

@@ -1,0 +1,87 @@
+"""The distribution of the errors, in the user's units, for methods that take it to be one."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from .._errors import InputError, listing
+from .._estimators.distributions import DISTRIBUTIONS
+from .._estimators.registry import METHODS
+from .._sample import TIE
+from .._solvers.linear import ratio
+from .._solvers.residuals import kaplan_meier
+from .._types import Array
+from .fit import Fit
+
+
+class Law(Protocol):
+    """NaN marks what lies in a tail that censoring hides."""
+
+    def quantile(self, levels: Array) -> Array: ...
+    def survival(self, errors: Array) -> Array: ...
+    def mean_beyond(self, errors: Array) -> Array: ...
+
+
+class ResidualLaw:
+    """The residuals' Kaplan-Meier estimate. Its mean puts the hidden mass at the last residual."""
+
+    def __init__(self, fit: Fit) -> None:
+        sample = fit.sample
+        residuals = sample.y - fit.beta[: sample.p] @ sample.XT
+        found = kaplan_meier(residuals[None], sample.event, sample.weights[None], efron=True)
+        way = int(sample.sign)
+        self.values = (sample.sign * sample.scale * found.values[0])[::way]
+        self.mass = found.mass[0][::way]
+        self.beyond = np.append(np.cumsum(self.mass[::-1])[::-1], 0.0)
+        self.hidden, self.hidden_above = float(found.leftover[0]), sample.sign > 0
+        self.tie = TIE * sample.scale
+
+    def quantile(self, levels: Array) -> Array:
+        at = np.searchsorted(1 - self.beyond[1:], levels - 1e-12).clip(max=self.values.size - 1)
+        unseen = levels > 1 - self.hidden + 1e-12 if self.hidden_above else levels <= self.hidden
+        return np.where(unseen, np.nan, self.values[at])
+
+    def _passed(self, errors: Array) -> Array:
+        return np.searchsorted(self.values, errors + self.tie, side="right")
+
+    def survival(self, errors: Array) -> Array:
+        passed = self._passed(errors)
+        unseen = passed == (self.values.size if self.hidden_above else 0)
+        return np.where(
+            np.isnan(errors) | (unseen & (self.hidden > 0)), np.nan, self.beyond[passed]
+        )
+
+    def mean_beyond(self, errors: Array) -> Array:
+        moment = np.append(np.cumsum((self.mass * self.values)[::-1])[::-1], 0.0)
+        passed = self._passed(errors)
+        return ratio(moment[passed], self.beyond[passed], np.nan)
+
+
+class ParametricLaw:
+    """Tobit's fitted distribution."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.errors = DISTRIBUTIONS[fit.report.details["dist"]]
+        self.scale = fit.report.details["scale"]
+
+    def quantile(self, levels: Array) -> Array:
+        return self.scale * self.errors.quantile(levels)
+
+    def survival(self, errors: Array) -> Array:
+        return np.exp(self.errors.upper(np.clip(errors / self.scale, -1e3, 1e3))[0])
+
+    def mean_beyond(self, errors: Array) -> Array:
+        z = np.maximum(errors / self.scale, -100.0)
+        return self.scale * (z + ratio(self.errors.excess(z), self.survival(errors), np.nan))
+
+
+def error_law(fit: Fit) -> Law:
+    if not fit.method.independent_errors or fit.sample.panel is not None:
+        able = [name for name, method in METHODS.items() if method.independent_errors]
+        raise InputError(
+            "This needs one error distribution for all rows, which this fit does not assume. Use "
+            f"fit_quantiles, or without panel= one of {listing(able, 30)}."
+        )
+    return ParametricLaw(fit) if "dist" in fit.report.details else ResidualLaw(fit)

@@ -1,0 +1,82 @@
+"""Tobit's average marginal effects, variable by variable."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, check_choice
+from .._estimators.distributions import DISTRIBUTIONS
+from .._formula.design import Design
+from .._types import Array
+
+if TYPE_CHECKING:
+    from .result import Result
+
+
+def _contrasts(design: Design, name: str) -> dict[str, tuple[pd.Series, pd.Series, Array | float]]:
+    """For each effect of a variable: the column after and before a change, and the change."""
+    values, levels = design.columns[name], design.levels(name)
+    if levels is None:
+        step = 1e-6 * values.std()
+        up, down = np.minimum(values + step, values.max()), np.maximum(values - step, values.min())
+        change = up - down
+        if change.dtype.kind == "m":
+            change = change / pd.Timedelta(days=1)
+        return {name: (up, down, change.to_numpy())}
+    base, *others = (pd.Series(level, values.index, values.dtype) for level in levels)
+    shown = [f"{level:g}" if isinstance(level, float) else level for level in levels]
+    labels = (f"{name}[{level} - {shown[0]}]" for level in shown[1:])
+    return {label: (other, base, 1.0) for label, other in zip(labels, others, strict=True)}
+
+
+def marginal_effects(result: Result, on: str) -> tuple[pd.Series, Array]:
+    """The effects, and their errors by the delta method."""
+    fit = result._fit
+    sample, design = fit.sample, fit.record.design
+    check_choice("on", on, ("observed", "probability", "latent"))
+    if sample.upper is None and on != "latent":
+        raise InputError(
+            f"on={on!r} needs every row's limit, as in Censored(y, left=0). With a Surv(...) "
+            "response use on='latent'."
+        )
+    errors = DISTRIBUTIONS[fit.report.details["dist"]]
+    limits = [np.full(sample.n, -np.inf), np.full(sample.n, np.inf)]
+    for k, limit in ((int(sample.sign > 0), sample.upper), (0, sample.lower)):
+        if limit is not None:
+            limits[k] = sample.unsorted(sample.to_response(limit))
+
+    def outcome(u: Array, sigma: float) -> tuple[Array, Array, Array]:
+        """The outcome, and its derivatives in the linear predictor and in log(sigma)."""
+        if on == "latent":
+            return u, np.ones_like(u), np.zeros_like(u)
+        low, high = (np.clip((limit - u) / sigma, -100, 100) for limit in limits)
+        above = [np.exp(errors.upper(z)[0]) for z in (low, high)]
+        if on == "probability":
+            density = [np.exp(errors.density(z)[0]) for z in (low, high)]
+            return (
+                above[0] - above[1],
+                (density[0] - density[1]) / sigma,
+                low * density[0] - high * density[1],
+            )
+        shift = sigma * (low + errors.excess(low) - errors.excess(high))
+        edges = sigma * (low * (1 - above[0]) + high * above[1])
+        return u + shift, above[0] - above[1], shift - edges
+
+    shares, params = sample.unsorted(sample.weights) / sample.n, result.params.to_numpy()
+    effects, gradients = {}, []
+    for name in design.uses:
+        for label, (after, before, change) in _contrasts(design, name).items():
+            total = np.zeros(sample.p + 2)
+            for column, sign in ((after, 1), (before, -1)):
+                X = design.matrix({**design.columns, name: column})
+                value, slope, by_scale = outcome(X @ params, result.scale)
+                weights = sign * shares / change
+                total += np.r_[weights @ value, (weights * slope) @ X, weights @ by_scale]
+            effects[label] = total[0]
+            gradients.append(total[1:])
+    jacobian = np.reshape(gradients, (-1, sample.p + 1))
+    variances = (jacobian @ result._uncertainty.covariance * jacobian).sum(axis=1)
+    return pd.Series(effects, dtype=float), np.sqrt(variances)

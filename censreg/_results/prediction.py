@@ -1,0 +1,100 @@
+"""Predictions with intervals, on the response's scale or, for a logged response, the original."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, check_choice
+from .._estimators.registry import CENTRE, MEDIAN, QUANTILE
+from .._types import Array
+from .fit import Fit
+from .summary import target
+
+if TYPE_CHECKING:
+    from .result import Result
+
+Map = Callable[[Array], Array]
+_LOGARITHMS: dict[str, tuple[Map, Map]] = {
+    "log": (np.log, np.exp),
+    "log2": (np.log2, np.exp2),
+    "log10": (np.log10, lambda y: 10.0**y),
+    "log1p": (np.log1p, np.expm1),
+}
+
+
+def scale_maps(fit: Fit, scale: str) -> tuple[Map, Map]:
+    """The maps from `scale` to the response's, and back."""
+    if check_choice("scale", scale, ("response", "original")) == "response":
+        return np.asarray, np.asarray
+    if fit.record.log_base is None:
+        raise InputError(
+            f"scale='original' undoes a logarithm in the formula, but the response is "
+            f"{fit.record.response!r}. Write it as in Surv(log(time), d)."
+        )
+    return _LOGARITHMS[fit.record.log_base]
+
+
+class Prediction:
+    """Fitted values for new rows. `scale` says in words what they are."""
+
+    def __init__(self, result: Result, matrix: pd.DataFrame, scale: str) -> None:
+        fit = result._fit
+        self._result, self._matrix, self._back = result, matrix, scale_maps(fit, scale)[1]
+        self._original = scale == "original"
+        if self._original and (
+            fit.method.estimates not in (QUANTILE, MEDIAN, CENTRE) or fit.sample.panel is not None
+        ):
+            raise InputError(
+                f"The {target(fit)} of a logarithm does not carry over to the original scale; a "
+                "quantile does. Use predict_quantile(..., scale='original') or method='rclad'."
+            )
+        what = "conditional median" if target(fit) == MEDIAN else target(fit)
+        undone = f", with {fit.record.log_base} undone" if self._original else ""
+        self.scale = f"{what} of the uncensored {fit.record.response}{undone}"
+        self._centre = matrix.to_numpy() @ result.params.to_numpy()
+
+    @property
+    def predicted_mean(self) -> pd.Series:
+        """The fitted values. The name is statsmodels', whatever the method estimates."""
+        return pd.Series(self._back(self._centre), self._matrix.index)
+
+    def summary_frame(self, alpha: float = 0.05, *, kind: str = "normal") -> pd.DataFrame:
+        """Fitted values, their errors and intervals, in statsmodels' columns.
+
+        The intervals are for the fitted quantile or mean, not for a new observation. On the
+        original scale they are the transformed bounds, and the error is by the delta method.
+
+        Parameters
+        ----------
+        alpha : float
+        kind : {"normal", "percentile"}
+
+        Examples
+        --------
+        >>> import censreg
+        >>> res = censreg.fit("Surv(log(time), d) ~ age", censreg.datasets.load_lung())
+        >>> frame = res.get_prediction({"age": [60]}, scale="original").summary_frame()
+        >>> frame.attrs["scale"]
+        'conditional median of the uncensored log(time), with log undone'
+        """
+        uncertainty, rows, centre = self._result._uncertainty, self._matrix.to_numpy(), self._centre
+        errors = uncertainty.errors_of(rows)
+        low, high = self._back(uncertainty.intervals(rows, centre, errors, alpha, kind)).T
+        if self._original:
+            errors = errors * (self._back(centre + 1e-5) - self._back(centre - 1e-5)) / 2e-5
+        columns = {
+            "mean": self._back(centre),
+            "mean_se": errors,
+            "mean_ci_lower": low,
+            "mean_ci_upper": high,
+        }
+        frame = pd.DataFrame(columns, self._matrix.index)
+        frame.attrs["scale"] = self.scale
+        return frame
+
+    def __repr__(self) -> str:
+        return f"<censreg prediction for {len(self._matrix):,} rows: {self.scale}>"

@@ -1,0 +1,135 @@
+"""Fits at several quantiles that share their replicates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import FitError, InputError, NotFittedError, listing
+from .._inference.covariance import covariance
+from .._inference.wald import WaldTest, wald
+from . import plots
+from .compare import coefficient_rows
+from .fit import FORMAT, Fit, check_format
+from .result import Result
+from .summary import data_facts
+from .tables import Table, probability
+from .uncertainty import MOST_FAILURES, describe
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class QuantileResults(Mapping[float, Result]):
+    """A `Result` for each tau, as `censreg.fit_quantiles` returns them; index it by tau.
+
+    Examples
+    --------
+    >>> import censreg
+    >>> fits = censreg.fit_quantiles("Surv(y, d) ~ age", censreg.datasets.load_lung(), [0.25, 0.5])
+    >>> fits[0.5].tau, fits.params.shape
+    (0.5, (2, 2))
+    """
+
+    def __init__(self, fits: Sequence[Fit]) -> None:
+        self._results = {round(fit.tau or 0.0, 12): Result(fit) for fit in fits}
+        self._fits = fits
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT, "fits": [fit.to_state() for fit in self._fits]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state)
+        fits = [Fit.from_state(one) for one in state["fits"]]
+        for fit in fits:
+            fit.siblings = fits
+        QuantileResults.__init__(self, fits)
+
+    def __getitem__(self, tau: float) -> Result:
+        key = round(tau, 12) if isinstance(tau, float) else tau
+        if key not in self._results:
+            raise NotFittedError(f"tau={tau!r} was not fitted. There are {listing(self, 30)}.")
+        return self._results[key]
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        fit = self._fits[0]
+        return f"<censreg {fit.method_name} fits of {fit.record.formula} at tau = {listing(self)}>"
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The coefficients, with a column for each tau."""
+        return pd.DataFrame({tau: res.params for tau, res in self.items()}).rename_axis(
+            columns="tau"
+        )
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """Their standard errors."""
+        return pd.DataFrame({tau: res.bse for tau, res in self.items()}).rename_axis(columns="tau")
+
+    def test_equal_slopes(self) -> WaldTest:
+        """Honoré, Khan and Powell's (2002) test that only the intercept changes with tau.
+
+        Rejection means that the errors depend on the covariates, or that the model is wrong.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> lung = censreg.datasets.load_lung()
+        >>> censreg.fit_quantiles("Surv(y, d) ~ age + sex", lung, [0.25, 0.5]).test_equal_slopes().df
+        2
+        """
+        fits, first = self._fits, self._fits[0]
+        if len(fits) < 2 or first.sample.names[0] != "Intercept" or first.sample.p < 2:
+            raise InputError("The test needs two or more taus, an intercept and a slope.")
+        if not first.plan.resamples:
+            raise InputError("The test needs shared replicates. Refit with se='bootstrap'.")
+        unfit = [f.tau for f in fits if not f.has_estimate or "unidentified" in f.report.details]
+        if unfit:
+            raise FitError(f"The data do not identify tau = {listing(unfit)}. Leave it out.")
+        good = np.all([fit.draws.good for fit in fits], axis=0)
+        if good.mean() < 1 - MOST_FAILURES:
+            raise FitError(f"Only {good.sum()} of {good.size} replicates succeeded at every tau.")
+        # The whitened slopes are equal exactly when the user's are.
+        gaps = np.diff([fit.beta[1:] for fit in fits], axis=0).ravel()
+        draws = np.hstack(list(np.diff([fit.draws.beta[good, 1:] for fit in fits], axis=0)))
+        spread = covariance(draws, np.eye(gaps.size), first.method.estimator.wild)
+        spread = spread * (np.diag(spread) > 1e-16)
+        return wald(f"equal slopes at tau = {listing(self, 30)}", gaps, spread)
+
+    def summary(self) -> Table:
+        """The coefficients with errors in brackets, a column for each tau."""
+        first = self._fits[0]
+        results = {f"tau = {tau:g}": result for tau, result in self.items()}
+        rows, notes = coefficient_rows(results)
+        facts = {**data_facts(first), "Standard errors": describe(first)}
+        try:
+            test = self.test_equal_slopes()
+            shown = f"chi2({test.df}) = {test.statistic:.2f}, p = {probability(test.pvalue)}"
+            facts["Equal slopes"] = shown.replace("= <", "< ")
+        except InputError:
+            pass
+        except FitError as error:
+            notes.append(f"There is no test of equal slopes. {error}")
+        title = f"Censored regression by {first.method_name}: quantiles of {first.record.response}"
+        return Table(title, ["", *results], [rows], facts, notes)
+
+    def plot(self, term: str | None = None, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
+        """One coefficient against tau, with its pointwise band; by default the first slope.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> lung = censreg.datasets.load_lung()
+        >>> ax = censreg.fit_quantiles("Surv(y, d) ~ sex", lung, [0.2, 0.4, 0.6]).plot("sex")
+        """
+        return plots.quantile_process(self._results, term, alpha, ax)

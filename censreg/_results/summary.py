@@ -1,0 +1,91 @@
+"""What the summary of one fit says."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._errors import FitError, check_number
+from .._estimators.registry import QUANTILE
+from .._types import Array
+from .fit import Fit
+from .tables import Table, number, probability
+from .uncertainty import describe
+
+if TYPE_CHECKING:
+    from .result import Result
+
+
+def target(fit: Fit) -> str:
+    """What the linear predictor estimates."""
+    if fit.sample.panel is not None:
+        return "slopes within units"
+    if fit.method.estimates == QUANTILE:
+        return "conditional median" if fit.tau == 0.5 else f"conditional {fit.tau:g} quantile"
+    return fit.method.estimates
+
+
+def data_facts(fit: Fit) -> dict[str, str]:
+    sample, record = fit.sample, fit.record
+    rows = [f"{sample.n:,} used"]
+    if record.dropped:
+        by_column = ", ".join(f"{name} {count:,}" for name, count in record.missing.items())
+        rows.append(f"{record.dropped:,} dropped for missing values ({by_column})")
+    else:
+        rows.append("0 dropped")
+    if record.weightless:
+        rows.append(f"{record.weightless:,} left out for zero weight")
+    counts = {"right" if sample.sign > 0 else "left": int((~sample.event).sum())}
+    if sample.lower is not None:
+        counts["left"] = int((sample.event & ~sample.observed).sum())
+    censored = [f"{n:,} {side}-censored ({n / sample.n:.1%})" for side, n in counts.items()]
+    facts = {"Formula": record.formula, "Rows": ", ".join(rows), "Censored": ", ".join(censored)}
+    if record.weight_label:
+        facts["Weights"] = f"sampling weights ({record.weight_label})"
+    facts["Censoring model"] = fit.censoring or "none needed"
+    return facts
+
+
+def errors_and_notes(result: Result) -> tuple[Array, list[str]]:
+    """The standard errors, NaN if they cannot be had, and every note on the fit and on them."""
+    report = result._fit.report
+    try:
+        errors, more = result.bse.to_numpy(), result._uncertainty.notes
+    except FitError as error:
+        errors, more = np.full(len(result.params), np.nan), [str(error)]
+    return errors, [*report.warnings, *more, *report.notes]
+
+
+def summarise(result: Result, alpha: float, kind: str) -> Table:
+    fit = result._fit
+    check_number("alpha", alpha, 0, 1)
+    errors, notes = errors_and_notes(result)
+    bounds, pvalues = np.full((errors.size, 2), np.nan), np.full(errors.size, np.nan)
+    try:
+        bounds, pvalues = result.conf_int(alpha, kind=kind).to_numpy(), result.pvalues.to_numpy()
+    except FitError:  # the notes say why
+        pass
+    rows = [
+        [name, number(value, error), number(error), "n/a" if np.isnan(error) else f"{value / error:.2f}",
+         probability(p), number(low, error), number(high, error)]
+        for (name, value), error, p, (low, high) in zip(result.params.items(), errors, pvalues, bounds, strict=True)
+    ]  # fmt: skip
+
+    unit = fit.method.estimator.step_name
+    state = "converged" if fit.converged else "NOT converged"
+    convergence = "closed form" if unit is None else f"{state}, {fit.solution.steps[0]:,} {unit}"
+    facts = {
+        **data_facts(fit),
+        "Convergence": f"{convergence}; objective {fit.objective:.7g}",
+        **fit.report.facts,
+        "Standard errors": describe(fit),
+    }
+    if "scale" in fit.report.details and np.isfinite(errors).any():
+        error = fit.report.details["scale"] * np.sqrt(result._uncertainty.covariance[-1, -1])
+        facts["Errors"] += f" (std err {number(error)})"
+    if kind == "percentile":
+        facts["Intervals"] = "percentiles of the replicates"
+    header = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    title = f"Censored regression by {fit.method_name}: {target(fit)} of {fit.record.response}"
+    return Table(title, header, [rows], facts, notes)

@@ -1,0 +1,140 @@
+"""A titled table with facts above it and notes below, as text, HTML or LaTeX."""
+
+from __future__ import annotations
+
+import html
+import math
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+
+_WIDTH = 88
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+def number(value: float, error: float = math.nan) -> str:
+    """Four significant digits, or as many more as it takes to show the error."""
+    if not math.isfinite(value):
+        return "n/a"
+    if value == 0:
+        return "0"
+    digits, size = 4, math.floor(math.log10(abs(float(f"{value:.3e}"))))
+    if error > 0:
+        digits = min(15, max(4, size - math.floor(math.log10(error)) + 2))
+    return f"{value:.{max(digits - 1 - size, 0)}f}" if -4 <= size < 7 else f"{value:.{digits - 1}e}"
+
+
+def probability(value: float) -> str:
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:.3f}" if value >= 0.001 else f"{value:.1e}" if value >= 1e-15 else "<1e-15"
+
+
+def _latex(text: str) -> str:
+    escaped = "".join(_LATEX.get(character, character) for character in text)
+    return re.sub(r"(?<![\w-])-(?=\d)", "$-$", escaped)
+
+
+class Table:
+    """What `summary()` returns. Print it, let a notebook show it, or ask for a format."""
+
+    def __init__(
+        self,
+        title: str,
+        header: Sequence[str],
+        blocks: Sequence[Sequence[Sequence[str]]],
+        facts: Mapping[str, str] | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        self._title, self._header, self._facts, self._notes = title, header, facts or {}, notes
+        self._blocks = [block for block in blocks if block]
+
+    def as_text(self) -> str:
+        """The table as plain text."""
+        rows = [self._header, *(row for block in self._blocks for row in block)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        width = max(sum(widths) + 2 * len(widths) - 2, _WIDTH if self._facts or self._notes else 0)
+        gap = " " * min(5, (width - sum(widths)) // max(1, len(widths) - 1))
+
+        def line(row: Sequence[str]) -> str:
+            cells = [cell.rjust(size) for cell, size in zip(row[1:], widths[1:], strict=True)]
+            return gap.join([row[0].ljust(widths[0]), *cells]).rstrip()
+
+        def wrapped(lead: str, text: str) -> str:
+            indents = {"initial_indent": lead, "subsequent_indent": " " * len(lead)}
+            return textwrap.fill(
+                text, width, **indents, break_on_hyphens=False, break_long_words=False
+            )  # type: ignore[arg-type]
+
+        label = max(map(len, self._facts), default=0) + 3
+        lines = [self._title, "=" * width]
+        lines += [wrapped(f"{name}:".ljust(label), fact) for name, fact in self._facts.items()]
+        lines += ["-" * width] * bool(self._facts) + [line(self._header)]
+        for block in self._blocks:
+            lines += ["-" * width, *map(line, block)]
+        lines += ["=" * width, *(wrapped("Note: ", note) for note in self._notes)]
+        return "\n".join(lines)
+
+    def as_html(self) -> str:
+        """The table as an HTML fragment."""
+
+        def row(cells: Sequence[str], tag: str, align: str = "right") -> str:
+            rest = (
+                f'<{tag} style="text-align:{align}">{html.escape(c)}</{tag}>' for c in cells[1:]
+            )
+            return (
+                f'<tr><th style="text-align:left">{html.escape(cells[0])}</th>{"".join(rest)}</tr>'
+            )
+
+        lines = ['<div class="censreg">', f"<p><strong>{html.escape(self._title)}</strong></p>"]
+        if self._facts:
+            lines += [
+                "<table>",
+                *(row(fact, "td", "left") for fact in self._facts.items()),
+                "</table>",
+            ]
+        lines += ["<table>", f"<thead>{row(self._header, 'th')}</thead>"]
+        for block in self._blocks:
+            lines += ["<tbody>", *(row(cells, "td") for cells in block), "</tbody>"]
+        notes = (f"<p><em>Note:</em> {html.escape(note)}</p>" for note in self._notes)
+        return "\n".join([*lines, "</table>", *notes, "</div>"])
+
+    def as_latex(self) -> str:
+        """The table as a LaTeX float that needs no package."""
+
+        def row(cells: Sequence[str]) -> str:
+            return " & ".join(map(_latex, cells)) + r" \\"
+
+        lines = [r"\begin{table}[htbp]", r"\centering", rf"\caption{{{_latex(self._title)}}}"]
+        lines += [
+            rf"\begin{{tabular}}{{l{'r' * (len(self._header) - 1)}}}",
+            r"\hline",
+            row(self._header),
+        ]
+        for block in self._blocks:
+            lines += [r"\hline", *map(row, block)]
+        lines += [r"\hline", r"\end{tabular}"]
+        remarks = [f"{name}: {fact}." for name, fact in self._facts.items()]
+        for paragraph in (" ".join(remarks), *(f"Note: {note}" for note in self._notes)):
+            if paragraph:
+                lines.append(
+                    rf"\par\smallskip\parbox{{\linewidth}}{{\raggedright\footnotesize {_latex(paragraph)}}}"
+                )
+        return "\n".join([*lines, r"\end{table}"])
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()

@@ -1,0 +1,160 @@
+"""A fit's standard errors, from its replicates or its formula, with what is doubtful in them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from statistics import NormalDist
+
+import numpy as np
+
+from .._errors import FitError, InputError, check_choice, check_number, listing, warn
+from .._inference.covariance import covariance, spread
+from .._solvers.linear import CHUNK, grams
+from .._types import Array
+from .fit import Fit
+
+MOST_FAILURES = 0.25
+FEW_CLUSTERS = 20
+_COLLAPSED = 1e-8
+_KINDS = {
+    "bootstrap": "bootstrap",
+    "perturbation": "perturbation by exponential weights",
+    "conditional": "bootstrap from Beran's estimates",
+    "asymptotic": "asymptotic sandwich with a kernel Hessian",
+    "analytic": "inverse of the observed information",
+    "robust": "sandwich",
+}
+
+
+def describe(fit: Fit) -> str:
+    """How the errors are got."""
+    plan, sample = fit.plan, fit.sample
+    text = _KINDS[plan.se]
+    if sample.cluster is not None:
+        text += f" over {sample.cluster.max() + 1:,} clusters ({fit.record.cluster_label})"
+    if plan.resamples:
+        measure = "MAD / 0.6745" if fit.method.estimator.wild else "standard deviation"
+        text += f", {plan.n_boot:,} replicates, seed {plan.seed}; {measure}"
+    return text
+
+
+class Uncertainty:
+    """`covariance` is of the user's coefficients, followed by any nuisance parameters."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.notes = fit, list[str]()
+        sample, size = fit.sample, fit.beta.size
+        self.transform = np.eye(size)
+        self.transform[: sample.p, : sample.p] = sample.sign * sample.scale * sample.unwhitener
+        self.robust = fit.method.estimator.wild
+        self.deviations: Array | None = None
+        """The good replicates less the estimate, standardised."""
+        self.whitened = self.covariance = np.full((size, size), np.nan)
+        self.loose = np.isin(sample.names, fit.report.details.get("unidentified", []))
+        if not fit.has_estimate:
+            return
+        if fit.plan.resamples:
+            self.deviations = self._good_draws() - fit.beta
+            self.covariance = covariance(self.deviations, self.transform, self.robust)
+        elif fit.converged:
+            self.whitened = fit.estimator.covariance(fit.solution, fit.plan.se)
+            self.covariance = self.transform @ self.whitened @ self.transform.T
+        self._withhold_unusable()
+        self._check_support()
+
+    def _warn(self, message: str) -> None:
+        self.notes.append(message)
+        warn(message)
+
+    def _good_draws(self) -> Array:
+        draws, plan = self.fit.draws, self.fit.plan
+        failed = int((~draws.good).sum())
+        if failed:
+            causes = sorted(draws.failures.items(), key=lambda item: -item[1])
+            told = "; ".join(f"in {count}, {cause}" for cause, count in causes[:3])
+            text = f"{failed} of {plan.n_boot} replicates failed ({told})."
+            if any(cause.startswith("no events") for cause in draws.failures):
+                text += (
+                    " Merge or drop rare levels, or use se='perturbation', which keeps every row."
+                )
+            if failed > MOST_FAILURES * plan.n_boot or plan.n_boot - failed < 2:
+                raise FitError(f"{text} That is too many to give standard errors.")
+            text += " The errors come from the rest, and may be too small."
+            (self._warn if failed > 0.01 * plan.n_boot else self.notes.append)(text)
+        if plan.n_boot < 100:
+            self.notes.append(f"Errors from {plan.n_boot} replicates are rough. Raise n_boot.")
+        return draws.beta[draws.good]
+
+    def _withhold_unusable(self) -> None:
+        names = np.array(self.fit.sample.names)
+        errors = np.sqrt(np.diag(self.covariance))[: names.size]
+        collapsed = errors <= _COLLAPSED * np.linalg.norm(self.transform, axis=1)[: names.size]
+        if collapsed.any():
+            what = "The replicates of" if self.fit.plan.resamples else "The residuals behind"
+            self._warn(
+                f"{what} {listing(names[collapsed])} collapse to one value, as happens when the "
+                "response is heavily tied, so no standard error or p-value is given. Try "
+                "conf_int(kind='percentile') after resampling, or a mean method."
+            )
+        elif self.fit.converged and np.isnan(errors).any():
+            self._warn("Too few events lie near the fit for these errors. Use se='bootstrap'.")
+        withheld = np.flatnonzero(collapsed | self.loose)
+        self.covariance = self.covariance.copy()
+        self.covariance[withheld] = self.covariance[:, withheld] = np.nan
+
+    def _check_support(self) -> None:
+        sample = self.fit.sample
+        if sample.cluster is not None and sample.cluster.max() + 1 < FEW_CLUSTERS:
+            self._warn(
+                f"With only {sample.cluster.max() + 1} clusters the errors are likely too small. "
+                f"They need {FEW_CLUSTERS} or more."
+            )
+        if self.fit.plan.se == "analytic":
+            return
+        # An event with leverage 1 has no residual, so nothing measures its noise.
+        mass = sample.weights * sample.observed / sample.n
+        gram = grams(sample.XT, mass[None])[0]
+        inverse, alone = np.linalg.inv(gram), np.zeros(sample.n)
+        for start in range(0, sample.n, CHUNK):
+            rows = slice(start, start + CHUNK)
+            part = sample.XT[:, rows]
+            alone[rows] = mass[rows] * (inverse @ part * part).sum(axis=0) > 1 - 1e-9
+        if alone.any():
+            loose = sample.unidentified(grams(sample.XT, (mass * (1 - alone))[None])[0])
+            self._warn(
+                f"One event alone identifies {listing(loose)}, so that standard error cannot be "
+                "trusted. Merge or drop the rare level."
+            )
+
+    def errors_of(self, rows: Array) -> Array:
+        """The standard error of ``rows @ params`` for each row of (m, p); NaN if there is none."""
+        whitened = rows @ self.transform[: rows.shape[1]]
+        if self.deviations is None:
+            errors = np.sqrt((whitened @ self.whitened * whitened).sum(axis=1))
+        else:
+            errors = np.concatenate([spread(part, self.robust) for part in self._along(whitened)])
+        usable = errors > _COLLAPSED * np.linalg.norm(whitened, axis=1)
+        return np.where(usable & ~rows[:, self.loose].any(axis=1), errors, np.nan)
+
+    def _along(self, whitened: Array) -> Iterator[Array]:
+        assert self.deviations is not None
+        parts = np.array_split(whitened, len(whitened) // 2000 + 1)
+        return (self.deviations @ part.T for part in parts)
+
+    def intervals(
+        self, rows: Array, centre: Array, errors: Array, alpha: float, kind: str
+    ) -> Array:
+        """(m, 2) bounds for ``rows @ params``, whose value is `centre`."""
+        check_number("alpha", alpha, 0, 1)
+        if check_choice("kind", kind, ("normal", "percentile")) == "normal":
+            z = NormalDist().inv_cdf(1 - alpha / 2)
+            return centre[:, None] + z * np.outer(errors, [-1, 1])
+        if not self.fit.plan.resamples:
+            raise InputError("Percentile intervals need replicates. Refit with se='bootstrap'.")
+        if self.deviations is None:
+            return np.full((len(rows), 2), np.nan)
+        parts = self._along(rows @ self.transform[: rows.shape[1]])
+        bounds = np.vstack(
+            [np.quantile(part, [alpha / 2, 1 - alpha / 2], axis=0).T for part in parts]
+        )
+        return np.where(rows[:, self.loose].any(axis=1)[:, None], np.nan, centre[:, None] + bounds)

@@ -1,0 +1,156 @@
+"""The arrays that every estimator works on, and the way back to the user's units."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._errors import InputError, listing
+from ._types import Array
+
+TIE = 1e-10
+"""Standardised values closer than this count as equal."""
+MAD_TO_SD = 1 / 0.6744897501960817
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Right-censored, standardised rows, sorted by response with events first among ties.
+
+    The user's response is ``sign * (centre + scale * y)`` and the user's design matrix is
+    ``XT.T @ factor``. Under `weights`, which average 1, the columns of ``XT.T`` are orthonormal.
+    """
+
+    y: Array
+    event: Array
+    XT: Array
+    """The whitened design, transposed: (p, n)."""
+    weights: Array
+    upper: Array | None
+    """Each row's limit, where the response states it."""
+    lower: Array | None
+    """The second limit of a response censored on both sides."""
+    cluster: Array | None
+    panel: Array | None
+    order: Array
+    """Where each sorted row stands among the rows used."""
+    sign: float
+    centre: float
+    scale: float
+    factor: Array
+    constant: Array | None
+    """The user-scale coefficients that fit 1 to every row, if any do."""
+    names: list[str]
+    variables: dict[str, Array]
+    """Columns to smooth or stratify over, unsorted; factors as integer codes."""
+    formula_variables: list[str]
+
+    @property
+    def n(self) -> int:
+        return self.XT.shape[1]
+
+    @property
+    def p(self) -> int:
+        return self.XT.shape[0]
+
+    @property
+    def observed(self) -> Array:
+        """Which rows are censored on neither side."""
+        return self.event if self.lower is None else self.event & (self.y > self.lower)
+
+    @property
+    def tolerance(self) -> float:
+        """A step of the coefficients too small to matter beside their errors."""
+        return float(np.clip(1e-12 * self.n, 1e-9, 1e-6))
+
+    def to_params(self, beta: Array) -> Array:
+        """Turn standardised coefficients into the user's, leaving out any after the first p."""
+        params = self.scale * beta[..., : self.p] @ self.unwhitener.T
+        if self.constant is not None:
+            params = params + self.centre * self.constant
+        return self.sign * params
+
+    def to_beta(self, params: Any, name: str = "params") -> Array:
+        """Check the user's coefficients and standardise them."""
+        if hasattr(params, "keys") and set(params.keys()) == set(self.names):
+            params = [params[key] for key in self.names]
+        elif hasattr(params, "keys") and any(isinstance(key, str) for key in params.keys()):  # noqa: SIM118
+            params = None
+        try:
+            values = self.sign * np.asarray(params, dtype=float)
+        except (TypeError, ValueError):
+            values = np.empty(0)
+        if values.shape != (self.p,) or not np.isfinite(values).all():
+            raise InputError(f"{name} needs one number for each of {listing(self.names, 30)}.")
+        if self.constant is not None:
+            values = values - self.centre * self.constant
+        return self.factor @ values / self.scale
+
+    @property
+    def unwhitener(self) -> Array:
+        return np.linalg.inv(self.factor)
+
+    def to_response(self, y: Array) -> Array:
+        return self.sign * (self.centre + self.scale * y)
+
+    def from_response(self, response: Any) -> Array:
+        return (self.sign * response - self.centre) / self.scale
+
+    def oriented(self, tau: float) -> float:
+        """Map a quantile of the user's response to one of `y`, or back."""
+        return tau if self.sign > 0 else 1 - tau
+
+    def unsorted(self, values: Array) -> Array:
+        result = np.empty_like(values)
+        result[self.order] = values
+        return result
+
+    def covariates(self, names: Sequence[str]) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Split variables into continuous ones and factors. Two values make a factor."""
+        continuous, factors = {}, {}
+        for name in names:
+            values = self.variables[name][self.order]
+            if values.dtype.kind != "f":
+                factors[name] = values
+            elif ((values == values.min()) | (values == values.max())).all():
+                factors[name] = (values > values.min()).astype(np.int64)
+            else:
+                continuous[name] = values
+        return continuous, factors
+
+    def unidentified(self, gram: Array) -> list[str]:
+        """Name the coefficients that a singular (p, p) whitened Gram matrix leaves free."""
+        values, vectors = np.linalg.eigh(gram)
+        free = self.unwhitener @ vectors[:, values <= 1e-10 * max(values[-1], 1.0)]
+        moved = np.abs(free).sum(axis=1) > 1e-6 * np.linalg.norm(self.unwhitener, axis=1)
+        return [name for name, loose in zip(self.names, moved, strict=True) if loose]
+
+
+def cells(columns: Sequence[Array], n: int) -> Array:
+    """Number the distinct combinations of values, in lexicographic order."""
+    codes = np.zeros(n, dtype=np.int64)
+    for column in columns:
+        levels, code = np.unique(column, return_inverse=True)
+        codes = (
+            np.unique(codes * levels.size + code, return_inverse=True)[1] if codes.any() else code
+        )
+    return codes
+
+
+def sorted_quantile(values: Array, weights: Array, levels: Any) -> Array:
+    """Weighted quantiles of sorted values, equal to those of repeated rows."""
+    mass = np.cumsum(weights)
+    return values[np.searchsorted(mass, np.asarray(levels) * mass[-1] * (1 - 1e-12))]
+
+
+def weighted_quantile(values: Array, weights: Array, levels: Any) -> Array:
+    order = np.argsort(values)
+    return sorted_quantile(values[order], weights[order], levels)
+
+
+def weighted_sd(values: Array, weights: Array) -> float:
+    deviations = values - np.average(values, weights=weights)
+    return float(np.sqrt(np.average(deviations**2, weights=weights)))

@@ -1,0 +1,190 @@
+"""Product-limit curves for many windows of rows and many weight vectors at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._sample import TIE
+from .._types import Array
+from .compiled import inner, kernel
+
+
+@inner
+def segment(knots: Array, first: int, stop: int, t: float) -> int:
+    """The last index in ``[first, stop)`` whose knot is at most `t`. The first knot is -inf."""
+    base, length = np.uint64(first), np.uint64(stop - first)
+    while length > 1:
+        half = length >> np.uint64(1)
+        base = base + half if knots[base + half] <= t else base
+        length -= half
+    return np.int64(base)  # type: ignore[return-value]
+
+
+@kernel
+def _segments(knots: Array, offsets: Array, window: Array, t: Array, out: Array) -> None:
+    for b in range(t.shape[0]):
+        for i in range(t.shape[1]):
+            out[b, i] = segment(knots, offsets[window[i]], offsets[window[i] + 1], t[b, i])
+
+
+@kernel
+def _product_limit(
+    rows: Array, kernel_weights: Array, slots: Array, hit: Array, offsets: Array,
+    weights: Array, out: Array,
+) -> None:  # fmt: skip
+    leaving = np.empty((2, out.shape[1]))
+    for b in range(weights.shape[0]):
+        for k in range(out.shape[1]):
+            leaving[0, k] = leaving[1, k] = 0.0
+        for e in range(rows.size):
+            leaving[np.int64(hit[e]), slots[e]] += weights[b, rows[e]] * kernel_weights[e]
+        for g in range(offsets.size - 1):
+            at_risk = 0.0  # summed from the top, so that an emptied risk set is exactly 0
+            for k in range(offsets[g + 1] - 1, offsets[g], -1):
+                staying = at_risk + leaving[0, k]
+                at_risk = staying + leaving[1, k]
+                out[b, k] = staying / at_risk if at_risk > 0 else 1.0
+            out[b, offsets[g]] = 1.0
+            for k in range(offsets[g] + 1, offsets[g + 1]):
+                out[b, k] *= out[b, k - 1]
+
+
+@kernel
+def _moments(points: Array, offsets: Array, values: Array, out: Array) -> None:
+    for b in range(values.shape[0]):
+        for g in range(offsets.size - 1):
+            total = out[b, offsets[g]] = 0.0
+            for k in range(offsets[g] + 1, offsets[g + 1]):
+                total += (values[b, k - 1] - values[b, k]) * points[k]
+                out[b, k] = total
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Right-continuous step functions that start at 1, one for each window and weight vector.
+
+    Row i reads the curve of ``window[i]``, and 0 from ``limit[i]`` on. Methods take times of
+    shape (n,) or (B, n), one for each row, and return (B, n).
+    """
+
+    knots: Array
+    """Each window's times, after a leading -inf; window g has ``offsets[g]:offsets[g + 1]``."""
+    offsets: Array
+    values: Array
+    """(B, knots)."""
+    window: Array
+    limit: Array | None = None
+
+    def locate(self, t: Array) -> Array:
+        """The index of each row's last knot at or before `t`."""
+        times = np.ascontiguousarray(np.atleast_2d(t))
+        out = np.empty(times.shape, np.int64)
+        _segments(self.knots, self.offsets, self.window, times, out)
+        return out
+
+    @staticmethod
+    def read(table: Array, index: Array) -> Array:
+        if len(index) == 1:
+            return table.take(index[0], axis=1)
+        return np.take_along_axis(table, index, axis=1)
+
+    def at(self, t: Array) -> Array:
+        values = self.read(self.values, self.locate(t + TIE))
+        return values if self.limit is None else values * (t + TIE < self.limit)
+
+    def before(self, t: Array) -> Array:
+        """The left limit at `t`."""
+        values = self.read(self.values, self.locate(t - TIE))
+        return values if self.limit is None else values * (t - TIE <= self.limit)
+
+    def moments(self, points: Array) -> Array:
+        """At each knot, the sum so far of the curve's drops times `points`: (B, knots)."""
+        out = np.empty_like(self.values)
+        _moments(points, self.offsets, self.values, out)
+        return out
+
+    @cached_property
+    def intercepts(self) -> Array:
+        """From knot k on, the curve's integral is ``intercepts[k] + values[k] * t``."""
+        return self.moments(self.knots)
+
+    @cached_property
+    def squares(self) -> Array:
+        return self.moments(self.knots**2)
+
+    def area(self, t: Array) -> Array:
+        """The curve's integral up to `t`, from an arbitrary origin."""
+        t = t if self.limit is None else np.minimum(t, self.limit)
+        index = self.locate(t)
+        return self.read(self.intercepts, index) + self.read(self.values, index) * t
+
+    def integrals(self, t: Array) -> tuple[Array, Array, Array]:
+        """The curve at `t`, its integral, and the integral of that."""
+        capped = t if self.limit is None else np.minimum(t, self.limit)
+        index = self.locate(capped)
+        value, intercept = self.read(self.values, index), self.read(self.intercepts, index)
+        area = intercept + value * capped
+        volume = ((area + intercept) * capped - self.read(self.squares, index)) / 2
+        return value * (capped == t), area, volume + area * (t - capped)
+
+    def select(self, which: Array) -> Curves:
+        """The curves of some weight vectors."""
+        return replace(self, values=self.values[which])
+
+    @property
+    def last(self) -> Array:
+        """The index of each row's last knot."""
+        return self.offsets[self.window + 1] - 1
+
+
+def flat_curves(n: int, count: int, limit: Array | None = None) -> Curves:
+    """Curves that stay at 1 up to each row's limit."""
+    offsets = np.arange(2)
+    return Curves(np.array([-np.inf]), offsets, np.ones((count, 1)), np.zeros(n, np.int64), limit)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Sets of weighted rows, in compressed form. Within a window rows keep their sorted order."""
+
+    starts: Array
+    """Window g has the entries ``starts[g]:starts[g + 1]``; none is empty."""
+    rows: Array
+    kernel: Array
+    window: Array
+    """The window that speaks for each row."""
+
+
+class ProductLimit:
+    """The Kaplan-Meier estimator in each window, prepared once for any row weights.
+
+    It estimates the survivor function of the times that `occurs` marks. Rows are sorted with
+    events first among ties, so events have left the risk set when tied censorings count.
+    """
+
+    def __init__(self, windows: Windows, y: Array, occurs: Array) -> None:
+        self.windows = windows
+        self.hit = occurs[windows.rows]
+        times = y[windows.rows]
+        opens = np.zeros(times.size, bool)
+        opens[windows.starts[:-1]] = True
+        repeats = np.zeros(times.size, bool)
+        repeats[1:] = self.hit[:-1] & (times[1:] == times[:-1]) & ~opens[1:]
+        new = self.hit & ~repeats
+        self.slots = np.cumsum(new.astype(np.int64) + opens) - 1
+        """For each entry, the last knot at which it is at risk."""
+        first = windows.starts[:-1]
+        self.offsets = np.append(self.slots[first] - new[first], self.slots[-1] + 1)
+        self.knots = np.full(self.offsets[-1], -np.inf)
+        self.knots[self.slots[new]] = times[new]
+
+    def __call__(self, weights: Array) -> Curves:
+        values = np.empty((len(weights), self.knots.size))
+        windows = self.windows
+        _product_limit(
+            windows.rows, windows.kernel, self.slots, self.hit, self.offsets, weights, values
+        )
+        return Curves(self.knots, self.offsets, values, windows.window)

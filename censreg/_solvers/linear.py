@@ -1,0 +1,48 @@
+"""Weighted least squares for many weight vectors at once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._types import Array
+
+CHUNK = 8192
+"""Rows handled at a time, so that temporaries stay in the processor's cache."""
+
+
+def grams(XT: Array, weights: Array) -> Array:
+    """``X' diag(w) X`` for each row w of `weights`: (B, p, p)."""
+    p, n = XT.shape
+    out = np.zeros((len(weights), p, p))
+    for start in range(0, n, CHUNK):
+        part, mass = XT[:, start : start + CHUNK], weights[:, start : start + CHUNK]
+        if len(weights) < p:
+            for b, row in enumerate(mass):
+                out[b] += (part * row) @ part.T
+        else:
+            for j in range(p):
+                out[:, j] += mass @ (part * part[j]).T
+    return out
+
+
+def solve_symmetric(matrices: Array, vectors: Array) -> Array:
+    """Solve (B, p, p) systems for (B, p); a singular one gets its least-norm answer."""
+    try:
+        return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        return times(np.linalg.pinv(matrices, hermitian=True), vectors)
+
+
+def times(matrices: Array, vectors: Array) -> Array:
+    return np.einsum("bjk,bk->bj", matrices, vectors)
+
+
+def least_squares(XT: Array, y: Array, weights: Array) -> Array:
+    """Coefficients (B, p) for a response of shape (n,) or (B, n)."""
+    return solve_symmetric(grams(XT, weights), (weights * y) @ XT.T)
+
+
+def ratio(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) -> Array:
+    """``top / bottom``, or `otherwise` where `bottom` is not positive."""
+    positive = bottom > 0
+    return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)

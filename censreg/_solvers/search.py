@@ -1,0 +1,121 @@
+"""One deterministic search for the minimum of a step function of whitened coefficients.
+
+A cloud of points first contracts on the valley, adapting its shape as in an evolution strategy.
+The valley's floor is rough, so clouds of every size between a standard error and one row's
+influence are then tried around the best point. Last, the point moves to the middle of its flat.
+The clouds come from a fixed table of numbers: the same data give the same answer.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from .._progress import checkpoint
+from .._types import Array
+from .solution import CONVERGED, UNBOUNDED, UNFINISHED, Solutions
+
+Objective = Callable[[Array], Array]
+"""Maps K points for each of B problems, (B, K, p), to their values, (B, K)."""
+
+RADIUS = 4.0
+"""The search stays within this many residual scales of its start."""
+
+
+@cache
+def _clouds(size: int, p: int) -> Array:
+    half = np.random.RandomState(p).standard_normal((251, size // 2, p))  # a frozen stream
+    return np.concatenate([half, -half], axis=1)
+
+
+class _Search:
+    def __init__(self, objective: Objective, start: Array, scale: float) -> None:
+        self.objective, self.start, self.radius = objective, start, RADIUS * scale
+        self.evaluations = 0
+        self.best = start.copy()
+        self.value = self.evaluate(start[:, None])[:, 0]
+
+    def evaluate(self, points: Array) -> Array:
+        checkpoint()
+        self.evaluations += points.shape[1]
+        # Rounding, so that the order of a sum cannot decide between equal steps.
+        values = self.objective(np.ascontiguousarray(points)).astype(np.float32)
+        outside = np.linalg.norm(points - self.start[:, None], axis=2) > self.radius
+        return np.where(outside, np.inf, values)
+
+    def offer(self, points: Array) -> Array:
+        """Evaluate the points, keep the best so far, and return their ranking."""
+        values = self.evaluate(points)
+        ranking = np.argsort(values, axis=1, kind="stable")
+        rows = np.arange(len(points))
+        lowest = values[rows, ranking[:, 0]]
+        better = lowest < self.value
+        self.best[better], self.value[better] = points[rows, ranking[:, 0]][better], lowest[better]
+        return ranking
+
+    def contract(self, spread: float, floor: float, size: int, rounds: int) -> Array:
+        """Returns the cloud's last shape, (B, p, p), as a factor of its covariance."""
+        count, p = self.best.shape
+        centre, shape = self.best.copy(), np.tile(spread * np.eye(p), (count, 1, 1))
+        weights = np.log(size // 4 + 0.5) - np.log(np.arange(1, size // 4 + 1))
+        weights /= weights.sum()
+        rate = min(0.6, 1.2 / (p * weights @ weights))
+        for cloud in _clouds(size, p)[:rounds]:
+            elite = cloud[self.offer(centre[:, None] + cloud @ shape)[:, : weights.size]]
+            centre += np.einsum("k,bkp,bpq->bq", weights, elite, shape)
+            moment = np.einsum("k,bkp,bkq->bpq", weights, elite, elite)
+            shape = np.linalg.cholesky((1 - rate) * np.eye(p) + rate * moment, upper=True) @ shape
+            if np.linalg.norm(shape, axis=(1, 2)).max() < floor:
+                break
+        return shape
+
+    def sift(self, shape: Array, small: float, large: float, size: int, rounds: int) -> None:
+        p = self.best.shape[1]
+        shape = shape / np.linalg.norm(shape, axis=(1, 2), keepdims=True)
+        sizes = np.tile(np.geomspace(small, large, size // 2), 2)[:, None]
+        for k, cloud in enumerate(_clouds(size, p)[::-1][:rounds]):
+            steps = sizes * cloud
+            self.offer(self.best[:, None] + (steps @ shape if k % 2 else steps / np.sqrt(p)))
+
+    def centre(self, small: float) -> None:
+        """Move to the middle of the flat along each axis in turn."""
+        p = self.best.shape[1]
+        for axis in np.tile(np.eye(p), (2, 1)):
+            ways = np.stack([axis, -axis])
+            inside = np.full((len(self.best), 2), np.log(1e-4 * small))
+            width = np.log(self.radius) - inside[0, 0]
+            for _ in range(8):
+                width /= 2
+                points = self.best[:, None] + np.exp(inside + width)[:, :, None] * ways
+                inside += width * (self.evaluate(points) == self.value[:, None])
+            middle = self.best + np.exp(inside) @ ways / 2
+            value = self.evaluate(middle[:, None])[:, 0]
+            level = value <= self.value
+            self.best[level], self.value[level] = middle[level], value[level]
+
+
+def search(objective: Objective, start: Array, scale: float, n: int, thorough: bool) -> Solutions:
+    """Minimise B step functions of n rows, from `start`, (B, p).
+
+    `scale` is the residuals' spread. A search that is not `thorough` stops once it is well within
+    a standard error of the minimum, which is all that a replicate needs.
+    """
+    p = start.shape[1]
+    error, grain = scale / np.sqrt(n), scale / n
+    state = _Search(objective, start, scale)
+    size = 8 * p + 8
+    if thorough:
+        size *= 2
+        shape = state.contract(
+            max(3 * error, 0.1 * scale), 2 * grain, size, 12 + 6 * p + int(np.log(n))
+        )
+        state.sift(shape, 0.5 * grain, 3 * error, size, 6 * p)
+        state.centre(grain)
+    else:
+        shape = state.contract(3 * error, 0.0, size, 6 + 3 * p)
+        state.sift(shape, 0.1 * error, error, size, 2)
+    status = np.where(np.isfinite(state.value), CONVERGED, UNFINISHED)
+    status[np.linalg.norm(state.best - start, axis=1) > 0.95 * state.radius] = UNBOUNDED
+    return Solutions(state.best, status, np.full(len(start), state.evaluations))

@@ -1,0 +1,203 @@
+"""The boundary: flip left censoring, sort, centre, scale and whiten, once for every method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._errors import InputError, listing
+from ._sample import MAD_TO_SD, Sample, sorted_quantile
+from ._solvers.linear import CHUNK, grams
+from ._types import Array
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Complete rows in the user's order and units."""
+
+    y: Array
+    event: Array
+    sign: float
+    limit: Array | None
+    lower: Array | None
+    X: Array
+    names: list[str]
+    weights: Array
+    cluster: Array | None
+    panel: Array | None
+    variables: dict[str, Array]
+    formula_variables: list[str]
+
+
+def standardise(rows: Observations) -> Sample:
+    """Build the Sample, or explain why these rows cannot identify the coefficients."""
+    weights = rows.weights / rows.weights.max()
+    weights /= weights.mean()
+    X, names = rows.X, rows.names
+    _check_counts(rows)
+    if rows.panel is not None:
+        X, names = _within_units(X, names, rows.panel, weights)
+    means = weights @ X / len(X)
+    has_intercept = names[0] == "Intercept" and bool((X[:, 0] == 1).all())
+    shift = np.r_[0.0, means[1:]] if has_intercept else np.zeros_like(means)
+    triangle = _triangle(X, shift, weights, names)
+    whitener = np.linalg.inv(triangle)
+    factor = triangle.copy()
+    factor[0] += triangle[0, 0] * shift
+
+    y = rows.sign * rows.y
+    order = _canonical_order(y, rows.event, X, whitener)
+    XT = np.empty(X.shape[::-1])
+    for start in range(0, len(X), CHUNK):
+        block = X.take(order[start : start + CHUNK], axis=0)
+        block -= shift
+        XT[:, start : start + CHUNK] = whitener.T @ block.T
+    y, event, weights = y[order], rows.event[order], weights[order]
+
+    constant = None
+    if has_intercept:
+        constant = np.eye(len(names))[0]
+    elif rows.panel is None and np.allclose((XT @ weights / len(X)) @ XT, 1, rtol=0, atol=1e-8):
+        constant = np.round(whitener @ (XT @ weights) / len(X), 8)  # as with ~ 0 + factor
+        constant = constant if np.allclose(X @ constant, 1, rtol=0, atol=1e-12) else None
+    lower = None if rows.lower is None else rows.lower[order]
+    observed = event if lower is None else event & (y > lower)
+    centre, scale = _location_and_scale(y, observed, weights)
+    centre = centre if constant is not None else 0.0
+
+    def rescaled(values: Array | None) -> Array | None:
+        return None if values is None else (values - centre) / scale
+
+    cluster = rows.panel if rows.cluster is None else rows.cluster
+    sample = Sample(
+        y=(y - centre) / scale,
+        event=event,
+        XT=XT,
+        weights=weights,
+        upper=rescaled(None if rows.limit is None else rows.sign * rows.limit[order]),
+        lower=rescaled(lower),
+        cluster=_renumbered(cluster, order),
+        panel=_renumbered(rows.panel, order),
+        order=order,
+        sign=rows.sign,
+        centre=centre,
+        scale=scale,
+        factor=factor,
+        constant=constant,
+        names=names,
+        variables=rows.variables,
+        formula_variables=rows.formula_variables,
+    )
+    _check_identified(sample)
+    return sample
+
+
+def _check_counts(rows: Observations) -> None:
+    observed = rows.event if rows.lower is None else rows.event & (rows.y > rows.lower)
+    events, (n, p) = int(observed.sum()), rows.X.shape
+    if events == 0:
+        raise InputError(
+            f"All {n} rows are censored: there are no events to fit. Check the event flag "
+            "(1 or True marks an observed value) or the limits."
+        )
+    if events < p or n == p:
+        raise InputError(
+            f"{events} events in {n} rows cannot identify {p} coefficients "
+            f"({listing(rows.names)}) and their errors. Use fewer terms."
+        )
+
+
+def _within_units(
+    X: Array, names: list[str], unit: Array, weights: Array
+) -> tuple[Array, list[str]]:
+    if names[0] == "Intercept":
+        X, names = X[:, 1:], names[1:]
+    if not names:
+        raise InputError("With panel=, the fixed effects absorb the intercept. Add a term.")
+    totals = np.bincount(unit, weights)
+    means = np.column_stack([np.bincount(unit, weights * x) / totals for x in X.T])
+    within = X - means[unit]
+    fixed = np.abs(within).max(axis=0) <= 1e-12 * np.abs(X).max(axis=0)
+    if fixed.any():
+        raise InputError(
+            f"{listing(np.array(names)[fixed])} does not vary within units, so the fixed effects "
+            "absorb it. Drop it from the formula, or leave out panel=."
+        )
+    return within, names
+
+
+def _triangle(X: Array, shift: Array, weights: Array, names: list[str]) -> Array:
+    """R of the weighted QR factorisation of ``X - shift``, with a positive diagonal."""
+    n, p = X.shape
+    R = np.zeros((p, p))
+    for start in range(0, n, CHUNK):
+        block = (X[start : start + CHUNK] - shift) * np.sqrt(
+            weights[start : start + CHUNK, None] / n
+        )
+        R = np.linalg.qr(np.vstack([R, block]), mode="r")
+    if not np.isfinite(R).all():
+        raise InputError("The terms are too large to compute with. Rescale the covariates.")
+    spread = np.linalg.norm(R, axis=0)
+    # The second test catches a column whose spread is only the rounding of its mean.
+    aliased = np.abs(np.diag(R)) <= np.maximum(1e-7 * spread, 1e-14 * np.abs(shift))
+    if aliased.any():
+        j = int(aliased.argmax())
+        parts = np.abs(np.linalg.solve(R[:j, :j], R[:j, j])) * spread[:j] > 1e-5 * spread[j]
+        if spread[j] <= 1e-14 * abs(shift[j]) or not parts.any():
+            raise InputError(
+                f"{names[j]!r} is constant in the rows used, so its coefficient is not "
+                "identified. Drop it, or merge factor levels."
+            )
+        raise InputError(
+            f"{names[j]!r} is aliased: it is a linear combination of "
+            f"{listing(np.array(names[:j])[parts])}. Drop one of them, or centre the variable "
+            "if this is a power of it."
+        )
+    return R * np.sign(np.diag(R))[:, None]
+
+
+def _canonical_order(y: Array, event: Array, X: Array, whitener: Array) -> Array:
+    """Sort by response, events first, then by covariates, so that row order changes nothing."""
+    order = np.argsort(y)
+    same = np.diff(y[order]) == 0
+    tied = np.flatnonzero(np.r_[same, False] | np.r_[False, same])
+    if tied.size:
+        rows = np.sort(order[tied])
+        key = (X @ (whitener @ np.sqrt(np.arange(2.0, X.shape[1] + 2)) ** np.pi))[rows]
+        order[tied] = rows[np.lexsort((key, ~event[rows], y[rows]))]
+    return order
+
+
+def _location_and_scale(y: Array, observed: Array, weights: Array) -> tuple[float, float]:
+    """The events' median and a spread that resists both outliers and ties. `y` is sorted."""
+    values, mass = y[observed], weights[observed]
+    low, centre, high = sorted_quantile(values, mass, [0.25, 0.5, 0.75])
+    spreads = ((high - low) * MAD_TO_SD / 2, np.average(np.abs(y - centre), weights=weights))
+    if not spreads[1] > 0:
+        raise InputError(f"The response is {abs(centre):g} in every row. There is nothing to fit.")
+    return float(centre), float(spreads[0] if spreads[0] > 1e-6 * spreads[1] else spreads[1])
+
+
+def _renumbered(groups: Array | None, order: Array) -> Array | None:
+    """Number groups by first appearance among the sorted rows, whatever their labels were."""
+    if groups is None:
+        return None
+    _, first, codes = np.unique(groups[order], return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[codes]
+
+
+def _check_identified(sample: Sample) -> None:
+    if sample.panel is not None and sample.cluster is not None:
+        cluster_of_unit = np.empty(sample.panel.max() + 1, np.int64)
+        cluster_of_unit[sample.panel] = sample.cluster
+        if (cluster_of_unit[sample.panel] != sample.cluster).any():
+            raise InputError("Each panel unit must lie within one cluster. Use coarser clusters.")
+    loose = sample.unidentified(
+        grams(sample.XT, (sample.weights * sample.observed)[None])[0] / sample.n
+    )
+    if loose:
+        raise InputError(
+            f"The events do not identify {listing(loose)}: a factor level has no events, or a "
+            "term does not vary among them. Merge or drop that level or term."
+        )

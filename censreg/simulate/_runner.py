@@ -1,0 +1,202 @@
+"""The Monte Carlo runner."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._api import fit
+from .._errors import CensregError, FitError, InputError, check_count, check_number, listing, quiet
+from .._estimators.registry import MEDIAN, lookup
+from .._inference.parallel import check_jobs, run_batches
+from .._results.result import Result
+from .._types import Array
+from ._designs import Design
+from ._designs import design as named_design
+
+Recipe = str | Mapping[str, Any] | Callable[[str, pd.DataFrame], Result]
+_BATCH = 10
+
+
+@dataclass(frozen=True)
+class _Study:
+    design: Design
+    recipes: dict[str, Recipe]
+    n: int
+    reps: int
+    seed: int
+    n_boot: int | None
+    alpha: float
+
+    def __call__(self, batch: int) -> list[dict[str, Any]]:
+        with quiet():
+            reps = range(batch * _BATCH, min((batch + 1) * _BATCH, self.reps))
+            return [row for rep in reps for row in self._replication(rep)]
+
+    def _replication(self, rep: int) -> list[dict[str, Any]]:
+        rng = np.random.default_rng([self.seed, rep])
+        frame, seed = self.design.draw(self.n, rng), int(rng.integers(2**31))
+        rows = []
+        for label, recipe in self.recipes.items():
+            try:
+                result = self._fit(recipe, frame, seed)
+            except CensregError as error:
+                rows.append({"method": label, "failure": str(error)})
+                continue
+            truth = self._truth(result)
+            covered = np.full(truth.size, np.nan)
+            if self.n_boot:
+                with suppress(FitError):
+                    low, high = result.conf_int(self.alpha).to_numpy().T
+                    covered = np.where(np.isnan(low + truth), np.nan, (low <= truth) & (truth <= high))
+            params = result.params
+            failed = {"failure": "no estimate"} if params.isna().any() else {}
+            rows.append({"method": label, "names": list(params.index), "truth": truth, "covered": covered,
+                         "error": params.to_numpy() - truth, "converged": result.converged, **failed})  # fmt: skip
+        return rows
+
+    def _fit(self, recipe: Recipe, frame: pd.DataFrame, seed: int) -> Result:
+        if callable(recipe):
+            return recipe(self.design.formula, frame)
+        given = {"method": recipe} if isinstance(recipe, str) else recipe
+        usual = {"formula": self.design.formula, "n_boot": self.n_boot or 2, "seed": seed}
+        return fit(data=frame, **{**usual, **given, "n_jobs": 1, "progress": False})
+
+    def _truth(self, result: Result) -> Array:
+        truth = self.design.truth
+        if callable(truth):
+            truth = truth(0.5 if lookup(result.method).estimates == MEDIAN else result.tau)
+        known = {name.replace(" ", ""): value for name, value in truth.items()}
+        names = [name.replace(" ", "") for name in result.params.index]
+        if not known.keys() & names:
+            raise InputError(f"The design's truth names none of {listing(result.params.index)}.")
+        return np.array([known.get(name, np.nan) for name in names], dtype=float)
+
+
+def _mean(values: Array) -> tuple[float, float]:
+    if values.size < 2:
+        return (values[0] if values.size else np.nan), np.nan
+    return values.mean(), values.std(ddof=1) / np.sqrt(values.size)
+
+
+def _median(values: Array) -> tuple[float, float]:
+    """The error is a quarter of the width of the median's distribution-free 95% interval."""
+    if values.size < 5:
+        return (np.median(values) if values.size else np.nan), np.nan
+    low, middle, high = np.quantile(values, 0.5 + np.array([-1, 0, 1]) / np.sqrt(values.size))
+    return middle, (high - low) / 4
+
+
+def _measures(errors: Array, covered: Array) -> dict[str, float]:
+    square, square_error = _mean(errors**2)
+    deviations = (errors - _mean(errors)[0]) ** 2 * errors.size / max(errors.size - 1, 1)
+    pairs = {
+        "bias": _mean(errors),
+        "median_bias": _median(errors),
+        "variance": _mean(deviations),
+        "rmse": (np.sqrt(square), square_error / (2 * np.sqrt(square)) if square else 0.0),
+        "mean_abs_error": _mean(np.abs(errors)),
+        "median_abs_error": _median(np.abs(errors)),
+        "coverage": _mean(covered[~np.isnan(covered)]),
+    }
+    return {
+        key: value for name, pair in pairs.items() for key, value in zip((name, f"{name}_mcse"), pair, strict=True)
+    }
+
+
+def _tabulate(label: str, rows: list[dict[str, Any]], intervals: bool) -> dict[tuple[str, str], Any]:
+    good = [row for row in rows if "failure" not in row]
+    if not good:
+        cause = Counter(row["failure"] for row in rows).most_common(1)[0][0]
+        raise InputError(f"{label!r} failed on every sample, most often with: {cause}")
+    table = {}
+    for name in dict.fromkeys(name for row in good for name in row["names"]):
+        having = [(row, row["names"].index(name)) for row in good if name in row["names"]]
+        truth, errors, covered = (np.array([row[key][j] for row, j in having]) for key in ("truth", "error", "covered"))
+        table[label, name] = {
+            "truth": truth[0],
+            **_measures(errors, covered),
+            "failures": len(rows) - len(having),
+            "not_converged": sum(not row["converged"] for row, _ in having),
+            "no_interval": int(np.isnan(covered).sum()) if intervals else 0,
+        }
+    return table
+
+
+def run(
+    design: str | Design,
+    methods: str | Sequence[str] | Mapping[str, Recipe],
+    n: int = 100,
+    reps: int = 1000,
+    *,
+    n_boot: int | None = None,
+    alpha: float = 0.05,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Fit every method to the same `reps` samples of a design, and measure the errors.
+
+    Parameters
+    ----------
+    design : str or Design
+        A name from `designs()`, or your own.
+    methods : names, or dict of labels to recipes
+        A recipe is a method's name; a dict of arguments for `censreg.fit`, which may replace the
+        formula; or a function of the formula and the frame that returns a result.
+    n, reps : int
+        The rows in a sample, and the number of samples.
+    n_boot : int, optional
+        Measure the coverage of ``1 - alpha`` intervals, from this many replicates.
+    alpha : float
+    seed : int
+        The same seed gives the same table, whatever `n_jobs` and joblib's backend are.
+    n_jobs : int, optional
+        By default as joblib is configured, or else one process for each core.
+    progress : bool, optional
+
+    Returns
+    -------
+    DataFrame
+        A row for each method and coefficient: `truth`, `bias`, `median_bias`, `variance`, `rmse`,
+        `mean_abs_error`, `median_abs_error` and `coverage`, each with its Monte Carlo error
+        (``_mcse``). Then three counts of samples: `failures` gave no estimate and are left out;
+        `not_converged` are kept; `no_interval` are left out of the coverage.
+
+    Examples
+    --------
+    >>> table = run("hkp_1", ["rclad", "buckley_james"], n=100, reps=20, n_jobs=1)
+    >>> bool(table.loc[("rclad", "x"), "rmse"] < 0.3)
+    True
+    """
+    names = [methods] if isinstance(methods, str) else methods
+    recipes: dict[str, Recipe] = dict(names) if isinstance(names, Mapping) else {m: m for m in names}
+    if not recipes:
+        raise InputError("methods is empty. Name one or more from censreg.methods().")
+    for recipe in recipes.values():
+        if not callable(recipe):
+            lookup(recipe.get("method", "rclad") if isinstance(recipe, Mapping) else recipe)
+    study = _Study(
+        design if isinstance(design, Design) else named_design(design),
+        recipes,
+        check_count("n", n),
+        check_count("reps", reps),
+        check_count("seed", seed, 0),
+        None if n_boot is None else check_count("n_boot", n_boot, 2),
+        check_number("alpha", alpha, 0, 1),
+    )
+    sizes = [min(_BATCH, study.reps - start) for start in range(0, study.reps, _BATCH)]
+    batches = run_batches(
+        study, sizes, n_jobs=check_jobs(n_jobs), prefer="processes", label="censreg: samples", progress=progress
+    )
+    table = {}
+    for label in recipes:
+        rows = [row for batch in batches for row in batch if row["method"] == label]
+        table.update(_tabulate(label, rows, n_boot is not None))
+    return pd.DataFrame.from_dict(table, orient="index").rename_axis(["method", "coefficient"])

@@ -1,0 +1,10 @@
+# Writes the bundled data sets. Run from the repository root: Rscript data/export.R
+# Needs Debian's r-cran-survival, r-cran-kmsurv and r-cran-aer.
+data("larynx", package = "KMsurv")
+data("PSID1976", package = "AER")
+sets <- list(stanford_heart = survival::stanford2, lung = survival::lung,
+             veteran = survival::veteran, larynx = larynx, mroz = PSID1976)
+for (name in names(sets)) {
+  write.csv(sets[[name]], file.path("data", paste0(name, ".csv")),
+            row.names = FALSE, quote = FALSE, na = "")
+}
