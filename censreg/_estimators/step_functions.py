@@ -41,6 +41,11 @@ class StepFunction(Estimator):
         """A function from fits, (B, K, n), to values, (B, K)."""
 
     @property
+    def effort(self) -> int:
+        """How long the search combs the valley's floor."""
+        return 6
+
+    @property
     def footprint(self) -> int:
         return max(super().footprint, 8 * self.sample.n)
 
@@ -62,9 +67,8 @@ class StepFunction(Estimator):
             start = robust_start(sample, self._follow_up.model, sample.oriented(self.level))
         starts = np.tile(start, (len(weights), 1))
         scale = notes.residual_scale(sample, start)
-        return search(
-            self._of_coefficients(weights), starts, scale, sample.n, thorough=warm is None
-        )
+        effort = self.effort if warm is None else 0
+        return search(self._of_coefficients(weights), starts, scale, sample.n, effort)
 
     def objective(self, beta: Array, fit: Solutions) -> float:
         return float(self._of_coefficients(self.sample.weights[None])(beta[None, None])[0, 0])
@@ -75,6 +79,11 @@ class StepFunction(Estimator):
 
 class Equations(StepFunction):
     """Estimating equations, scaled so that n times the criterion is like a chi-square."""
+
+    @property
+    def effort(self) -> int:
+        """Their floor is rougher than a sum over boxes, and in small samples cheap to comb."""
+        return 24 if self.sample.n <= 5000 else 2
 
     def report(self, fit: Solutions, report: Report) -> None:
         super().report(fit, report)

@@ -12,8 +12,8 @@ import numpy as np
 
 from .._sample import TIE
 from .._types import Array
-from .compiled import inner, kernel
-from .curves import Curves, segment
+from .compiled import kernel, leaf
+from .curves import BLOCK, Curves, bisect
 from .solution import CONVERGED, UNFINISHED, Solutions
 from .vertex import copy, descend, gather, project, release, spread
 
@@ -24,88 +24,82 @@ SCAN_ROWS = 5000
 Y, LEFT, GAIN, LOWER, UPPER, KINK, AREA = range(7)
 
 
-@inner
+@leaf
 def _evaluate(
     table: Array, spans: Array, n: int, knots: Array, curve: Array, intercept: Array,
-    fit: Array, left: Array, right: Array, above: Array,
+    fit: Array, left: Array, right: Array, scratch: Array, times: Array,
 ) -> float:  # fmt: skip
     """The objective at `fit`. Writes the frozen slopes to `left` and `right`."""
-    loss, count = 0.0, 0
+    loss = 0.0
     for i in range(n):
         loss += table[LEFT, i] * max(table[Y, i] - max(fit[i], table[LOWER, i]), 0.0)
         left[i] = table[LEFT, i] if min(fit[i], table[Y, i]) - TIE > table[LOWER, i] else 0.0
         right[i] = table[KINK, i]
-    for i in range(n):
-        above[count] = i
-        count += (fit[i] > table[Y, i]) & (table[KINK, i] > 0)
-    for k in range(count):
-        i = above[k]
-        u = min(fit[i], table[UPPER, i])
-        at = segment(knots, spans[0, i], spans[1, i], u + TIE)
-        loss += table[GAIN, i] * (intercept[at] + curve[at] * u - table[AREA, i])
-        right[i] = table[GAIN, i] * curve[at] * (u + TIE < table[UPPER, i])
+    rows, at, last = scratch[0], scratch[1], scratch[2]
+    for start in range(0, n, BLOCK):
+        count = np.int64(0)
+        for i in range(np.uint64(start), np.uint64(min(n, start + BLOCK))):
+            rows[count] = i
+            count += (fit[i] > table[Y, i]) & (table[KINK, i] > 0)
+        for k in range(count):
+            i = np.uint64(rows[k])
+            at[k], last[k], times[k] = spans[0, i], spans[1, i], min(fit[i], table[UPPER, i]) + TIE
+        bisect(knots, at, last, times, count)
+        for k in range(count):
+            i, knot = np.uint64(rows[k]), np.uint64(at[k])
+            area = intercept[knot] + curve[knot] * min(fit[i], table[UPPER, i])
+            loss += table[GAIN, i] * (area - table[AREA, i])
+            right[i] = table[GAIN, i] * curve[knot] * (fit[i] + TIE < table[UPPER, i])
     return loss
 
 
-@inner
+@leaf
 def _scan(
     table: Array, spans: Array, n: int, knots: Array, curve: Array, intercept: Array,
-    fit: Array, rate: Array, end: float, loss: float, best: float, work: Array, above: Array,
+    fit: Array, rate: Array, end: float, loss: float, best: float,
+    moved: Array, spare: Array, scratch: Array, times: Array, stack: Array,
 ) -> tuple[float, float]:  # fmt: skip
-    """The lowest vertex under `best` on ``fit + t * rate``, 0 < t < end: its t (or 0) and loss.
+    """The lowest point under `best` on ``fit + t * rate``, 0 < t < end: its t (or 0) and loss.
 
     Branch and bound. The objective is a convex part, above its tangents, plus a concave part,
-    above its chords; a stretch whose bound does not beat `best` holds no lower vertex.
+    above its chords. A stretch whose bound does not beat `best` is dropped; any other is cut
+    where the bound is least. The concave part is costly, so its chord stands in where it can.
     """
-    kinks, moved = work[2], work[3]
-    times, convex, concave, arriving, leaving = work[4], work[5], work[6], work[7], work[8]
-    for i in range(n):
-        kinks[i] = (table[Y, i] - fit[i]) / rate[i] if abs(rate[i]) > 1e-9 else -1.0
-    found = t = 0.0
+    found = t = chord = 0.0
     top = 0  # slot 0 is the stretch's near end; far ends are stacked above it
     while True:
-        value = before = after = 0.0
+        convex = before = after = 0.0
         for i in range(n):
-            moved[i] = fit[i] + t * rate[i]
-            gap = moved[i] - table[Y, i]
-            up, down = table[KINK, i], -table[LEFT, i]
-            value += gap * (up if gap > 0 else down)
-            before += rate[i] * (up if gap - 1e-9 * rate[i] > 0 else down)
-            after += rate[i] * (up if gap + 1e-9 * rate[i] > 0 else down)
-        if top > 0:
-            loss = _evaluate(
-                table, spans, n, knots, curve, intercept, moved, work[0], work[1], above
-            )
-        if top > 1 and loss < best:
-            found, best = t, loss
-        times[top], convex[top], concave[top] = t, value, loss - value
-        arriving[top], leaving[top] = before, after
+            speed, up, down = rate[i], table[KINK, i], -table[LEFT, i]
+            gap = fit[i] + t * speed - table[Y, i]
+            convex += gap * (up if gap > 0 else down)
+            before += speed * (up if gap > 1e-9 * speed else down)
+            after += speed * (up if gap > -1e-9 * speed else down)
+        if top == 1 or (top > 1 and convex + chord < best):
+            for i in range(n):
+                moved[i] = fit[i] + t * rate[i]
+            loss = _evaluate(table, spans, n, knots, curve, intercept, moved, spare, spare, scratch, times)
+            if top > 1 and loss < best:
+                found, best = t, loss
+        stack[top, 0], stack[top, 1], stack[top, 2] = t, convex, before
+        stack[top, 3], stack[top, 4] = after, loss - convex if loss < np.inf else chord
+        loss = np.inf
         if top == 0:
             top, t = 1, end
             continue
         while top > 0:
-            width, bend = times[top] - times[0], arriving[top] - leaving[0]
-            t = -1.0
-            if bend > 0:
-                meet = (arriving[top] * width - convex[top] + convex[0]) / bend
-                chord = (concave[top] - concave[0]) / width
-                if convex[0] + concave[0] + meet * (leaving[0] + chord) < best:
-                    near, far, distance = times[0] + 1e-9, times[top] - 1e-9, np.inf
-                    aim = near + 0.3 * width
-                    for i in range(n):
-                        miss = (
-                            abs(kinks[i] - aim) if (kinks[i] > near) & (kinks[i] < far) else np.inf
-                        )
-                        t = kinks[i] if miss < distance else t
-                        distance = miss if miss < distance else distance
-            if t > 0:
+            width, bend = stack[top, 0] - stack[0, 0], stack[top, 2] - stack[0, 3]
+            meet = (stack[top, 2] * width - stack[top, 1] + stack[0, 1]) / bend
+            chord = stack[0, 4] + meet * (stack[top, 4] - stack[0, 4]) / width
+            inside = bend > 0 and 1e-9 < meet < width - 1e-9 and top + 1 < len(stack)
+            if inside and stack[0, 1] + meet * stack[0, 3] + chord < best:
                 break
-            times[0], convex[0], concave[0] = times[top], convex[top], concave[top]
-            leaving[0] = leaving[top]
+            for k in range(5):
+                stack[0, k] = stack[top, k]
             top -= 1
         if top == 0:
             return found, best
-        top += 1
+        top, t = top + 1, stack[0, 0] + meet
 
 
 @kernel
@@ -117,6 +111,7 @@ def _minimise(
     p, size = XT.shape
     rows, basis, edges = np.empty(size + 1, np.int64), np.empty(p, np.int64), np.empty((p, p))
     zero, centre, last, direction = np.empty(p), np.empty(p), np.empty(p), np.empty(p)
+    stack, scratch, times = np.empty((200, 5)), np.empty((3, BLOCK), np.int64), np.empty(BLOCK)
     for b in range(betas.shape[0]):
         beta, curve, intercept = betas[b], curves[b], intercepts[b]
         n = np.int64(0)
@@ -124,7 +119,7 @@ def _minimise(
             rows[n] = i
             n += lefts[b, i] + gains[b, i] > 0
         part, norms = gather(XT, rows, n)
-        table, spans = np.empty((7, n)), np.empty((2, n), np.int32)
+        table, spans = np.empty((7, n)), np.empty((2, n), np.int64)
         fit, left, right = np.empty(n), np.empty(n), np.empty(n)
         for k in range(n):
             i = rows[k]
@@ -132,14 +127,14 @@ def _minimise(
             table[LOWER, k], table[UPPER, k] = lower[i], upper[i]
             table[KINK, k] = gains[b, i] * curve[own[i]] * (y[i] + TIE < upper[i])
             table[AREA, k] = intercept[own[i]] + curve[own[i]] * y[i]
-            spans[0, k], spans[1, k] = offsets[window[i]], offsets[window[i] + 1]
+            spans[0, k], spans[1, k] = own[i], offsets[window[i] + 1] - 1
         for k in range(p):
             zero[k] = 0.0
         release(basis, edges)
         project(part, beta, n, fit)
         status[b], pivots[b], scans = UNFINISHED, 0, 0
         for _ in range(2000):
-            loss = _evaluate(table, spans, n, knots, curve, intercept, fit, left, right, rows)
+            loss = _evaluate(table, spans, n, knots, curve, intercept, fit, left, right, scratch, times)
             losses[b] = loss
             copy(beta, last)
             ended, more = descend(
@@ -149,10 +144,10 @@ def _minimise(
             if ended != CONVERGED:
                 status[b] = ended
                 break
-            moved = 0.0
+            change = 0.0
             for k in range(p):
-                moved += abs(beta[k] - last[k])
-            if moved > TIE:
+                change += abs(beta[k] - last[k])
+            if change > TIE:
                 continue
             if scans == 0:
                 copy(beta, centre)
@@ -162,7 +157,7 @@ def _minimise(
                 room -= (beta[k] - centre[k]) * (beta[k] - centre[k])
             chosen, step, best = -1, 0.0, loss - 1e-11 * n
             if room > 0 and n <= SCAN_ROWS:
-                work = np.empty((10, n + 3))
+                rate, moved = np.empty(n), np.empty(n)
                 for edge in range(2 * p):
                     length = outward = 0.0
                     for k in range(p):
@@ -171,11 +166,11 @@ def _minimise(
                     for k in range(p):
                         direction[k] = edges[edge // 2, k] / length
                         outward += direction[k] * (beta[k] - centre[k])
-                    project(part, direction, n, work[9])
+                    project(part, direction, n, rate)
                     end = np.sqrt(outward * outward + room) - outward
                     t, best = _scan(
                         table, spans, n, knots, curve, intercept,
-                        fit, work[9], end, loss, best, work, rows,
+                        fit, rate, end, loss, best, moved, left, scratch, times, stack,
                     )  # fmt: skip
                     if t > 0:
                         chosen, step = edge // 2, t / length

@@ -9,25 +9,40 @@ import numpy as np
 
 from .._sample import TIE
 from .._types import Array
-from .compiled import inner, kernel
+from .compiled import kernel, leaf
 
 
-@inner
-def segment(knots: Array, first: int, stop: int, t: float) -> int:
-    """The last index in ``[first, stop)`` whose knot is at most `t`. The first knot is -inf."""
-    base, length = np.uint64(first), np.uint64(stop - first)
-    while length > 1:
-        half = length >> np.uint64(1)
-        base = base + half if knots[base + half] <= t else base
-        length -= half
-    return np.int64(base)  # type: ignore[return-value]
+BLOCK = 256
+"""Searches run side by side, in blocks of this many."""
+
+
+@leaf
+def bisect(knots: Array, at: Array, last: Array, t: Array, count: int) -> None:
+    """Move each ``at[k]`` up to the last knot, no later than ``last[k]``, that is at most ``t[k]``.
+
+    Taking one step of every search at a time leaves the processor no branch to guess, and no
+    load to wait for.
+    """
+    widest = 0
+    for k in range(count):
+        widest = max(widest, last[k] - at[k])
+    while widest > 0:
+        step = (widest + 1) >> 1
+        for k in range(count):
+            trial = min(at[k] + step, last[k])
+            at[k] += (trial - at[k]) * (knots[np.uint64(trial)] <= t[k])
+        widest -= step
 
 
 @kernel
 def _segments(knots: Array, offsets: Array, window: Array, t: Array, out: Array) -> None:
+    last = np.empty(BLOCK, np.int64)
     for b in range(t.shape[0]):
-        for i in range(t.shape[1]):
-            out[b, i] = segment(knots, offsets[window[i]], offsets[window[i] + 1], t[b, i])
+        for start in range(0, t.shape[1], BLOCK):
+            at, count = out[b, start:], min(BLOCK, t.shape[1] - start)
+            for k in range(count):
+                at[k], last[k] = offsets[window[start + k]], offsets[window[start + k] + 1] - 1
+            bisect(knots, at, last, t[b, start:], count)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from .._sample import TIE
 from .._types import Array
 from .compiled import kernel
-from .curves import Curves, segment
+from .curves import Curves, bisect
 from .residuals import ranked
 
 
@@ -16,18 +16,22 @@ def _survivor_scores(
     fits: Array, y: Array, weights: Array, knots: Array, offsets: Array, window: Array,
     curves: Array, tau: float,
 ) -> None:  # fmt: skip
-    above, places = np.empty(y.size + 1, np.int64), np.empty(y.size + 1)
+    n = y.size
+    rows, at, last = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
+    times = np.empty(n)
     for b in range(fits.shape[0]):
         for k in range(fits.shape[1]):
-            count = 0
-            for i in range(y.size):
-                above[count], places[count] = i, fits[b, k, i] - TIE
-                count += (y[i] >= places[count]) & (weights[b, i] > 0)
+            count = np.int64(0)
+            for i in range(n):
+                rows[count], times[count] = i, fits[b, k, i] - TIE
+                count += (y[i] >= times[count]) & (weights[b, i] > 0)
                 fits[b, k, i] = (tau - 1) * weights[b, i]
             for e in range(count):
-                i = above[e]
-                at = segment(knots, offsets[window[i]], offsets[window[i] + 1], places[e])
-                fits[b, k, i] += weights[b, i] / curves[b, at] if curves[b, at] > 0 else 0.0
+                at[e], last[e] = offsets[window[rows[e]]], offsets[window[rows[e]] + 1] - 1
+            bisect(knots, at, last, times, count)
+            for e in range(count):
+                survivor = curves[b, at[e]]
+                fits[b, k, rows[e]] += weights[b, rows[e]] / survivor if survivor > 0 else 0.0
 
 
 def survivor_scores(fits: Array, y: Array, weights: Array, curves: Curves, tau: float) -> Array:

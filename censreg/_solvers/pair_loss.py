@@ -7,7 +7,7 @@ import numpy as np
 from .._progress import checkpoint
 from .._types import Array
 from .compiled import kernel
-from .curves import Curves, segment
+from .curves import Curves
 from .linear import grams
 from .newton import Derivatives
 from .rank import grouped_order
@@ -20,8 +20,8 @@ _PAIRS = 50_000_000
 @kernel
 def _accumulate(
     XT: Array, y: Array, group: Array, residuals: Array, order: Array, factors: Array,
-    inverse: Array, knots: Array, offsets: Array, window: Array, limit: Array, curves: Array,
-    intercepts: Array, squares: Array, part: int, parts: int,
+    inverse: Array, knots: Array, offsets: Array, window: Array, own: Array, limit: Array,
+    curves: Array, intercepts: Array, squares: Array, part: int, parts: int,
     loss: Array, pull: Array, bend: Array, cross: Array,
 ) -> None:  # fmt: skip
     """Add the pairs whose lower residual is an event, taking every `parts`-th such event.
@@ -50,8 +50,7 @@ def _accumulate(
                 end += 1
             if inverse[b, i] == 0:
                 continue
-            stop = offsets[window[i] + 1]
-            at = segment(knots, offsets[window[i]], stop, y[i])
+            at, stop = own[i], offsets[window[i] + 1]
             area = intercepts[b, at] + curves[b, at] * y[i]
             volume = ((area + intercepts[b, at]) * y[i] - squares[b, at]) / 2
             weight, shift = mass[k] * inverse[b, i], y[i] - errors[k]
@@ -93,13 +92,13 @@ def pair_derivatives(
     order = grouped_order(residuals, group)
     limit = spread(np.inf if curves.limit is None else curves.limit, n)
     loss, pull, bend = np.zeros(count), np.zeros((count, n)), np.zeros((count, n))
-    cross = np.zeros((count, p, p))
+    cross, own = np.zeros((count, p, p)), curves.locate(y)[0]
     parts = int((np.bincount(group) ** 2).sum()) // _PAIRS + 1
     for part in range(parts):
         checkpoint()
         _accumulate(
             XT, y, group, residuals, order, spread(factors, count, n), spread(inverse, count, n),
-            curves.knots, curves.offsets, curves.window, limit, curves.values, curves.intercepts,
-            curves.squares, part, parts, loss, pull, bend, cross,
+            curves.knots, curves.offsets, curves.window, own, limit, curves.values,
+            curves.intercepts, curves.squares, part, parts, loss, pull, bend, cross,
         )  # fmt: skip
     return loss, -pull @ XT.T, grams(XT, bend) - cross - cross.transpose(0, 2, 1)

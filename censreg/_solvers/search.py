@@ -96,22 +96,21 @@ class _Search:
             self.best[level], self.value[level] = middle[level], value[level]
 
 
-def search(objective: Objective, start: Array, scale: float, n: int, thorough: bool) -> Solutions:
+def search(objective: Objective, start: Array, scale: float, n: int, effort: int) -> Solutions:
     """Minimise B step functions of n rows, from `start`, (B, p).
 
-    `scale` is the residuals' spread. A search that is not `thorough` stops once it is well within
-    a standard error of the minimum, which is all that a replicate needs.
+    `scale` is the residuals' spread, and `effort` the rounds of sifting for each coefficient.
+    With none, the search stops once it is well within a standard error of the minimum, which is
+    all that a replicate needs.
     """
     p = start.shape[1]
     error, grain = scale / np.sqrt(n), scale / n
     state = _Search(objective, start, scale)
     size = 8 * p + 8
-    if thorough:
-        size *= 2
-        shape = state.contract(
-            max(3 * error, 0.1 * scale), 2 * grain, size, 12 + 6 * p + int(np.log(n))
-        )
-        state.sift(shape, 0.5 * grain, 3 * error, size, 6 * p)
+    if effort:
+        rounds = 12 + 6 * p + int(np.log(n))
+        shape = state.contract(max(3 * error, 0.1 * scale), 2 * grain, 2 * size, rounds)
+        state.sift(shape, 0.5 * grain, 3 * error, 2 * size, effort * p)
         state.centre(grain)
     else:
         shape = state.contract(3 * error, 0.0, size, 6 + 3 * p)

@@ -11,25 +11,27 @@ lowers the perturbed objective, so degenerate data cannot make the exchange cycl
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._sample import TIE
 from .._types import Array
-from .compiled import inner, kernel
+from .compiled import inner, kernel, leaf
 from .solution import CONVERGED, SINGULAR, UNBOUNDED, UNFINISHED, Solutions
 
 _INFINITESIMAL = 1e-40
 _SCREEN_ABOVE = 1000
 
 
-@inner
+@leaf
 def _perturbation(row: int) -> float:
     mixed = (row * 48271 + 11) % 2147483647
     mixed = (mixed * mixed + 12345) % 2147483647
     return (mixed * mixed % 2147483647) / 2147483647
 
 
-@inner
+@leaf
 def project(XT: Array, direction: Array, n: int, out: Array) -> None:
     """Write ``direction @ XT[:, :n]`` to `out`."""
     for i in range(n):
@@ -40,14 +42,14 @@ def project(XT: Array, direction: Array, n: int, out: Array) -> None:
             out[i] += step * XT[j, i]
 
 
-@inner
+@leaf
 def copy(source: Array, target: Array) -> None:
     """A loop, because Numba takes seconds to compile a slice assignment."""
     for i in range(source.size):
         target[i] = source[i]
 
 
-@inner
+@leaf
 def release(basis: Array, edges: Array) -> None:
     """Hold every coordinate and no row."""
     for j in range(basis.size):
@@ -56,7 +58,7 @@ def release(basis: Array, edges: Array) -> None:
             edges[j, k] = 1.0 if j == k else 0.0
 
 
-@inner
+@leaf
 def _select(keys: Array, masses: Array, rows: Array, count: int, need: float) -> int:
     """The row of the least key at which the cumulative mass reaches `need`. Reorders its input."""
     while True:
@@ -154,7 +156,7 @@ def _exchange(
             break
 
         project(XT, edges[leaving], n, rate)
-        count, total = 0, 0.0
+        count, total = np.int64(0), 0.0  # a plain 0 would make Numba compile `_select` twice
         for _ in range(2):
             for i in range(n):
                 speed = sense * rate[i]
@@ -220,7 +222,7 @@ def descend(
         i = _select(keys, masses, rows, count, size / stride)
         reach = abs(y[i] - fit[i]) / norms[i]
 
-        far, near, count = np.empty(n), np.empty(n + 1, np.int64), 0
+        far, near, count = np.empty(n), np.empty(n + 1, np.int64), np.int64(0)
         for i in range(n):
             close = abs(y[i] - fit[i]) <= reach * norms[i] + 100 * TIE
             far[i] = 0.0 if close else (-left[i] if y[i] > fit[i] else right[i])
@@ -305,20 +307,20 @@ def _minimise(
 
 def spread(values: Array | float, *shape: int) -> Array:
     """A writable, contiguous float array of this shape; copied only if `values` is not one."""
-    if isinstance(values, np.ndarray) and values.size == np.prod(shape):
+    if isinstance(values, np.ndarray) and values.size == math.prod(shape):
         return np.require(values, float, ("C", "W")).reshape(shape)
     return np.array(np.broadcast_to(values, shape), dtype=float, order="C")
 
 
-def thinnings(XT: Array, mass: Array, first: int = 2500) -> list[Array]:
+def thinnings(XT: Array, mass: Array) -> list[Array]:
     """Row multipliers for ever larger subsamples, ending with all rows.
 
     Solving each from the last one's answer gets close cheaply. The sampling is systematic, in
     proportion to a row's mass and leverage, so that rare factor levels stay in.
     """
-    n = mass.size
+    n, first = mass.size, 100 * max(10, len(XT))
     levels = []
-    if n > 2 * first:
+    if n > 5 * first:
         size = mass * np.sqrt(np.einsum("ji,ji->i", XT, XT))
         count = int(np.ceil(np.log(n / first) / np.log(20)))
         for target in np.geomspace(first, n, count, endpoint=False):
