@@ -53,7 +53,9 @@ def counting_steps(label: str, progress: bool | None) -> Iterator[None]:
             if advance is not None:
                 advance(1)
             elif steps == 8:
-                advance = stack.enter_context(progress_bar(label, None, " steps", progress and None))
+                advance = stack.enter_context(
+                    progress_bar(label, None, " steps", progress and None)
+                )
 
         stack.enter_context(listening(step))
         yield

@@ -40,7 +40,7 @@ class Estimator(ABC):
     se_kinds: ClassVar[tuple[str, ...]] = RESAMPLING
     """The kinds of standard error on offer; the first is the default."""
     wild: ClassVar[bool] = False
-    """Whether replicates can land far off, so that their spread must be measured robustly."""
+    """Whether replicates can land far off, so that the errors must leave such ones out."""
     two_limits: ClassVar[bool] = False
     step_name: ClassVar[str | None] = None
     """What `Solutions.steps` counts; None for a closed form."""

@@ -27,7 +27,7 @@ QUANTILE, MEAN, CENTRE, MEDIAN, LOCATION = (
     "conditional mean",
     "conditional centre of symmetry",
     "slopes, and the median",
-    "location of a parametric model",
+    "conditional location",
 )
 # What a method assumes of the errors,
 ANY_ERRORS = "may depend on x"
@@ -108,13 +108,13 @@ class Method:
 _COMMON = ("method", "weights", "cluster", "se", "n_boot", "seed", "n_jobs", "progress", "context")
 _HKP = "Honoré, Khan and Powell (2002)"
 _CHAPTER = "the chapter on unequal censoring"
-_LOCAL = (
-    "Local windows see little of the censored tail, so this method is biased in finite samples "
-    "and its intervals cover less than they claim. method='buckley_james' or 'rclad' is safer."
+_GC = (
+    "Smoothing the response flattens it near the ends of the covariates' range, so the slopes "
+    "are biased towards 0 and their intervals cover too seldom. method='leurgans' does not smooth."
 )
 _LAM = (
-    "This method is inconsistent: it imputes too little, so its bias does not shrink as the "
-    "sample grows. method='buckley_james' corrects that."
+    "Under censoring this method is inconsistent: it imputes too little, so its bias does not "
+    "shrink as the sample grows. method='buckley_james' corrects that."
 )
 
 _TABLE = [
@@ -139,7 +139,9 @@ _TABLE = [
     Method(
         "lam", Lam, MEAN, INDEPENDENT, ANY_CENSORING, "Chatterjee and McLeish (1986)", bias=_LAM
     ),
-    Method("gc", Gc, MEAN, ANY_ERRORS, SMOOTH, "González-Manteiga and Cadarso-Suárez (1991)"),
+    Method(
+        "gc", Gc, MEAN, ANY_ERRORS, SMOOTH, "González-Manteiga and Cadarso-Suárez (1991)", bias=_GC
+    ),
     Method("stute", Stute, MEAN, ANY_ERRORS, MODELLED, "Stute (1993)"),
     Method("hvk", Hvk, MEAN, LOCATION_SCALE, SMOOTH, "Heuchenne and Van Keilegom (2007)"),
     Method("rstls", Rstls, CENTRE, SYMMETRIC, MODELLED, _HKP),

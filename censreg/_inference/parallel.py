@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import numbers
-import sys
 import uuid
-from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import Any
 
+import cloudpickle
 import joblib
 from threadpoolctl import ThreadpoolController
 
 from .._errors import InputError
 from .._progress import listening, progress_bar
 
-_ATTEMPTS = 4
 _abandoned: set[str] = set()
 
 
@@ -28,18 +27,14 @@ class _Job:
     def __init__(self, work: Callable[[int], Any]) -> None:
         self.work, self.name = work, uuid.uuid4().hex
 
-    def __sizeof__(self) -> int:
-        # Dask's backend sends a large argument once, and a small one with every task.
-        return 1 << 20
-
     def stop_if_abandoned(self) -> None:
         if self.name in _abandoned:
             raise _Abandoned
 
 
-def _run(job: _Job, batch: int) -> tuple[int, Any]:
+def _run(job: _Job, batch: int) -> Any:
     with listening(job.stop_if_abandoned):
-        return batch, job.work(batch)
+        return job.work(batch)
 
 
 @cache
@@ -55,9 +50,20 @@ def check_jobs(n_jobs: Any) -> int | None:
     return None if n_jobs is None else int(n_jobs)
 
 
-def _lost_with_a_worker() -> tuple[type[BaseException], ...]:
-    distributed = sys.modules.get("distributed")
-    return (CancelledError, distributed.KilledWorker) if distributed else ()
+def _results(job: _Job, count: int, n_jobs: int | None, prefer: str) -> Iterable[Any]:
+    backend = joblib.parallel.get_active_backend(prefer=prefer)[0]
+    n_jobs = n_jobs or joblib.parallel.get_active_backend()[1] or -1
+    if n_jobs == 1 or backend.effective_n_jobs(n_jobs) == 1:
+        return (_run(job, batch) for batch in range(count))
+    shared = job
+    if hasattr(backend, "client"):
+        # On Dask, send the data once, as a task. Unlike data that joblib scatters, the scheduler
+        # can then rebuild it when the worker that held it is lost.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            shared = backend.client.submit(cloudpickle.loads, cloudpickle.dumps(job), pure=False)
+    pool = joblib.Parallel(n_jobs, prefer=prefer, return_as="generator", pre_dispatch="all")
+    return pool(joblib.delayed(_run)(shared, batch) for batch in range(count))
 
 
 def run_batches(
@@ -73,28 +79,16 @@ def run_batches(
 
     BLAS keeps to one thread, so workers do not crowd each other and sums round alike.
     """
-    job, done = _Job(work), {}
-    if n_jobs is None:
-        n_jobs = joblib.parallel.get_active_backend()[1] or -1
+    job, done = _Job(work), []
     try:
         with (
             _thread_pools().limit(limits=1, user_api="blas"),
             progress_bar(label, sum(sizes), "", progress) as advance,
         ):
-            for attempt in range(1, _ATTEMPTS + 1):
-                pool = joblib.Parallel(
-                    n_jobs, prefer=prefer, return_as="generator", pre_dispatch="all"
-                )
-                waiting = [batch for batch in range(len(sizes)) if batch not in done]
-                try:
-                    for batch, result in pool(joblib.delayed(_run)(job, k) for k in waiting):
-                        done[batch] = result
-                        advance(sizes[batch])
-                    break
-                except _lost_with_a_worker():  # it may have held the only copy of the data
-                    if attempt == _ATTEMPTS:
-                        raise
+            for result, size in zip(_results(job, len(sizes), n_jobs, prefer), sizes, strict=True):
+                done.append(result)
+                advance(size)
     except BaseException:
         _abandoned.add(job.name)
         raise
-    return [done[batch] for batch in range(len(sizes))]
+    return done

@@ -162,6 +162,6 @@ def _report(method: Method, estimator: Estimator, solution: Solutions) -> Report
         notes.small_windows(estimator.censoring, report)
         if estimator.censoring.bandwidths:
             report.details["censoring_bandwidths"] = estimator.censoring.bandwidths
-    if method.bias and not estimator.sample.observed.all():
+    if method.bias:
         report.notes.append(method.bias)
     return report

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import FitError, InputError, NotFittedError, listing
-from .._inference.covariance import covariance
+from .._inference.spread import COLLAPSED, covariance, mad_scale, tame
 from .._inference.wald import WaldTest, wald
 from . import plots
 from .compare import coefficient_rows
@@ -102,8 +102,8 @@ class QuantileResults(Mapping[float, Result]):
         # The whitened slopes are equal exactly when the user's are.
         gaps = np.diff([fit.beta[1:] for fit in fits], axis=0).ravel()
         draws = np.hstack(list(np.diff([fit.draws.beta[good, 1:] for fit in fits], axis=0)))
-        spread = covariance(draws, np.eye(gaps.size), first.method.estimator.wild)
-        spread = spread * (np.diag(spread) > 1e-16)
+        kept = draws[tame(draws)] if first.method.estimator.wild else draws
+        spread = covariance(kept) * (mad_scale(draws) > COLLAPSED)
         return wald(f"equal slopes at tau = {listing(self, 30)}", gaps, spread)
 
     def summary(self) -> Table:

@@ -316,7 +316,7 @@ class Result:
         >>> import censreg
         >>> res = censreg.fit("Surv(y, d) ~ age + I(age**2)", censreg.datasets.load_stanford_heart())
         >>> res.predict({"age": [40, None]}).round(2).tolist()
-        [3.15, nan]
+        [3.14, nan]
         """
         return self.fittedvalues if newdata is None else self.get_prediction(newdata).predicted_mean
 

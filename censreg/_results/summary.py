@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -57,21 +58,15 @@ def errors_and_notes(result: Result) -> tuple[Array, list[str]]:
     return errors, [*report.warnings, *more, *report.notes]
 
 
-def summarise(result: Result, alpha: float, kind: str) -> Table:
-    fit = result._fit
-    check_number("alpha", alpha, 0, 1)
-    errors, notes = errors_and_notes(result)
-    bounds, pvalues = np.full((errors.size, 2), np.nan), np.full(errors.size, np.nan)
-    try:
-        bounds, pvalues = result.conf_int(alpha, kind=kind).to_numpy(), result.pvalues.to_numpy()
-    except FitError:  # the notes say why
-        pass
-    rows = [
-        [name, number(value, error), number(error), "n/a" if np.isnan(error) else f"{value / error:.2f}",
-         probability(p), number(low, error), number(high, error)]
-        for (name, value), error, p, (low, high) in zip(result.params.items(), errors, pvalues, bounds, strict=True)
-    ]  # fmt: skip
+def _row(name: str, value: float, error: float, pvalue: float, bounds: Array) -> list[str]:
+    z = "n/a" if np.isnan(error) else f"{value / error:.2f}"
+    limits = [number(bound, error) for bound in bounds]
+    return [name, number(value, error), number(error), z, probability(pvalue), *limits]
 
+
+def summarise(result: Result, alpha: float, kind: str) -> Table:
+    fit, params = result._fit, result.params
+    check_number("alpha", alpha, 0, 1)
     unit = fit.method.estimator.step_name
     state = "converged" if fit.converged else "NOT converged"
     convergence = "closed form" if unit is None else f"{state}, {fit.solution.steps[0]:,} {unit}"
@@ -81,11 +76,19 @@ def summarise(result: Result, alpha: float, kind: str) -> Table:
         **fit.report.facts,
         "Standard errors": describe(fit),
     }
-    if "scale" in fit.report.details and np.isfinite(errors).any():
-        error = fit.report.details["scale"] * np.sqrt(result._uncertainty.covariance[-1, -1])
-        facts["Errors"] += f" (std err {number(error)})"
+    errors, notes = errors_and_notes(result)
+    bounds, pvalues = np.full((errors.size, 2), np.nan), np.full(errors.size, np.nan)
+    with suppress(FitError):  # the notes say why
+        uncertainty = result._uncertainty
+        bounds, pvalues = result.conf_int(alpha, kind=kind).to_numpy(), result.pvalues.to_numpy()
+        if uncertainty.wild:
+            facts["Standard errors"] += f"; {uncertainty.wild} wild ones left out"
+        if "scale" in fit.report.details:
+            error = result.scale * np.sqrt(uncertainty.covariance[-1, -1])
+            facts["Errors"] += f" (std err {number(error)})"
     if kind == "percentile":
-        facts["Intervals"] = "percentiles of the replicates"
+        facts["Intervals"] = "percentiles of all the replicates"
+    rows = list(map(_row, params.index, params, errors, pvalues, bounds))
     header = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     title = f"Censored regression by {fit.method_name}: {target(fit)} of {fit.record.response}"
     return Table(title, header, [rows], facts, notes)

@@ -8,14 +8,14 @@ from statistics import NormalDist
 import numpy as np
 
 from .._errors import FitError, InputError, check_choice, check_number, listing, warn
-from .._inference.covariance import covariance, spread
+from .._inference.spread import COLLAPSED, covariance, mad_scale, tame
 from .._solvers.linear import CHUNK, grams
 from .._types import Array
 from .fit import Fit
 
 MOST_FAILURES = 0.25
 FEW_CLUSTERS = 20
-_COLLAPSED = 1e-8
+MANY_WILD = 0.1
 _KINDS = {
     "bootstrap": "bootstrap",
     "perturbation": "perturbation by exponential weights",
@@ -33,8 +33,7 @@ def describe(fit: Fit) -> str:
     if sample.cluster is not None:
         text += f" over {sample.cluster.max() + 1:,} clusters ({fit.record.cluster_label})"
     if plan.resamples:
-        measure = "MAD / 0.6745" if fit.method.estimator.wild else "standard deviation"
-        text += f", {plan.n_boot:,} replicates, seed {plan.seed}; {measure}"
+        text += f", {plan.n_boot:,} replicates, seed {plan.seed}"
     return text
 
 
@@ -46,7 +45,8 @@ class Uncertainty:
         sample, size = fit.sample, fit.beta.size
         self.transform = np.eye(size)
         self.transform[: sample.p, : sample.p] = sample.sign * sample.scale * sample.unwhitener
-        self.robust = fit.method.estimator.wild
+        self.wild = 0
+        """How many replicates the errors leave out for lying far from the rest."""
         self.deviations: Array | None = None
         """The good replicates less the estimate, standardised."""
         self.whitened = self.covariance = np.full((size, size), np.nan)
@@ -55,10 +55,11 @@ class Uncertainty:
             return
         if fit.plan.resamples:
             self.deviations = self._good_draws() - fit.beta
-            self.covariance = covariance(self.deviations, self.transform, self.robust)
+            self.whitened = covariance(self._without_wild(self.deviations))
         elif fit.converged:
             self.whitened = fit.estimator.covariance(fit.solution, fit.plan.se)
-            self.covariance = self.transform @ self.whitened @ self.transform.T
+        self.covariance = self.transform @ self.whitened @ self.transform.T
+        self.covariance = (self.covariance + self.covariance.T) / 2
         self._withhold_unusable()
         self._check_support()
 
@@ -85,10 +86,29 @@ class Uncertainty:
             self.notes.append(f"Errors from {plan.n_boot} replicates are rough. Raise n_boot.")
         return draws.beta[draws.good]
 
+    def _without_wild(self, deviations: Array) -> Array:
+        if not self.fit.method.estimator.wild:
+            return deviations
+        kept = tame(deviations)
+        self.wild = int((~kept).sum())
+        if self.wild > MANY_WILD * kept.size:
+            self._warn(
+                f"{self.wild / kept.size:.0%} of the replicates lie far from the rest, so the data "
+                "admit very different fits. The errors leave those out; "
+                "conf_int(kind='percentile') does not."
+            )
+        return deviations[kept]
+
+    def _collapsed(self, whitened: Array, errors: Array) -> Array:
+        """Which linear combinations have no spread, or the same value in most replicates."""
+        if self.deviations is not None:
+            errors = np.concatenate([mad_scale(part) for part in self._along(whitened)])
+        return errors <= COLLAPSED * np.linalg.norm(whitened, axis=1)
+
     def _withhold_unusable(self) -> None:
         names = np.array(self.fit.sample.names)
-        errors = np.sqrt(np.diag(self.covariance))[: names.size]
-        collapsed = errors <= _COLLAPSED * np.linalg.norm(self.transform, axis=1)[: names.size]
+        errors = np.sqrt(np.abs(np.diag(self.covariance)))[: names.size]
+        collapsed = self._collapsed(self.transform[: names.size], errors)
         if collapsed.any():
             what = "The replicates of" if self.fit.plan.resamples else "The residuals behind"
             self._warn(
@@ -99,7 +119,6 @@ class Uncertainty:
         elif self.fit.converged and np.isnan(errors).any():
             self._warn("Too few events lie near the fit for these errors. Use se='bootstrap'.")
         withheld = np.flatnonzero(collapsed | self.loose)
-        self.covariance = self.covariance.copy()
         self.covariance[withheld] = self.covariance[:, withheld] = np.nan
 
     def _check_support(self) -> None:
@@ -129,12 +148,9 @@ class Uncertainty:
     def errors_of(self, rows: Array) -> Array:
         """The standard error of ``rows @ params`` for each row of (m, p); NaN if there is none."""
         whitened = rows @ self.transform[: rows.shape[1]]
-        if self.deviations is None:
-            errors = np.sqrt((whitened @ self.whitened * whitened).sum(axis=1))
-        else:
-            errors = np.concatenate([spread(part, self.robust) for part in self._along(whitened)])
-        usable = errors > _COLLAPSED * np.linalg.norm(whitened, axis=1)
-        return np.where(usable & ~rows[:, self.loose].any(axis=1), errors, np.nan)
+        errors = np.sqrt(np.abs((whitened @ self.whitened * whitened).sum(axis=1)))
+        unusable = self._collapsed(whitened, errors) | rows[:, self.loose].any(axis=1)
+        return np.where(unusable, np.nan, errors)
 
     def _along(self, whitened: Array) -> Iterator[Array]:
         assert self.deviations is not None

@@ -78,7 +78,9 @@ def _scan(
         if top == 1 or (top > 1 and convex + chord < best):
             for i in range(n):
                 moved[i] = fit[i] + t * rate[i]
-            loss = _evaluate(table, spans, n, knots, curve, intercept, moved, spare, spare, scratch, times)
+            loss = _evaluate(
+                table, spans, n, knots, curve, intercept, moved, spare, spare, scratch, times
+            )
             if top > 1 and loss < best:
                 found, best = t, loss
         stack[top, 0], stack[top, 1], stack[top, 2] = t, convex, before
@@ -134,7 +136,9 @@ def _minimise(
         project(part, beta, n, fit)
         status[b], pivots[b], scans = UNFINISHED, 0, 0
         for _ in range(2000):
-            loss = _evaluate(table, spans, n, knots, curve, intercept, fit, left, right, scratch, times)
+            loss = _evaluate(
+                table, spans, n, knots, curve, intercept, fit, left, right, scratch, times
+            )
             losses[b] = loss
             copy(beta, last)
             ended, more = descend(

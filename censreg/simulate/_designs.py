@@ -53,7 +53,9 @@ class Design:
 
 
 def _frame(time: Array, limit: Array, **covariates: Array) -> pd.DataFrame:
-    return pd.DataFrame({"y": np.minimum(time, limit), "d": 1 * (time <= limit), "c": limit, **covariates})
+    return pd.DataFrame(
+        {"y": np.minimum(time, limit), "d": 1 * (time <= limit), "c": limit, **covariates}
+    )
 
 
 def _normal_quantile(tau: float) -> float:
@@ -84,7 +86,9 @@ def _t_quantile(df: int, tau: float) -> float:
     """Student's t, rescaled to the standard normal's interquartile range."""
     from scipy.special import stdtrit
 
-    return 0.0 if tau == 0.5 else float(stdtrit(df, tau) / stdtrit(df, 0.75)) * _normal_quantile(0.75)
+    return (
+        0.0 if tau == 0.5 else float(stdtrit(df, tau) / stdtrit(df, 0.75)) * _normal_quantile(0.75)
+    )
 
 
 def _hkp(df: int | None, slope: int, dependent: bool, n: int, rng: Generator) -> pd.DataFrame:
@@ -126,7 +130,9 @@ def _zhou_constant(model: str, share: float) -> float:
     # Given the uniform and the binary covariate, T - C is normal.
     variance = {"a": 0.5, "b": 0.25 * (1 + x**2), "c": 2.25, "d": 1.25 + x}[model]
     means = np.array([x, x] if model in "ab" else [x, x + 1])
-    return brentq(lambda c: (ndtr((means - c) / np.sqrt(variance)) @ weights).sum() / 4 - share, -9, 9)
+    return brentq(
+        lambda c: (ndtr((means - c) / np.sqrt(variance)) @ weights).sum() / 4 - share, -9, 9
+    )
 
 
 def _zhou(model: str, share: float, n: int, rng: Generator) -> pd.DataFrame:
@@ -142,10 +148,16 @@ def _zhou(model: str, share: float, n: int, rng: Generator) -> pd.DataFrame:
 def _zhou_designs() -> Iterator[tuple[str, Design]]:
     spreads = {"a": {"Intercept": 0.5}, "b": {"x": 0.5}, "c": {"Intercept": 1.0}, "d": None}
     for model, spread in spreads.items():
-        centre = {"Intercept": 0.0, **dict.fromkeys(["x"] if model in "ab" else ["x1", "x2", "x3"], 1.0)}
+        centre = {
+            "Intercept": 0.0,
+            **dict.fromkeys(["x"] if model in "ab" else ["x1", "x2", "x3"], 1.0),
+        }
         for percent in (10, 25, 45):
             text = f"Zhou (2006), Model {model.upper()}, {percent}% censored"
-            yield f"zhou_{model}_{percent}", _linear(partial(_zhou, model, percent / 100), centre, spread, text)
+            yield (
+                f"zhou_{model}_{percent}",
+                _linear(partial(_zhou, model, percent / 100), centre, spread, text),
+            )
 
 
 # The slope, the censoring line, and the variance of both errors.
@@ -219,7 +231,9 @@ def _khan_tamer_designs() -> Iterator[tuple[str, Design]]:
         )  # fmt: skip
 
 
-def _unequal(gap: float | None, sd: float, names: list[str], n: int, rng: Generator) -> pd.DataFrame:
+def _unequal(
+    gap: float | None, sd: float, names: list[str], n: int, rng: Generator
+) -> pd.DataFrame:
     x = rng.standard_normal((len(names), n))
     errors = sd * rng.standard_normal((2, n))
     limit = rng.uniform(0, 6, n) if gap is None else gap + x.sum(axis=0) + errors[1]

@@ -54,7 +54,9 @@ class _Study:
             if self.n_boot:
                 with suppress(FitError):
                     low, high = result.conf_int(self.alpha).to_numpy().T
-                    covered = np.where(np.isnan(low + truth), np.nan, (low <= truth) & (truth <= high))
+                    covered = np.where(
+                        np.isnan(low + truth), np.nan, (low <= truth) & (truth <= high)
+                    )
             params = result.params
             failed = {"failure": "no estimate"} if params.isna().any() else {}
             rows.append({"method": label, "names": list(params.index), "truth": truth, "covered": covered,
@@ -106,11 +108,15 @@ def _measures(errors: Array, covered: Array) -> dict[str, float]:
         "coverage": _mean(covered[~np.isnan(covered)]),
     }
     return {
-        key: value for name, pair in pairs.items() for key, value in zip((name, f"{name}_mcse"), pair, strict=True)
+        key: value
+        for name, pair in pairs.items()
+        for key, value in zip((name, f"{name}_mcse"), pair, strict=True)
     }
 
 
-def _tabulate(label: str, rows: list[dict[str, Any]], intervals: bool) -> dict[tuple[str, str], Any]:
+def _tabulate(
+    label: str, rows: list[dict[str, Any]], intervals: bool
+) -> dict[tuple[str, str], Any]:
     good = [row for row in rows if "failure" not in row]
     if not good:
         cause = Counter(row["failure"] for row in rows).most_common(1)[0][0]
@@ -118,7 +124,9 @@ def _tabulate(label: str, rows: list[dict[str, Any]], intervals: bool) -> dict[t
     table = {}
     for name in dict.fromkeys(name for row in good for name in row["names"]):
         having = [(row, row["names"].index(name)) for row in good if name in row["names"]]
-        truth, errors, covered = (np.array([row[key][j] for row, j in having]) for key in ("truth", "error", "covered"))
+        truth, errors, covered = (
+            np.array([row[key][j] for row, j in having]) for key in ("truth", "error", "covered")
+        )
         table[label, name] = {
             "truth": truth[0],
             **_measures(errors, covered),
@@ -176,7 +184,9 @@ def run(
     True
     """
     names = [methods] if isinstance(methods, str) else methods
-    recipes: dict[str, Recipe] = dict(names) if isinstance(names, Mapping) else {m: m for m in names}
+    recipes: dict[str, Recipe] = (
+        dict(names) if isinstance(names, Mapping) else {m: m for m in names}
+    )
     if not recipes:
         raise InputError("methods is empty. Name one or more from censreg.methods().")
     for recipe in recipes.values():
@@ -193,7 +203,12 @@ def run(
     )
     sizes = [min(_BATCH, study.reps - start) for start in range(0, study.reps, _BATCH)]
     batches = run_batches(
-        study, sizes, n_jobs=check_jobs(n_jobs), prefer="processes", label="censreg: samples", progress=progress
+        study,
+        sizes,
+        n_jobs=check_jobs(n_jobs),
+        prefer="processes",
+        label="censreg: samples",
+        progress=progress,
     )
     table = {}
     for label in recipes:

@@ -42,13 +42,17 @@ out$bj <- Map(function(name, terms) {
 tight <- survreg.control(rel.tolerance = 1e-13, maxiter = 200)
 record <- function(fit) list(coef = unname(coef(fit)), scale = fit$scale, llf = fit$loglik[2],
                              se = unname(sqrt(diag(vcov(fit)))), aic = AIC(fit))
+sampling_weights <- function(fit) {
+  fit$var <- crossprod(lung$w * residuals(fit, "dfbeta"))
+  fit
+}
 hours <- hours ~ nwincome + education + experience + I(experience^2) + age + youngkids + oldkids
 for (dist in c("gaussian", "logistic", "extreme")) {
   out$tobit[[dist]] <- lapply(list(
     right = survreg(Surv(y, d) ~ age + sex, lung, dist = dist, control = tight),
     left = survreg(Surv(y, d, type = "left") ~ age + sex, lung, dist = dist, control = tight),
     cluster = survreg(Surv(y, d) ~ age + sex + cluster(inst), lung, dist = dist, control = tight),
-    weights = survreg(Surv(y, d) ~ age + sex, lung, w, dist = dist, control = tight, robust = TRUE),
+    weights = sampling_weights(survreg(Surv(y, d) ~ age + sex, lung, w, dist = dist, control = tight)),
     mroz = AER::tobit(hours, data = mroz, dist = dist, control = tight),
     both = AER::tobit(hours, right = 2000, data = mroz, dist = dist, control = tight)
   ), record)

@@ -24,7 +24,9 @@ def simulated(seed, n):
     x1, x2 = rng.uniform(0, 2, n), rng.binomial(1, 0.5, n)
     time = 1 + x1 - 0.5 * x2 + (0.5 + 0.3 * x1) * rng.standard_normal(n)
     limit = 2 + 0.7 * x1 + rng.standard_normal(n)
-    return pd.DataFrame({"x1": x1, "x2": x2, "y": np.minimum(time, limit), "d": 1 * (time <= limit)})
+    return pd.DataFrame(
+        {"x1": x1, "x2": x2, "y": np.minimum(time, limit), "d": 1 * (time <= limit)}
+    )
 
 
 def frames():

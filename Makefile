@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test vignettes studies coverage benchmarks
+
+demo: .venv/.base
+	$(BIN)/python -c "import censreg; heart = censreg.datasets.load_stanford_heart(); \
+	print(censreg.fit('Surv(y, d) ~ age + I(age**2)', heart, method='rclad').summary())"
+
+test: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n 2
+
+vignettes: .venv/.dev
+	$(BIN)/python -m vignettes.render
+
+studies: .venv/.dev
+	$(BIN)/python -m vignettes.studies
+
+coverage: .venv/.dev
+	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.checks
+
+benchmarks: .venv/.dev
+	$(BIN)/python -m benchmarks.against_r
+	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.start_up
+
+.venv/.base: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: .venv/.base
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@

@@ -1,0 +1,34 @@
+"""Telling wild replicates, and collapsed ones, from the rest."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._sample import MAD_TO_SD
+from .._types import Array
+
+WILD = 5.0
+"""A replicate is wild beyond this many robust standard deviations."""
+COLLAPSED = 1e-8
+"""A standardised spread below this is none."""
+
+
+def mad_scale(draws: Array) -> Array:
+    """Each column's median absolute deviation, scaled to be an s.d. under normality."""
+    return MAD_TO_SD * np.median(np.abs(draws - np.median(draws, axis=0)), axis=0)
+
+
+def tame(draws: Array) -> Array:
+    """Which rows of whitened draws are wild in no coordinate.
+
+    The MAD itself would resist wild replicates too, but the bootstrap distribution of a quantile
+    is lumpy, which makes its MAD so noisy that 95% intervals cover about 91% of the time.
+    """
+    scale = mad_scale(draws)
+    far = np.abs(draws - np.median(draws, axis=0)) > WILD * scale
+    kept = ~(far & (scale > COLLAPSED)).any(axis=1)
+    return kept if kept.mean() > 0.5 else np.ones(len(draws), bool)
+
+
+def covariance(draws: Array) -> Array:
+    return np.atleast_2d(np.cov(draws.T))
