@@ -135,7 +135,7 @@ def _triangle(X: Array, shift: Array, weights: Array, names: list[str]) -> Array
         block = (X[start : start + CHUNK] - shift) * np.sqrt(
             weights[start : start + CHUNK, None] / n
         )
-        R = np.linalg.qr(np.vstack([R, block]), mode="r")
+        R = np.asarray(np.linalg.qr(np.vstack([R, block]), mode="r"))
     if not np.isfinite(R).all():
         raise InputError("The terms are too large to compute with. Rescale the covariates.")
     spread = np.linalg.norm(R, axis=0)

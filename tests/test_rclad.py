@@ -83,7 +83,7 @@ def test_no_point_on_an_edge_is_lower(seed):
     frame = sample(150, seed).assign(
         c=lambda f: f.c / 3, y=lambda f: np.minimum(f.t, f.c), d=lambda f: f.t < f.c
     )
-    y, _, X, _ = arrays(frame, "x", "z")
+    X = arrays(frame, "x", "z")[2]
     res = censreg.fit("Surv(y, d) ~ x + z", frame, tau=0.6)
     for edge in np.linalg.inv(X[np.abs(res.resid) < 1e-9]).T:
         rate = X @ edge / np.sqrt(np.mean((X @ edge) ** 2))

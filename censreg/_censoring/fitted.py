@@ -107,6 +107,11 @@ class Censoring:
     def _before(self) -> Array:
         return self.fitted.locate(self.sample.y - TIE)
 
+    @cached_property
+    def own_knot(self) -> Array:
+        """The last knot at or before each row's response."""
+        return self.fitted.locate(self.sample.y + TIE)[0]
+
     def tail_weights(self, weights: Array, efron: bool) -> Array:
         """`inverse_weights`; under Efron's rule, each window's largest value counts as an event."""
         curves = self.curves(weights)

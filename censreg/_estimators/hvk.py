@@ -64,11 +64,8 @@ class Hvk(Estimator):
         events = [np.sort(x[at][event[at]]) for at in members]
         if not all(seen.size for seen in events):
             return None
-        location, spread, tried = (
-            np.empty((self.grid.size, y.size)),
-            np.ones((self.grid.size, y.size)),
-            [],
-        )
+        location, spread = np.empty((2, self.grid.size, y.size))
+        tried: list[tuple[float, float]] = []
         for h in self.grid:
             kernels = [
                 boundary_kernels(at, 0.0, 1.0, widened(at, seen, h))
@@ -96,8 +93,8 @@ class Hvk(Estimator):
         found = []
         for row in weights:
             at = np.flatnonzero(row)
-            data = (self.x, sample.y, sample.event, row, self.cell)
-            found.append(self._estimate(*(column[at] for column in data), sample.XT[:, at]))
+            rows = (self.x[at], sample.y[at], sample.event[at], row[at], self.cell[at])
+            found.append(self._estimate(*rows, sample.XT[:, at]))
         solutions = self._collect(found)
         if warm is not None:
             return solutions

@@ -67,8 +67,9 @@ def inverse_weights(sample: Sample, inverse: Array, report: Report) -> None:
     if effective < 0.5 * used.sum() ** 2 / (used @ used):
         report.details["extreme_weights"] = True
         report.notes.append(
-            f"A few rows carry extreme weights: {used.size} weighted rows count as {effective:.0f}. "
-            "The estimate is unstable; method='rclad' or 'buckley_james' avoids such weights."
+            f"A few rows carry extreme weights: {used.size} weighted rows count as "
+            f"{effective:.0f}. The estimate is unstable; method='rclad' or 'buckley_james' avoids "
+            "such weights."
         )
 
 

@@ -52,10 +52,8 @@ class Rclad(Estimator):
 
     def _descend(self, curves: Curves, left: Array, gain: Array, start: Array) -> Solutions:
         checkpoint()
-        sample = self.sample
-        return minimise_censored(
-            sample.XT, sample.y, sample.lower, curves, left, gain, start, RADIUS
-        )
+        rows = (self.sample.XT, self.sample.y, self.sample.lower)
+        return minimise_censored(*rows, curves, self.model.own_knot, left, gain, start, RADIUS)
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
         curves = self.model.curves(weights)
@@ -86,11 +84,11 @@ class Rclad(Estimator):
         weights, inverse = weights[:, rows], gain[:, rows] / (1 - tau)
         clipped = np.clip(y, *sorted_quantile(y, weights[0], [0.05, 0.95]))
         starts = [least_squares(XT, clipped, weights)[0]]
-        plain = flat_curves(rows.size, 1)  # with these the objective is a plain quantile problem
+        # With flat curves the objective is a plain quantile problem, and one kernel serves both.
+        plain = flat_curves(rows.size, 1)
         for mass in (weights, inverse, weights * sample.observed[rows]):
-            found = minimise_censored(
-                XT, y, None, plain, tau * mass, (1 - tau) * mass, starts[0], 0
-            )
+            costs = (tau * mass, (1 - tau) * mass)
+            found = minimise_censored(XT, y, None, plain, plain.last, *costs, starts[0], 0)
             starts.append(found.beta[0])
         return starts[1:] + starts[:1]
 

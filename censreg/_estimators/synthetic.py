@@ -155,7 +155,7 @@ class Stute(Synthetic):
 
 
 class LocalImputation(Synthetic):
-    """Imputes from F, the response's own product-limit estimate in the censoring model's windows."""
+    """Imputes from F, the response's product-limit estimate in the censoring model's windows."""
 
     smooths = True
 

@@ -38,7 +38,7 @@ class Tobit(Estimator):
         self.observed = sample.observed
 
     def _terms(self, natural: Array, rows: slice) -> Array:
-        """Each row's log-likelihood, less log(1 / sigma), and its derivatives in z: (3, B, rows)."""
+        """Log-likelihoods, less log(1 / sigma), and two derivatives in z: (3, B, rows)."""
         sample = self.sample
         z = natural[:, -1:] * sample.y[rows] - natural[:, :-1] @ sample.XT[:, rows]
         seen, event = self.observed[rows], sample.event[rows]

@@ -32,7 +32,7 @@ class Rstls(Estimator):
         self.start = self.starting_point(start)
 
     def _terms(self, u: Array, curves: Curves, inverse: Array, own: Array) -> Derivatives:
-        """Each row's loss and its two derivatives in the fit `u`. `own` is S's double integral at y."""
+        """Each row's loss and two derivatives in `u`. `own` is S's double integral at y."""
         y = self.sample.y
         near = np.maximum(u, y)
         value, area, volume = curves.integrals(near)

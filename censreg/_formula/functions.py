@@ -109,7 +109,7 @@ def _poly(values: Any, degree: int = 1, raw: bool = False, _state: Any = None) -
     x = np.asarray(values, dtype=float)
     if not _state and not raw and np.unique(x).size <= degree:
         raise ValueError("the degree must be less than the number of distinct values")
-    basis = np.asarray(TRANSFORMS["poly"](x, degree, raw=raw, _state=_state))  # type: ignore[operator]
+    basis = np.asarray(TRANSFORMS["poly"](x, degree, raw=raw, _state=_state))
     return {k + 1: basis[:, k] for k in range(degree)}
 
 

@@ -118,7 +118,7 @@ def _with_outside_columns(
         name = token.group()
         as_value = not re.match(r"\s*(\(|=(?!=))", formula[token.end() :])
         if token.lastgroup == "name" and as_value and name not in frame.columns:
-            value = context[name] if name in context else caller.get(name)
+            value: Any = context[name] if name in context else caller.get(name)
             is_array = isinstance(value, np.ndarray | pd.Series | pd.Categorical | list)
             if is_array and np.shape(value) == (len(frame),):
                 found[name] = per_row(frame, value, name).array

@@ -19,7 +19,7 @@ def rows_text(index: pd.Index, mask: Array) -> str:
 def numbers(label: str, values: Any, index: pd.Index, infinite: bool = False) -> Array:
     """One finite float for each row. `infinite` allows a limit: a constant, or infinity."""
     array = np.asarray(values)
-    kind = array.dtype.kind
+    kind: str = array.dtype.kind
     if kind == "O" and array.ndim:
         kind = {"datetime": "M", "timedelta": "m"}.get(pd.api.types.infer_dtype(array), kind)
     if kind == "m":

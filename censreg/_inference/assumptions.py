@@ -69,7 +69,7 @@ def spread_test(sample: Sample, XT: Array, slopes: Array, scale: float) -> WaldT
 
     steps = 3 * scale / np.sqrt(sample.n) * np.eye(len(XT))
     changes = [(scores(slopes + step) - scores(slopes - step)) @ sample.weights for step in steps]
-    of_location, of_scale = np.moveaxis(changes, 0, -1)
+    of_location, of_scale = np.stack(changes, axis=-1)
     location, spread = scores(slopes)
     adjusted = spread - of_scale @ np.linalg.pinv(of_location) @ location
     return _test("errors with one spread for all rows", sample, adjusted)

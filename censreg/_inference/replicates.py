@@ -53,6 +53,7 @@ class Draws:
 def replicate_weights(sample: Sample, kind: str, count: int, rng: np.random.Generator) -> Array:
     """The sample's weights times multinomial counts or unit exponentials, drawn by cluster."""
     units = sample.n if sample.cluster is None else int(sample.cluster.max()) + 1
+    multipliers: Array
     if kind == "perturbation":
         multipliers = rng.standard_exponential((count, units))
     else:

@@ -132,7 +132,7 @@ def _advice(fit: Fit, checks: dict[str, _Check]) -> list[str]:
     texts = {
         "censoring": f"Censoring depends on covariates that this fit's censoring model leaves "
         f"out, which biases {name}. Use {remedy}.",
-        "spread": f"The errors' spread depends on the covariates, which biases {name}. Use {remedy}.",
+        "spread": f"The errors' spread depends on covariates, which biases {name}. Use {remedy}.",
         "follow-up": f"Much of what {name} estimates lies beyond follow-up. Use "
         f"{'a' if fit.tau else 'method=' + repr('rclad') + ', if need be at a'} {inward} tau.",
         "weights": "A few rows dominate through their censoring weights. Use method='rclad', "

@@ -128,7 +128,7 @@ def estimate(
             solution,
             objective=estimator.objective(beta, solution) if np.isfinite(beta).all() else np.nan,
             tau=None if estimator.tau is None else float(options.get("tau", 0.5)),
-            censoring=estimator.censoring and estimator.censoring.description,
+            censoring=getattr(estimator.censoring, "description", None),
             report=_report(method, estimator, solution),
         )
         fit.estimator = estimator

@@ -46,15 +46,23 @@ def _text(value: Any) -> str:
 
 def _legend(ax: Axes) -> None:
     """Above the axes, where it covers nothing."""
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="small",
-              borderaxespad=0.2, columnspacing=1.2, handletextpad=0.4)  # fmt: skip
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=3,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.2,
+        columnspacing=1.2,
+        handletextpad=0.4,
+    )
 
 
 def _slopes(names: Sequence[str]) -> list[str]:
     return [name for name in names if name != "Intercept"] or list(names)
 
 
-def _term(term: str | None, names: Sequence[str]) -> str:
+def _term(term: str | None, names: Any) -> str:
     if term is None:
         return _slopes(names)[0]
     by_squeezed = {name.replace(" ", ""): name for name in names}
@@ -88,9 +96,8 @@ def _fit(result: Result, x: str | None, alpha: float, ax: Axes | None) -> Axes:
     x = x or next(iter(design.uses))
     values, levels = design.columns[x], design.levels(x)
     held = {name: _typical(design, name) for name in design.uses if name != x}
-    grid = levels or list(
-        values.min() + (values.max() - values.min()) * np.linspace(0, 1, 200)[:-1]
-    ) + [values.max()]
+    steps = (values.max() - values.min()) * np.linspace(0, 1, 200)[:-1] if levels is None else []
+    grid = levels or [*(values.min() + step for step in steps), values.max()]
     band = result.get_prediction(pd.DataFrame({x: grid, **held})).summary_frame(alpha)
     middle, low, high = (
         band[name].to_numpy() for name in ("mean", "mean_ci_lower", "mean_ci_upper")
@@ -119,12 +126,29 @@ def _fit(result: Result, x: str | None, alpha: float, ax: Axes | None) -> Axes:
         at = (rows["censored"] == side).to_numpy() & thinned
         if at.any():
             face, edge = (_GREY, "none") if side == "no" else ("none", _COLOURS[1])
-            ax.scatter(places[at], y[at], s=18, marker=marker, facecolors=face, edgecolors=edge,
-                       linewidths=0.8, alpha=0.7, label=label)  # fmt: skip
+            ax.scatter(
+                places[at],
+                y[at],
+                s=18,
+                marker=marker,
+                facecolors=face,
+                edgecolors=edge,
+                linewidths=0.8,
+                alpha=0.7,
+                label=label,
+            )
     label = f"{target(fit).removeprefix('conditional ')}, {1 - alpha:.0%} interval"
     if levels:
-        ax.errorbar(range(len(levels)), middle, [middle - low, high - middle], fmt="s",
-                    color=_COLOURS[0], capsize=4, linewidth=2, label=label)  # fmt: skip
+        ax.errorbar(
+            range(len(levels)),
+            middle,
+            [middle - low, high - middle],
+            fmt="s",
+            color=_COLOURS[0],
+            capsize=4,
+            linewidth=2,
+            label=label,
+        )
     else:
         ax.plot(grid, middle, color=_COLOURS[0], linewidth=2, label=label)
         ax.fill_between(grid, low, high, color=_COLOURS[0], alpha=0.15, linewidth=0)
@@ -228,14 +252,28 @@ def quantile_process(
     middle, low, high = np.array([_estimate(results[tau], term, alpha) for tau in taus]).T
     ax = _axes(ax, "Quantile, \N{GREEK SMALL LETTER TAU}", f"Coefficient of {term}")
     ax.plot(taus, middle, "o-", color=_COLOURS[0], markersize=4, label="estimate")
-    ax.fill_between(taus, low, high, color=_COLOURS[0], alpha=0.15, linewidth=0,
-                    label=f"{1 - alpha:.0%} pointwise interval")  # fmt: skip
+    ax.fill_between(
+        taus,
+        low,
+        high,
+        color=_COLOURS[0],
+        alpha=0.15,
+        linewidth=0,
+        label=f"{1 - alpha:.0%} pointwise interval",
+    )
     doubtful = np.array([bool(results[tau]._fit.report.warnings) for tau in taus]) & ~np.isnan(
         middle
     )
     if doubtful.any():
-        ax.plot(np.array(taus)[doubtful], middle[doubtful], "o", color=_COLOURS[1],
-                markerfacecolor="white", markersize=7, label="doubtful: see the summary")  # fmt: skip
+        ax.plot(
+            np.array(taus)[doubtful],
+            middle[doubtful],
+            "o",
+            color=_COLOURS[1],
+            markerfacecolor="white",
+            markersize=7,
+            label="doubtful: see the summary",
+        )
     if term != "Intercept":
         ax.axhline(0, color=_GREY, linewidth=0.8, linestyle=":")
     _legend(ax)
@@ -255,8 +293,15 @@ def forest(
         if rows:
             middle, low, high = np.array([_estimate(result, chosen[row], alpha) for row in rows]).T
             places = np.array(rows) + (k - (len(results) - 1) / 2) / (len(results) + 1)
-            ax.errorbar(middle, places, xerr=[middle - low, high - middle], markersize=5, label=_text(label),
-                        fmt=_MARKERS[k % len(_MARKERS)], color=_COLOURS[k % len(_COLOURS)])  # fmt: skip
+            ax.errorbar(
+                middle,
+                places,
+                xerr=[middle - low, high - middle],
+                markersize=5,
+                label=_text(label),
+                fmt=_MARKERS[k % len(_MARKERS)],
+                color=_COLOURS[k % len(_COLOURS)],
+            )
     ax.axvline(0, color=_GREY, linewidth=0.8, linestyle=":")
     ax.set_yticks(range(len(chosen)), [_text(term) for term in chosen])
     ax.set_ylim(len(chosen) - 0.5, -0.5)

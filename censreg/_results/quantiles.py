@@ -85,7 +85,8 @@ class QuantileResults(Mapping[float, Result]):
         --------
         >>> import censreg
         >>> lung = censreg.datasets.load_lung()
-        >>> censreg.fit_quantiles("Surv(y, d) ~ age + sex", lung, [0.25, 0.5]).test_equal_slopes().df
+        >>> fits = censreg.fit_quantiles("Surv(y, d) ~ age + sex", lung, [0.25, 0.5])
+        >>> fits.test_equal_slopes().df
         2
         """
         fits, first = self._fits, self._fits[0]

@@ -59,7 +59,7 @@ class Result:
 
     def __repr__(self) -> str:
         fit = self._fit
-        return f"<censreg {self.method} fit of {fit.record.formula}: {target(fit)}, {self.nobs:,} rows>"
+        return f"<censreg {self.method} fit of {fit.record.formula}: {target(fit)}>"
 
     def _by_name(self, values: Array) -> pd.Series:
         return pd.Series(values, self._fit.sample.names)
@@ -165,7 +165,7 @@ class Result:
         return pd.DataFrame(values, np.flatnonzero(good), fit.sample.names)
 
     def cov_params(self) -> pd.DataFrame:
-        """The coefficients' covariance: positive semidefinite, with `bse` squared on its diagonal."""
+        """The coefficients' covariance, with `bse` squared on its diagonal."""
         names = self._fit.sample.names
         matrix = self._uncertainty.covariance[: len(names), : len(names)]
         return pd.DataFrame(matrix, names, names, copy=True)
@@ -227,7 +227,8 @@ class Result:
         Examples
         --------
         >>> import censreg
-        >>> res = censreg.fit("Surv(y, d) ~ age + I(age**2)", censreg.datasets.load_stanford_heart())
+        >>> heart = censreg.datasets.load_stanford_heart()
+        >>> res = censreg.fit("Surv(y, d) ~ age + I(age**2)", heart)
         >>> res.wald_test("age = 0, I(age**2) = 0").df
         2
         """
@@ -314,7 +315,8 @@ class Result:
         Examples
         --------
         >>> import censreg
-        >>> res = censreg.fit("Surv(y, d) ~ age + I(age**2)", censreg.datasets.load_stanford_heart())
+        >>> heart = censreg.datasets.load_stanford_heart()
+        >>> res = censreg.fit("Surv(y, d) ~ age + I(age**2)", heart)
         >>> res.predict({"age": [40, None]}).round(2).tolist()
         [3.14, nan]
         """
@@ -367,7 +369,7 @@ class Result:
     def predict_survival(
         self, newdata: Any, times: Any, *, scale: str = "response"
     ) -> pd.DataFrame:
-        """The chance that the response exceeds each time, one column each. Needs independent errors.
+        """The chance that the response exceeds each of `times`. Needs independent errors.
 
         Examples
         --------

@@ -72,10 +72,9 @@ class Table:
             return gap.join([row[0].ljust(widths[0]), *cells]).rstrip()
 
         def wrapped(lead: str, text: str) -> str:
-            indents = {"initial_indent": lead, "subsequent_indent": " " * len(lead)}
-            return textwrap.fill(
-                text, width, **indents, break_on_hyphens=False, break_long_words=False
-            )  # type: ignore[arg-type]
+            wrapper = textwrap.TextWrapper(width, lead, " " * len(lead))
+            wrapper.break_on_hyphens = wrapper.break_long_words = False
+            return wrapper.fill(text)
 
         label = max(map(len, self._facts), default=0) + 3
         lines = [self._title, "=" * width]
@@ -128,9 +127,8 @@ class Table:
         remarks = [f"{name}: {fact}." for name, fact in self._facts.items()]
         for paragraph in (" ".join(remarks), *(f"Note: {note}" for note in self._notes)):
             if paragraph:
-                lines.append(
-                    rf"\par\smallskip\parbox{{\linewidth}}{{\raggedright\footnotesize {_latex(paragraph)}}}"
-                )
+                small = r"\raggedright\footnotesize " + _latex(paragraph)
+                lines.append(rf"\par\smallskip\parbox{{\linewidth}}{{{small}}}")
         return "\n".join([*lines, r"\end{table}"])
 
     def __repr__(self) -> str:

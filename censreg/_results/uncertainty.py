@@ -173,4 +173,6 @@ class Uncertainty:
         bounds = np.vstack(
             [np.quantile(part, [alpha / 2, 1 - alpha / 2], axis=0).T for part in parts]
         )
-        return np.where(rows[:, self.loose].any(axis=1)[:, None], np.nan, centre[:, None] + bounds)
+        return np.where(
+            rows[:, self.loose].any(axis=1, keepdims=True), np.nan, centre[:, None] + bounds
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from .._progress import checkpoint
 from .._sample import TIE, cells
 from .._types import Array
-from .compiled import kernel
+from .compiled import kernel, unsigned
 
 
 @kernel
@@ -47,22 +47,22 @@ def _rises(sums: Array, order: Array, mass: Array, own: Array, out: Array) -> No
                     value = values[a]
                     if a > 0 and mass[b, a - 1] > 0:
                         count = first = second = 0.0
-                        node = np.uint64(a)
+                        node = unsigned(a)
                         while node > 0:
                             count += tree[node, 0]
                             first += tree[node, 1]
                             second += tree[node, 2]
-                            node &= node - np.uint64(1)
+                            node &= node - unsigned(1)
                         total += mass[b, a - 1] * ((count * value - 2 * first) * value + second)
                         total -= own[b, a - 1] * max(value - values[a - 1], 0.0) ** 2
                     if a < m and mass[b, a] > 0:
                         weight = mass[b, a]
-                        node = np.uint64(a + 1)
+                        node = unsigned(a + 1)
                         while node <= m:
                             tree[node, 0] += weight
                             tree[node, 1] += weight * value
                             tree[node, 2] += weight * value * value
-                            node = (node | (node - np.uint64(1))) + np.uint64(1)
+                            node = (node | (node - unsigned(1))) + unsigned(1)
             out[b, k] = total
 
 
@@ -107,7 +107,7 @@ class Boxes:
 
     def _enumerate(self, points: Array, max_boxes: int) -> None:
         def above(corner: Array) -> Array:
-            return (points >= corner[:, None]).all(axis=0)
+            return np.logical_and.reduce(points >= corner[:, None])
 
         counts = np.array([above(corner).sum() for corner in points.T])
         self.total = int(counts.sum())

@@ -11,11 +11,11 @@ from __future__ import annotations
 import numpy as np
 
 from .._sample import TIE
-from .._types import Array
-from .compiled import kernel, leaf
+from .._types import Array, Index
+from .compiled import inlined, kernel, leaf, unsigned
 from .curves import BLOCK, Curves, bisect
 from .solution import CONVERGED, UNFINISHED, Solutions
-from .vertex import copy, descend, gather, project, release, spread
+from .vertex import add, copy, descend, dot, gather, project, release, screening, spread
 
 SCAN_ROWS = 5000
 """Edges are scanned only on this many rows or fewer."""
@@ -26,7 +26,7 @@ Y, LEFT, GAIN, LOWER, UPPER, KINK, AREA = range(7)
 
 @leaf
 def _evaluate(
-    table: Array, spans: Array, n: int, knots: Array, curve: Array, intercept: Array,
+    table: Array, spans: Array, n: Index, knots: Array, curve: Array, intercept: Array,
     fit: Array, left: Array, right: Array, scratch: Array, times: Array,
 ) -> float:  # fmt: skip
     """The objective at `fit`. Writes the frozen slopes to `left` and `right`."""
@@ -38,15 +38,15 @@ def _evaluate(
     rows, at, last = scratch[0], scratch[1], scratch[2]
     for start in range(0, n, BLOCK):
         count = np.int64(0)
-        for i in range(np.uint64(start), np.uint64(min(n, start + BLOCK))):
+        for i in range(unsigned(start), unsigned(min(n, start + BLOCK))):
             rows[count] = i
             count += (fit[i] > table[Y, i]) & (table[KINK, i] > 0)
         for k in range(count):
-            i = np.uint64(rows[k])
+            i = unsigned(rows[k])
             at[k], last[k], times[k] = spans[0, i], spans[1, i], min(fit[i], table[UPPER, i]) + TIE
         bisect(knots, at, last, times, count)
         for k in range(count):
-            i, knot = np.uint64(rows[k]), np.uint64(at[k])
+            i, knot = unsigned(rows[k]), unsigned(at[k])
             area = intercept[knot] + curve[knot] * min(fit[i], table[UPPER, i])
             loss += table[GAIN, i] * (area - table[AREA, i])
             right[i] = table[GAIN, i] * curve[knot] * (fit[i] + TIE < table[UPPER, i])
@@ -55,7 +55,7 @@ def _evaluate(
 
 @leaf
 def _scan(
-    table: Array, spans: Array, n: int, knots: Array, curve: Array, intercept: Array,
+    table: Array, spans: Array, n: Index, knots: Array, curve: Array, intercept: Array,
     fit: Array, rate: Array, end: float, loss: float, best: float,
     moved: Array, spare: Array, scratch: Array, times: Array, stack: Array,
 ) -> tuple[float, float]:  # fmt: skip
@@ -104,16 +104,50 @@ def _scan(
         top, t = top + 1, stack[0, 0] + meet
 
 
+@inlined
+def _jump(
+    XT: Array, table: Array, spans: Array, n: Index, knots: Array, curve: Array, intercept: Array,
+    fit: Array, loss: float, radius: float, offset: Array, beta: Array, basis: Array, edges: Array,
+    scratch: Array, times: Array,
+) -> bool:  # fmt: skip
+    """Move to the lowest point on any edge within `radius` of ``beta - offset``, if lower."""
+    p = beta.size
+    rate, moved, spare, stack = np.empty(n), np.empty(n), np.empty(n), np.empty((200, 5))
+    room = radius * radius - dot(offset, offset, p)
+    chosen, step, best = -1, 0.0, loss - 1e-11 * n
+    for j in range(2 * p * (room > 0)):
+        edge = edges[j // 2]
+        unit = (2 * (j % 2) - 1) / np.sqrt(dot(edge, edge, p))
+        for k in range(p):
+            spare[k] = unit * edge[k]
+        project(XT, spare[:p], n, rate)
+        outward = dot(spare, offset, p)
+        end = np.sqrt(outward * outward + room) - outward
+        t, best = _scan(
+            table, spans, n, knots, curve, intercept,
+            fit, rate, end, loss, best, moved, spare, scratch, times, stack,
+        )  # fmt: skip
+        if t > 0:
+            chosen, step = j // 2, t * unit
+    if chosen >= 0:
+        add(beta, step, edges[chosen], p)
+        basis[chosen] = -1
+        project(XT, beta, n, fit)
+    return chosen >= 0
+
+
 @kernel
 def _minimise(
-    XT: Array, y: Array, lower: Array, upper: Array, window: Array, own: Array, offsets: Array,
-    knots: Array, curves: Array, intercepts: Array, lefts: Array, gains: Array, radius: float,
+    XT: Array, y: Array, lower: Array, upper: Array, own: Array, last_knot: Array, knots: Array,
+    curves: Array, intercepts: Array, lefts: Array, gains: Array, radius: float, screen: int | None,
     betas: Array, losses: Array, status: Array, pivots: Array,
 ) -> None:  # fmt: skip
     p, size = XT.shape
     rows, basis, edges = np.empty(size + 1, np.int64), np.empty(p, np.int64), np.empty((p, p))
-    zero, centre, last, direction = np.empty(p), np.empty(p), np.empty(p), np.empty(p)
-    stack, scratch, times = np.empty((200, 5)), np.empty((3, BLOCK), np.int64), np.empty(BLOCK)
+    zero, centre, offset = np.empty(p), np.empty(p), np.empty(p)
+    scratch, times = np.empty((3, BLOCK), np.int64), np.empty(BLOCK)
+    for k in range(p):
+        zero[k] = 0.0
     for b in range(betas.shape[0]):
         beta, curve, intercept = betas[b], curves[b], intercepts[b]
         n = np.int64(0)
@@ -124,67 +158,39 @@ def _minimise(
         table, spans = np.empty((7, n)), np.empty((2, n), np.int64)
         fit, left, right = np.empty(n), np.empty(n), np.empty(n)
         for k in range(n):
-            i = rows[k]
+            i = unsigned(rows[k])
+            at = unsigned(own[i])
             table[Y, k], table[LEFT, k], table[GAIN, k] = y[i], lefts[b, i], gains[b, i]
             table[LOWER, k], table[UPPER, k] = lower[i], upper[i]
-            table[KINK, k] = gains[b, i] * curve[own[i]] * (y[i] + TIE < upper[i])
-            table[AREA, k] = intercept[own[i]] + curve[own[i]] * y[i]
-            spans[0, k], spans[1, k] = own[i], offsets[window[i] + 1] - 1
-        for k in range(p):
-            zero[k] = 0.0
+            table[KINK, k] = gains[b, i] * curve[at] * (y[i] + TIE < upper[i])
+            table[AREA, k] = intercept[at] + curve[at] * y[i]
+            spans[0, k], spans[1, k] = own[i], last_knot[i]
         release(basis, edges)
         project(part, beta, n, fit)
-        status[b], pivots[b], scans = UNFINISHED, 0, 0
+        status[b], pivots[b], scanned = UNFINISHED, 0, False
         for _ in range(2000):
             loss = _evaluate(
                 table, spans, n, knots, curve, intercept, fit, left, right, scratch, times
             )
-            losses[b] = loss
-            copy(beta, last)
+            copy(beta, offset)
             ended, more = descend(
-                part, table[Y], left, right, zero, n, fit, norms, beta, basis, edges
+                part, table[Y], left, right, zero, n, fit, norms, screen, beta, basis, edges
             )
-            pivots[b] += more
-            if ended != CONVERGED:
+            losses[b], pivots[b] = loss, pivots[b] + more
+            add(offset, -1.0, beta, p)
+            if (ended == CONVERGED) & (dot(offset, offset, p) > TIE * TIE):
+                continue
+            if not scanned:
+                copy(beta, centre)
+            scanned = True
+            copy(beta, offset)
+            add(offset, -1.0, centre, p)
+            if (ended != CONVERGED) | (n > SCAN_ROWS) or not _jump(
+                part, table, spans, n, knots, curve, intercept,
+                fit, loss, radius, offset, beta, basis, edges, scratch, times,
+            ):  # fmt: skip
                 status[b] = ended
                 break
-            change = 0.0
-            for k in range(p):
-                change += abs(beta[k] - last[k])
-            if change > TIE:
-                continue
-            if scans == 0:
-                copy(beta, centre)
-            scans += 1
-            room = radius * radius
-            for k in range(p):
-                room -= (beta[k] - centre[k]) * (beta[k] - centre[k])
-            chosen, step, best = -1, 0.0, loss - 1e-11 * n
-            if room > 0 and n <= SCAN_ROWS:
-                rate, moved = np.empty(n), np.empty(n)
-                for edge in range(2 * p):
-                    length = outward = 0.0
-                    for k in range(p):
-                        length += edges[edge // 2, k] * edges[edge // 2, k]
-                    length = np.sqrt(length) * (1.0 if edge % 2 else -1.0)
-                    for k in range(p):
-                        direction[k] = edges[edge // 2, k] / length
-                        outward += direction[k] * (beta[k] - centre[k])
-                    project(part, direction, n, rate)
-                    end = np.sqrt(outward * outward + room) - outward
-                    t, best = _scan(
-                        table, spans, n, knots, curve, intercept,
-                        fit, rate, end, loss, best, moved, left, scratch, times, stack,
-                    )  # fmt: skip
-                    if t > 0:
-                        chosen, step = edge // 2, t / length
-            if chosen < 0:
-                status[b] = CONVERGED
-                break
-            for k in range(p):
-                beta[k] += step * edges[chosen, k]
-            basis[chosen] = -1
-            project(part, beta, n, fit)
 
 
 def minimise_censored(
@@ -192,6 +198,7 @@ def minimise_censored(
     y: Array,
     lower: Array | None,
     curves: Curves,
+    own: Array,
     left: Array,
     gain: Array,
     start: Array,
@@ -205,6 +212,8 @@ def minimise_censored(
     y, lower : (n,)
     curves
         B censoring curves; their limits are the upper limits.
+    own : (n,)
+        The last knot at or before each y.
     left, gain : (B, n)
     start : (p,) or (B, p)
     radius
@@ -221,8 +230,8 @@ def minimise_censored(
         XT, y,
         spread(-np.inf if lower is None else lower, n),
         spread(np.inf if curves.limit is None else curves.limit, n),
-        curves.window, curves.locate(y + TIE)[0], curves.offsets, curves.knots,
+        own, curves.last, curves.knots,
         curves.values, curves.intercepts, spread(left, count, n), spread(gain, count, n),
-        float(radius), beta, loss, status, pivots,
+        float(radius), screening(n), beta, loss, status, pivots,
     )  # fmt: skip
     return Solutions(beta, status, pivots, {"loss": loss})

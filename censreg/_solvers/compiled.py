@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,23 +25,29 @@ _OPTIONS = {
 }
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. Give it contiguous arrays, so one signature serves."""
-    function.__qualname__ += f"_{_SOURCES:08x}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither the package nor the user's cache folder is writable
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
+"""An index known not to be negative, which spares Numba a test that stops vectorisation."""
 
 
-def inner(function: Function) -> Function:
-    """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
+def _compiler(**options: Any) -> Callable[[Function], Function]:
+    def decorate(function: Function) -> Function:
+        function.__qualname__ += f"_{_SOURCES:08x}"
+        try:
+            return cast(Function, numba.njit(cache=True, **options, **_OPTIONS)(function))
+        except RuntimeError:  # neither the package nor the user's cache folder is writable
+            return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+
+    return decorate
 
 
-def leaf(function: Function) -> Function:
-    """Like `inner`, for a function that allocates nothing and so need not count references."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+kernel = _compiler()
+"""For a function that Python calls. Give it contiguous arrays, so that one signature serves."""
+inner = _compiler(no_cpython_wrapper=True, _nrt=True)
+"""For a function that only other kernels call."""
+leaf = _compiler(no_cpython_wrapper=True, _nrt=False)
+"""Like `inner`, for a function that allocates nothing and so need not count references."""
+inlined = _compiler(inline="always")
+"""For a function with one caller. Each level of calls has LLVM optimise all below it again."""
 
 
 class _Announcer(event.Listener):

@@ -8,16 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from .._sample import TIE
-from .._types import Array
-from .compiled import kernel, leaf
-
+from .._types import Array, Index
+from .compiled import kernel, leaf, unsigned
 
 BLOCK = 256
 """Searches run side by side, in blocks of this many."""
 
 
 @leaf
-def bisect(knots: Array, at: Array, last: Array, t: Array, count: int) -> None:
+def bisect(knots: Array, at: Array, last: Array, t: Array, count: Index) -> None:
     """Move each ``at[k]`` up to the last knot, no later than ``last[k]``, that is at most ``t[k]``.
 
     Taking one step of every search at a time leaves the processor no branch to guess, and no
@@ -30,7 +29,7 @@ def bisect(knots: Array, at: Array, last: Array, t: Array, count: int) -> None:
         step = (widest + 1) >> 1
         for k in range(count):
             trial = min(at[k] + step, last[k])
-            at[k] += (trial - at[k]) * (knots[np.uint64(trial)] <= t[k])
+            at[k] += (trial - at[k]) * (knots[unsigned(trial)] <= t[k])
         widest -= step
 
 
@@ -149,7 +148,7 @@ class Curves:
         """The curves of some weight vectors."""
         return replace(self, values=self.values[which])
 
-    @property
+    @cached_property
     def last(self) -> Array:
         """The index of each row's last knot."""
         return self.offsets[self.window + 1] - 1

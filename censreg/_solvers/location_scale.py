@@ -8,7 +8,7 @@ import numpy as np
 
 from .._progress import checkpoint
 from .._types import Array
-from .compiled import kernel
+from .compiled import kernel, unsigned
 
 _WIDENING = 1.25
 """A window without an event grows to this multiple of the distance to the nearest one."""
@@ -57,7 +57,7 @@ def _sweep(
     m = points.size
     mass, first, second, survivor = out[0], out[1], out[2], out[3]
     for i in range(x.size):
-        start, stop = np.uint64(0), np.uint64(m)
+        start, stop = unsigned(0), unsigned(m)
         for edge in range(2):
             low, high = 0, m
             while low < high:
@@ -66,7 +66,7 @@ def _sweep(
                     low = middle + 1
                 else:
                     high = middle
-            start, stop = (np.uint64(low), stop) if edge == 0 else (start, np.uint64(low))
+            start, stop = (unsigned(low), stop) if edge == 0 else (start, unsigned(low))
         place, weight = x[i], weights[i]
         if cap == 0 or not event[i]:
             weight = weight if cap == 0 else -weight
@@ -86,7 +86,7 @@ def _sweep(
         if i + 1 < x.size and event[i + 1] and y[i + 1] == y[i]:
             continue
         if i > 0 and y[i - 1] == y[i]:  # the tied events before this one may lie anywhere
-            start, stop = np.uint64(0), np.uint64(m)
+            start, stop = unsigned(0), unsigned(m)
         value = y[i]
         for g in range(start, stop):
             step = (1 - survivor[g] if 1 - survivor[g] < cap else cap) - mass[g]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._progress import checkpoint
 from .._types import Array
-from .compiled import kernel
+from .compiled import kernel, unsigned
 from .curves import Curves
 from .linear import grams
 from .newton import Derivatives
@@ -74,7 +74,7 @@ def _accumulate(
             bent[k] += second
             for j in range(p):
                 total = 0.0
-                for m in range(np.uint64(k + 1), np.uint64(end)):
+                for m in range(unsigned(k + 1), unsigned(end)):
                     total += curvature[m] * sorted_x[j, m]
                 for other in range(p):
                     cross[b, j, other] += total * sorted_x[other, k]

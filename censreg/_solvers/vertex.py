@@ -16,12 +16,12 @@ import math
 import numpy as np
 
 from .._sample import TIE
-from .._types import Array
-from .compiled import inner, kernel, leaf
+from .._types import Array, Index
+from .compiled import inlined, inner, kernel, leaf, unsigned
 from .solution import CONVERGED, SINGULAR, UNBOUNDED, UNFINISHED, Solutions
 
 _INFINITESIMAL = 1e-40
-_SCREEN_ABOVE = 1000
+_SCREEN_ABOVE = 800
 
 
 @leaf
@@ -32,14 +32,12 @@ def _perturbation(row: int) -> float:
 
 
 @leaf
-def project(XT: Array, direction: Array, n: int, out: Array) -> None:
+def project(XT: Array, direction: Array, n: Index, out: Array) -> None:
     """Write ``direction @ XT[:, :n]`` to `out`."""
     for i in range(n):
         out[i] = 0.0
     for j in range(direction.size):
-        step = direction[j]
-        for i in range(n):
-            out[i] += step * XT[j, i]
+        add(out, direction[j], XT[j], n)
 
 
 @leaf
@@ -55,29 +53,25 @@ def release(basis: Array, edges: Array) -> None:
     for j in range(basis.size):
         basis[j] = -1
         for k in range(basis.size):
-            edges[j, k] = 1.0 if j == k else 0.0
+            edges[j, k] = j == k
 
 
 @leaf
-def _select(keys: Array, masses: Array, rows: Array, count: int, need: float) -> int:
+def _select(keys: Array, masses: Array, rows: Array, count: Index, need: float) -> Index:
     """The row of the least key at which the cumulative mass reaches `need`. Reorders its input."""
     while True:
-        a, b, c = keys[0], keys[count // 2], keys[count - 1]
-        pivot = max(min(a, b), min(max(a, b), c))
+        pivot, row = keys[count // 2], rows[count // 2]
         below = through = 0.0
         smaller = larger = 0
         for i in range(count):
-            below += masses[i] if keys[i] < pivot else 0.0
-            through += masses[i] if keys[i] <= pivot else 0.0
+            below += masses[i] * (keys[i] < pivot)
+            through += masses[i] * (keys[i] <= pivot)
             smaller += keys[i] < pivot
             larger += keys[i] > pivot
         side = -1.0
-        if smaller == 0 or below < need:
-            if larger == 0 or through >= need:
-                for i in range(count):
-                    if keys[i] == pivot:
-                        return rows[i]
-                return rows[0]
+        if (smaller == 0) | (below < need):
+            if (larger == 0) | (through >= need):
+                return row
             need -= through
             side = 1.0
         kept = 0
@@ -88,205 +82,226 @@ def _select(keys: Array, masses: Array, rows: Array, count: int, need: float) ->
         count = kept
 
 
+@leaf
+def dot(first: Array, second: Array, n: Index) -> float:
+    total = 0.0
+    for i in range(n):
+        total += first[i] * second[i]
+    return total
+
+
+@leaf
+def add(target: Array, factor: float, source: Array, n: Index) -> None:
+    for i in range(n):
+        target[i] += factor * source[i]
+
+
+@leaf
+def _break_ties(
+    XT: Array, residual: Array, n: Index, basis: Array, edges: Array, shift: Array
+) -> None:
+    """Give each row that is fitted exactly, outside the basis, its perturbed residual."""
+    p = basis.size
+    for k in range(p):
+        shift[k] = 0.0
+    for j in range(p):
+        add(shift, _perturbation(basis[j]) * (basis[j] >= 0), edges[j], p)
+    for i in range(n):
+        if abs(residual[i]) <= TIE:
+            lift = _perturbation(i)
+            for k in range(p):
+                lift -= XT[k, i] * shift[k]
+            residual[i] = _INFINITESIMAL * lift
+
+
+@leaf
+def _steepest(
+    gradient: Array, left: Array, right: Array, basis: Array, edges: Array, flat: float
+) -> tuple[int, float, float]:
+    """The edge to leave by, or -1; its sense; and how fast it falls. Held directions go first."""
+    p = basis.size
+    leaving, best, sense, fall = -1, flat, 1.0, 0.0
+    for j in range(p):
+        norm = np.sqrt(dot(edges[j], edges[j], p))
+        down = dot(gradient, edges[j], p)
+        up, priority = -down, 1e14 * flat + 1.0
+        if basis[j] >= 0:
+            up, down, priority = up - right[basis[j]], down - left[basis[j]], 0.0
+        downward = down > up + flat * norm
+        steeper = down if downward else up
+        if steeper / norm + priority > best:
+            leaving, best = j, steeper / norm + priority
+            sense, fall = 1.0 - 2.0 * downward, steeper - flat * norm
+    return leaving, sense, fall
+
+
 @inner
 def _exchange(
-    XT: Array, y: Array, left: Array, right: Array, linear: Array, n: int,
+    XT: Array, y: Array, left: Array, right: Array, linear: Array, n: Index,
     beta: Array, basis: Array, edges: Array,
 ) -> tuple[int, int]:  # fmt: skip
     """Pivot over the first n rows until no edge descends. Returns the status and the pivots."""
     p = beta.size
-    residual, slope, rate = np.empty(n), np.empty(n), np.empty(n)
+    residual, slope, rate = np.empty(n + 1), np.empty(n + 1), np.empty(n)
     keys, masses, rows = np.empty(n), np.empty(n), np.empty(n, np.int64)
-    gradient, shift = np.empty(p), np.empty(p)
+    spare = np.empty(p)
     project(XT, beta, n, residual)
     flat = 0.0
     for i in range(n):
         residual[i] = y[i] - residual[i]
         flat += 1e-12 * (left[i] + right[i])
-    status, pivots = UNFINISHED, 0
-    while pivots < 10_000 + 200 * p:
+    for pivots in range(10_000 + 200 * p):
+        for j in range(p):  # a held direction's -1 lands on the spare last entry
+            residual[basis[j]] = 1.0
         ties = 0
-        for j in range(p):
-            if basis[j] >= 0:
-                residual[basis[j]] = 1.0
         for i in range(n):
             ties += abs(residual[i]) <= TIE
         if ties:
-            for k in range(p):
-                shift[k] = 0.0
-            for j in range(p):
-                lift = _perturbation(basis[j]) if basis[j] >= 0 else 0.0
-                for k in range(p):
-                    shift[k] += lift * edges[j, k]
-            for i in range(n):
-                if abs(residual[i]) <= TIE:
-                    lift = _perturbation(i)
-                    for k in range(p):
-                        lift -= XT[k, i] * shift[k]
-                    residual[i] = _INFINITESIMAL * lift
+            _break_ties(XT, residual, n, basis, edges, spare)
         for i in range(n):
-            slope[i] = -left[i] if residual[i] > 0 else right[i]
+            slope[i] = right[i] - (left[i] + right[i]) * (residual[i] > 0)
         for j in range(p):
-            if basis[j] >= 0:
-                slope[basis[j]] = residual[basis[j]] = 0.0
+            slope[basis[j]] = residual[basis[j]] = 0.0
         for k in range(p):
-            total = linear[k]
-            for i in range(n):
-                total += slope[i] * XT[k, i]
-            gradient[k] = total
-
-        # The steepest edge leaves, but held directions go first.
-        leaving, best, sense, need, length = -1, flat, 1.0, 0.0, 1.0
-        for j in range(p):
-            along = norm = 0.0
-            for k in range(p):
-                along += gradient[k] * edges[j, k]
-                norm += edges[j, k] * edges[j, k]
-            norm = np.sqrt(norm)
-            up, down = -along, along
-            if basis[j] >= 0:
-                up, down = up - right[basis[j]], down - left[basis[j]]
-            gain = max(up, down) / norm + (1e14 * flat + 1.0 if basis[j] < 0 else 0.0)
-            if gain > best:
-                leaving, best, length = j, gain, norm
-                sense = -1.0 if down > up + flat * norm else 1.0
-                need = max(up, down) - flat * norm
+            spare[k] = linear[k] + dot(slope, XT[k], n)
+        leaving, sense, fall = _steepest(spare, left, right, basis, edges, flat)
         if leaving < 0:
-            status = CONVERGED
-            break
+            for j in range(p):  # undo the rounding that the updates gathered
+                gap = y[basis[j]]
+                for k in range(p):
+                    gap -= XT[k, basis[j]] * beta[k]
+                add(beta, gap, edges[j], p)
+            return CONVERGED, pivots
 
-        project(XT, edges[leaving], n, rate)
+        edge = edges[leaving]
+        project(XT, edge, n, rate)
+        still = 1e-9 * np.sqrt(dot(edge, edge, p))
         count, total = np.int64(0), 0.0  # a plain 0 would make Numba compile `_select` twice
         for _ in range(2):
             for i in range(n):
                 speed = sense * rate[i]
                 mass = (left[i] + right[i]) * abs(speed)
                 keys[count], masses[count], rows[count] = residual[i] / speed, mass, i
-                ahead = (residual[i] * speed > 0) & (abs(speed) > 1e-9 * length) & (mass > 0)
+                ahead = (residual[i] * speed > 0) & (abs(speed) > still) & (mass > 0)
                 count += ahead
                 total += mass * ahead
-            if count or need > 0:
+            if (count > 0) | (fall > 0):
                 break
             sense = -sense  # a flat held direction may find a row on its other side
-        if count == 0 or total < need:
-            status = UNBOUNDED if need > 0 else SINGULAR
-            break
-        entering = _select(keys, masses, rows, count, need)
+        if (count == 0) | (total < fall):
+            return (UNBOUNDED if fall > 0 else SINGULAR), pivots
+        entering = _select(keys, masses, rows, count, fall)
 
         step = residual[entering] / rate[entering]
-        for i in range(n):
-            residual[i] -= step * rate[i]
+        add(residual, -step, rate, n)
+        add(beta, step, edge, p)
         for k in range(p):
-            beta[k] += step * edges[leaving, k]
-            edges[leaving, k] /= rate[entering]
+            edge[k] /= rate[entering]
+            spare[k] = XT[k, entering]
         for j in range(p):
-            if j != leaving:
-                along = 0.0
-                for k in range(p):
-                    along += XT[k, entering] * edges[j, k]
-                for k in range(p):
-                    edges[j, k] -= along * edges[leaving, k]
+            add(edges[j], -dot(spare, edges[j], p) * (j != leaving), edge, p)
         basis[leaving] = entering
-        pivots += 1
+    return UNFINISHED, pivots
 
-    for j in range(p):  # undo the rounding that the updates gathered
-        if basis[j] >= 0:
-            gap = y[basis[j]]
-            for k in range(p):
-                gap -= XT[k, basis[j]] * beta[k]
-            for k in range(p):
-                beta[k] += gap * edges[j, k]
+
+@inner
+def _screened(
+    XT: Array, y: Array, left: Array, right: Array, linear: Array, n: Index, fit: Array,
+    norms: Array, size: int, beta: Array, basis: Array, edges: Array,
+) -> int:  # fmt: skip
+    """Try for the minimum on the `size` rows nearest the fit. Returns the pivots, or -1.
+
+    The far rows enter only as a linear term, which can but lower the objective. So if none of
+    them has changed side at that problem's minimum, it is the minimum of the whole.
+    """
+    p, stride = beta.size, size // 100 + 1
+    count = n // stride
+    keys, masses, near = np.empty(count), np.empty(count), np.empty(n + 1, np.int64)
+    for k in range(count):
+        i = k * stride
+        keys[k], masses[k], near[k] = abs(y[i] - fit[i]) / norms[i], 1.0, i
+    last = _select(keys, masses, near, count, size / stride)
+    reach = (abs(y[last] - fit[last]) + 100 * TIE) / norms[last]
+
+    far, count = np.empty(n), np.int64(0)
+    for i in range(n):
+        close = abs(y[i] - fit[i]) <= reach * norms[i] + 100 * TIE
+        far[i] = (right[i] - (left[i] + right[i]) * (y[i] > fit[i])) * (1 - close)
+        near[count] = i
+        count += close
+    part, state, held = np.empty((p + 3, count)), np.empty((p + 2, p)), np.empty(p, np.int64)
+    trial, folded = state[p], state[p + 1]
+    for j in range(p):
+        folded[j], trial[j], held[j] = linear[j] + dot(far, XT[j], n), beta[j], -1
+        copy(edges[j], state[j])
+        for k in range(count):
+            part[j, k] = XT[j, near[k]]
+            held[j] += (k + 1) * (near[k] == basis[j])
+    for k in range(count):
+        part[p, k], part[p + 1, k], part[p + 2, k] = y[near[k]], left[near[k]], right[near[k]]
+    status, pivots = _exchange(
+        part, part[p], part[p + 1], part[p + 2], folded, count, trial, held, state
+    )
+    project(XT, trial, n, far)
+    for k in range(count):
+        part[p, k], far[near[k]] = far[near[k]], fit[near[k]]
+    crossed = 0
+    for i in range(n):
+        crossed += ((y[i] - fit[i]) * (y[i] - far[i]) < 0) & (left[i] + right[i] > 0)
+    if (status != CONVERGED) | (crossed > 0):
+        return -1
+    copy(far, fit)
+    for k in range(count):
+        fit[near[k]] = part[p, k]
+    for j in range(p):
+        beta[j], basis[j] = trial[j], near[held[j]]
+        copy(state[j], edges[j])
+    return pivots
+
+
+@inlined
+def descend(
+    XT: Array, y: Array, left: Array, right: Array, linear: Array, n: Index, fit: Array,
+    norms: Array, screen: int | None, beta: Array, basis: Array, edges: Array,
+) -> tuple[int, int]:  # fmt: skip
+    """Move `beta` to the minimum, and keep ``fit = beta @ XT``. Returns the status and pivots."""
+    if screen is not None:
+        size = screen * int(np.sqrt(n * beta.size))
+        while 3 * size < n:
+            pivots = _screened(XT, y, left, right, linear, n, fit, norms, size, beta, basis, edges)
+            if pivots >= 0:
+                return CONVERGED, pivots
+            size = 3 * size + 1
+    status, pivots = _exchange(XT, y, left, right, linear, n, beta, basis, edges)
+    project(XT, beta, n, fit)
     return status, pivots
 
 
-@inner
-def descend(
-    XT: Array, y: Array, left: Array, right: Array, linear: Array, n: int, fit: Array,
-    norms: Array, beta: Array, basis: Array, edges: Array,
-) -> tuple[int, int]:  # fmt: skip
-    """Move `beta` to the minimum, and keep ``fit = beta @ XT``. Returns the status and pivots.
-
-    Rows far from the start enter only as a linear term, which can but lower the objective. So
-    if none of them has changed side at that problem's minimum, it is the minimum of the whole.
-    """
-    p = beta.size
-    pivots = 0
-    size = int(3 * np.sqrt(n * p))
-    while n > _SCREEN_ABOVE and 3 * size < n:
-        stride = max(1, size // 100)
-        count = n // stride
-        keys, masses, rows = np.empty(count), np.empty(count), np.empty(count, np.int64)
-        for k in range(count):
-            i = k * stride
-            keys[k], masses[k], rows[k] = abs(y[i] - fit[i]) / norms[i], 1.0, i
-        i = _select(keys, masses, rows, count, size / stride)
-        reach = abs(y[i] - fit[i]) / norms[i]
-
-        far, near, count = np.empty(n), np.empty(n + 1, np.int64), np.int64(0)
-        for i in range(n):
-            close = abs(y[i] - fit[i]) <= reach * norms[i] + 100 * TIE
-            far[i] = 0.0 if close else (-left[i] if y[i] > fit[i] else right[i])
-            near[count] = i
-            count += close
-        part, data, folded = np.empty((p, count)), np.empty((3, count)), np.empty(p)
-        trial, held, turned = np.empty(p), np.empty(p, np.int64), np.empty((p, p))
-        for j in range(p):
-            total = linear[j]
-            for i in range(n):
-                total += far[i] * XT[j, i]
-            folded[j], trial[j], held[j] = total, beta[j], -1
-            copy(edges[j], turned[j])
-            for k in range(count):
-                part[j, k] = XT[j, near[k]]
-                if near[k] == basis[j]:
-                    held[j] = k
-        for k in range(count):
-            data[0, k], data[1, k], data[2, k] = y[near[k]], left[near[k]], right[near[k]]
-        status, more = _exchange(
-            part, data[0], data[1], data[2], folded, count, trial, held, turned
-        )
-        pivots += more
-        size *= 3
-        if status != CONVERGED:
-            continue
-        project(XT, trial, n, far)
-        crossed = 0
-        for i in range(n):
-            outside = abs(y[i] - fit[i]) > reach * norms[i] + 100 * TIE
-            crossed += outside & ((y[i] - fit[i]) * (y[i] - far[i]) < 0) & (left[i] + right[i] > 0)
-        if crossed == 0:
-            copy(far, fit)
-            for j in range(p):
-                beta[j], basis[j] = trial[j], near[held[j]]
-                copy(turned[j], edges[j])
-            return CONVERGED, pivots
-    status, more = _exchange(XT, y, left, right, linear, n, beta, basis, edges)
-    project(XT, beta, n, fit)
-    return status, pivots + more
+def screening(n: int) -> int | None:
+    """The `screen` of `descend`. With None, Numba is spared compiling what few rows do not need."""
+    return 3 if n > _SCREEN_ABOVE else None
 
 
 @inner
-def gather(XT: Array, rows: Array, n: int) -> tuple[Array, Array]:
+def gather(XT: Array, rows: Array, n: Index) -> tuple[Array, Array]:
     """The design of the first n `rows`, copied only if some are left out, and its row norms."""
-    p = XT.shape[0]
-    part = XT if n == XT.shape[1] else np.empty((p, n))
+    p, size = XT.shape
+    part = XT if n == size else np.empty((p, n))
     norms = np.empty(n)
     for k in range(n):
-        norms[k] = 1e-100
-    for j in range(p):
-        if n < XT.shape[1]:
-            for k in range(n):
-                part[j, k] = XT[j, rows[k]]
-        for k in range(n):
-            norms[k] += part[j, k] * part[j, k]
-    for k in range(n):
-        norms[k] = np.sqrt(norms[k])
+        total = 1e-200
+        for j in range(p):
+            value = XT[j, unsigned(rows[k])]
+            total += value * value
+            if n < size:
+                part[j, k] = value
+        norms[k] = np.sqrt(total)
     return part, norms
 
 
 @kernel
 def _minimise(
-    XT: Array, y: Array, left: Array, right: Array, linear: Array,
+    XT: Array, y: Array, left: Array, right: Array, linear: Array, screen: int | None,
     beta: Array, status: Array, pivots: Array,
 ) -> None:  # fmt: skip
     p, size = XT.shape
@@ -301,7 +316,7 @@ def _minimise(
         release(basis, edges)
         project(part, beta[b], n, fit)
         status[b], pivots[b] = descend(
-            part, data[0], data[1], data[2], linear[b], n, fit, norms, beta[b], basis, edges
+            part, data[0], data[1], data[2], linear[b], n, fit, norms, screen, beta[b], basis, edges
         )
 
 
@@ -358,6 +373,6 @@ def minimise_quantile(
     status, pivots = np.empty(count, np.int64), np.empty(count, np.int64)
     y, linear = spread(y, count, n), spread(0.0 if linear is None else linear, count, p)
     for share in thinnings(XT, (left + right).sum(axis=0)) if start is None else [np.ones(1)]:
-        costs = (spread(cost * share, count, n) for cost in (left, right))
-        _minimise(XT, y, *costs, linear, beta, status, pivots)  # type: ignore[call-arg]
+        below, above = (spread(cost * share, count, n) for cost in (left, right))
+        _minimise(XT, y, below, above, linear, screening(n), beta, status, pivots)
     return Solutions(beta, status, pivots)

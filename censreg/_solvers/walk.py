@@ -9,7 +9,7 @@ from .._sample import TIE
 from .._types import Array
 from .compiled import kernel
 from .solution import CONVERGED, UNBOUNDED, Solutions
-from .vertex import copy, descend, gather, project, release, spread
+from .vertex import copy, descend, gather, project, release, screening, spread
 
 _WORK = 20_000_000
 """Roughly the row steps between two checkpoints."""
@@ -19,7 +19,7 @@ _WORK = 20_000_000
 def _walk(
     XT: Array, y: Array, event: Array, weights: Array, portnoy: bool, levels: Array,
     targets: Array, memory: Array, betas: Array, reached: Array, pivots: Array, out: Array,
-    costs: Array,
+    costs: Array, screen: int | None,
 ) -> None:  # fmt: skip
     """Go on from ``reached`` through `levels`. A level with a target is a step to the side.
 
@@ -68,7 +68,7 @@ def _walk(
                 kept_basis[j] = basis[j]
                 copy(edges[j], kept_edges[j])
             ended, more = descend(
-                part, response, left, right, linear, n, fit, norms, beta, basis, edges
+                part, response, left, right, linear, n, fit, norms, screen, beta, basis, edges
             )
             pivots[b] += more
             if targets[step] >= 0:
@@ -121,7 +121,7 @@ def walk(
         some = slice(first, first + stride)
         _walk(
             XT, y, event, spread(weights, count, n), portnoy, levels[some], targets[some],
-            memory, beta, reached, pivots, out, costs,
+            memory, beta, reached, pivots, out, costs, screening(n),
         )  # fmt: skip
     reached = np.where(reached < 0, -1 - reached, reached)
     status = np.where(np.isnan(out[:, :, 0]), UNBOUNDED, CONVERGED)

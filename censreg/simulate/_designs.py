@@ -128,7 +128,7 @@ def _zhou_constant(model: str, share: float) -> float:
     nodes, weights = np.polynomial.legendre.leggauss(40)
     x = (nodes + 1) / 2
     # Given the uniform and the binary covariate, T - C is normal.
-    variance = {"a": 0.5, "b": 0.25 * (1 + x**2), "c": 2.25, "d": 1.25 + x}[model]
+    variance: Any = {"a": 0.5, "b": 0.25 * (1 + x**2), "c": 2.25, "d": 1.25 + x}[model]
     means = np.array([x, x] if model in "ab" else [x, x + 1])
     return brentq(
         lambda c: (ndtr((means - c) / np.sqrt(variance)) @ weights).sum() / 4 - share, -9, 9
@@ -207,8 +207,8 @@ def _hvk_designs() -> Iterator[tuple[str, Design]]:
         )  # fmt: skip
     for row, (a0, a1, noise, gamma) in enumerate(_HVK_HETERO, 1):
         yield f"hvk_hetero_{row}", _linear(
-            partial(_hvk, (0, 10), (0, gamma), (a0, a1), noise, False), {"Intercept": 0.0, "x": 10.0},
-            {"x": gamma}, source.format(3, row, "heteroscedastic"),
+            partial(_hvk, (0, 10), (0, gamma), (a0, a1), noise, False),
+            {"Intercept": 0.0, "x": 10.0}, {"x": gamma}, source.format(3, row, "heteroscedastic"),
         )  # fmt: skip
 
 

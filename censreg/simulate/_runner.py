@@ -22,6 +22,8 @@ from ._designs import design as named_design
 
 Recipe = str | Mapping[str, Any] | Callable[[str, pd.DataFrame], Result]
 _BATCH = 10
+_Outcome = dict[str, tuple[float, float, float, bool]]
+"""By coefficient: the truth, the error, whether the interval covered, and convergence."""
 
 
 @dataclass(frozen=True)
@@ -34,34 +36,34 @@ class _Study:
     n_boot: int | None
     alpha: float
 
-    def __call__(self, batch: int) -> list[dict[str, Any]]:
+    def __call__(self, batch: int) -> list[dict[str, _Outcome | str]]:
+        """For each sample and label, the outcome or the reason for its absence."""
         with quiet():
             reps = range(batch * _BATCH, min((batch + 1) * _BATCH, self.reps))
-            return [row for rep in reps for row in self._replication(rep)]
+            return [self._replication(rep) for rep in reps]
 
-    def _replication(self, rep: int) -> list[dict[str, Any]]:
+    def _replication(self, rep: int) -> dict[str, _Outcome | str]:
         rng = np.random.default_rng([self.seed, rep])
         frame, seed = self.design.draw(self.n, rng), int(rng.integers(2**31))
-        rows = []
-        for label, recipe in self.recipes.items():
-            try:
-                result = self._fit(recipe, frame, seed)
-            except CensregError as error:
-                rows.append({"method": label, "failure": str(error)})
-                continue
-            truth = self._truth(result)
-            covered = np.full(truth.size, np.nan)
-            if self.n_boot:
-                with suppress(FitError):
-                    low, high = result.conf_int(self.alpha).to_numpy().T
-                    covered = np.where(
-                        np.isnan(low + truth), np.nan, (low <= truth) & (truth <= high)
-                    )
-            params = result.params
-            failed = {"failure": "no estimate"} if params.isna().any() else {}
-            rows.append({"method": label, "names": list(params.index), "truth": truth, "covered": covered,
-                         "error": params.to_numpy() - truth, "converged": result.converged, **failed})  # fmt: skip
-        return rows
+        return {label: self._outcome(recipe, frame, seed) for label, recipe in self.recipes.items()}
+
+    def _outcome(self, recipe: Recipe, frame: pd.DataFrame, seed: int) -> _Outcome | str:
+        try:
+            result = self._fit(recipe, frame, seed)
+        except CensregError as error:
+            return str(error)
+        params, truth = result.params, self._truth(result)
+        if params.isna().any():
+            return result.notes[0]
+        covered = np.full(truth.size, np.nan)
+        if self.n_boot:
+            with suppress(FitError):
+                low, high = result.conf_int(self.alpha).to_numpy().T
+                covered = np.where(np.isnan(low + truth), np.nan, (low <= truth) & (truth <= high))
+        columns = zip(truth, params.to_numpy() - truth, covered, strict=True)
+        return {
+            name: (*row, result.converged) for name, row in zip(params.index, columns, strict=True)
+        }
 
     def _fit(self, recipe: Recipe, frame: pd.DataFrame, seed: int) -> Result:
         if callable(recipe):
@@ -114,24 +116,19 @@ def _measures(errors: Array, covered: Array) -> dict[str, float]:
     }
 
 
-def _tabulate(
-    label: str, rows: list[dict[str, Any]], intervals: bool
-) -> dict[tuple[str, str], Any]:
-    good = [row for row in rows if "failure" not in row]
+def _tabulate(label: str, outcomes: list[Any], intervals: bool) -> dict[tuple[str, str], Any]:
+    good = [outcome for outcome in outcomes if not isinstance(outcome, str)]
     if not good:
-        cause = Counter(row["failure"] for row in rows).most_common(1)[0][0]
+        cause = Counter(outcomes).most_common(1)[0][0]
         raise InputError(f"{label!r} failed on every sample, most often with: {cause}")
     table = {}
-    for name in dict.fromkeys(name for row in good for name in row["names"]):
-        having = [(row, row["names"].index(name)) for row in good if name in row["names"]]
-        truth, errors, covered = (
-            np.array([row[key][j] for row, j in having]) for key in ("truth", "error", "covered")
-        )
+    for name in dict.fromkeys(name for outcome in good for name in outcome):
+        truth, errors, covered, converged = np.array([one[name] for one in good if name in one]).T
         table[label, name] = {
             "truth": truth[0],
             **_measures(errors, covered),
-            "failures": len(rows) - len(having),
-            "not_converged": sum(not row["converged"] for row, _ in having),
+            "failures": len(outcomes) - errors.size,
+            "not_converged": int((converged == 0).sum()),
             "no_interval": int(np.isnan(covered).sum()) if intervals else 0,
         }
     return table
@@ -212,6 +209,6 @@ def run(
     )
     table = {}
     for label in recipes:
-        rows = [row for batch in batches for row in batch if row["method"] == label]
-        table.update(_tabulate(label, rows, n_boot is not None))
+        outcomes = [replication[label] for batch in batches for replication in batch]
+        table.update(_tabulate(label, outcomes, n_boot is not None))
     return pd.DataFrame.from_dict(table, orient="index").rename_axis(["method", "coefficient"])
