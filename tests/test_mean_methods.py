@@ -8,6 +8,7 @@ from scipy.integrate import quad
 import censreg
 from censreg import Beran
 from censreg._solvers.fixed_point import iterate
+from censreg._solvers.solution import UNBOUNDED
 
 from . import literal
 from .helpers import HEART, arrays, refused, sample, text
@@ -161,6 +162,10 @@ def test_cycles_of_any_length_are_averaged(length):
     )
     assert found.extra["cycle"][0] == length
     assert found.beta[0, 0] == pytest.approx((length - 1) / 2)
+
+
+def test_divergence_is_stopped_and_reported():
+    assert iterate(lambda b, _: 3 * b, np.ones((1, 1)), 1e-9, 0, 1000).status[0] == UNBOUNDED
 
 
 def test_an_unfinished_iteration_says_so_but_can_be_resampled(heart):

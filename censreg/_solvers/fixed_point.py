@@ -8,9 +8,10 @@ import numpy as np
 
 from .._progress import checkpoint
 from .._types import Array
-from .solution import CONVERGED, UNFINISHED, Solutions
+from .solution import CONVERGED, UNBOUNDED, UNFINISHED, Solutions
 
 _LOOK_EVERY = 20
+_FAR = 1e50
 
 
 def iterate(
@@ -48,6 +49,8 @@ def iterate(
         if k > _LOOK_EVERY and k % _LOOK_EVERY == 0:
             wanders = (length == 0) & _wanders(history[k // 2 + 1 : k + 1], drift)
             length[wanders], exact[active[wanders]] = k // 2, False
+        diverged = np.abs(history[k]).max(axis=1) > _FAR
+        length[diverged] = 1
         done = length > 0
         if done.any():
             within = np.arange(length.max())[:, None] < length[done]
@@ -55,6 +58,7 @@ def iterate(
             ended = active[done]
             beta[ended] = np.einsum("kb,kbp->bp", within / length[done], recent)
             status[ended], steps[ended], cycle[ended] = CONVERGED, k, length[done]
+            status[active[diverged]] = UNBOUNDED
             active, history = active[~done], history[:, ~done]
             if not active.size:
                 break

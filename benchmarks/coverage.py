@@ -1,0 +1,81 @@
+"""How often each method's default 95% interval covers: python -m benchmarks.coverage"""
+
+import numpy as np
+import pandas as pd
+
+import censreg
+from censreg.simulate import Design, run
+
+from .report import publish
+
+SLOW = ("ying", "yang", "khan_tamer", "hvk", "gehan")
+LIMITED = "Censored(capped, right=1.7) ~ x"
+FORMULAS = {"clad": LIMITED, "scls": LIMITED, "miller": "Surv(y_along, d_along) ~ x"}
+
+
+def draw(n, rng):
+    """T = 1 + x + N(0, 1), with 30% censored in each of several ways."""
+    x, unit = rng.uniform(-1.5, 1.5, n), np.arange(n) // 4
+    time, limit = 1 + x + rng.standard_normal(n), rng.uniform(-2, 8, n)
+    along = 1.74 + x + rng.standard_normal(n)
+    # Half of the variance of `x_shared`, and of its response's error, is common to four rows.
+    x_shared, error = (rng.standard_normal((2, n))[:, unit] + rng.standard_normal((2, n))) / 2**0.5
+    shared = 1 + x_shared + error
+    return pd.DataFrame(
+        {
+            "x": x,
+            "y": np.minimum(time, limit),
+            "d": time <= limit,
+            "capped": np.minimum(time, 1.7),
+            "y_along": np.minimum(time, along),
+            "d_along": time <= along,
+            "unit": unit,
+            "x_shared": x_shared,
+            "y_shared": np.minimum(shared, limit),
+            "d_shared": shared <= limit,
+        }
+    )
+
+
+DESIGN = Design("Surv(y, d) ~ x", draw, {"Intercept": 1, "x": 1, "x_shared": 1})
+
+
+def row(label, recipe):
+    n_boot = 200 if recipe.get("method") in SLOW and "panel" not in recipe else 1000
+    table = run(DESIGN, {label: recipe}, n=200, reps=500, n_boot=n_boot).loc[label]
+    cells = [f"{100 * share:.1f}" for share in table["coverage"]]
+    return {
+        "Method": f"`{label}`",
+        "Intercept, %": cells[0] if len(cells) > 1 else "",
+        "Slope, %": cells[-1],
+        "Bias": ", ".join(f"{bias:.3f}" for bias in table["bias"]),
+        "Without an interval": (table["failures"] + table["no_interval"]).max(),
+    }
+
+
+def others():
+    clustered = {"formula": "Surv(y_shared, d_shared) ~ x_shared"}
+    along = {"formula": FORMULAS["miller"], "censoring": censreg.Beran("x")}
+    return {
+        'rclad, se="perturbation"': {"se": "perturbation"},
+        'rclad, se="asymptotic"': {"se": "asymptotic"},
+        'clad, se="asymptotic"': {"method": "clad", "formula": LIMITED, "se": "asymptotic"},
+        'hvk, se="conditional"': {"method": "hvk", "se": "conditional"},
+        "rclad, Beran, parallel censoring": along,
+        "rclad, clusters ignored": clustered,
+        "rclad, cluster=": {**clustered, "cluster": "unit"},
+        'rclad, cluster=, se="asymptotic"': {**clustered, "cluster": "unit", "se": "asymptotic"},
+        "buckley_james, cluster=": {**clustered, "method": "buckley_james", "cluster": "unit"},
+        "tobit, cluster=": {**clustered, "method": "tobit", "cluster": "unit"},
+        "gehan, panel=": {**clustered, "method": "gehan", "panel": "unit"},
+        "pairwise, panel=": {**clustered, "method": "pairwise", "panel": "unit"},
+    }
+
+
+if __name__ == "__main__":
+    defaults = {
+        name: {"method": name, "formula": FORMULAS.get(name, DESIGN.formula)}
+        for name in censreg.methods().index
+    }
+    for name, recipes in (("coverage", defaults), ("other coverage", others())):
+        publish(name, [row(label, recipe) for label, recipe in recipes.items()])

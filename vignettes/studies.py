@@ -1,0 +1,106 @@
+"""The papers' simulation studies, at their sample sizes and replications.
+
+``python -m vignettes.studies [name ...]`` rewrites the files in results/. Seeds are the cells'
+numbers in order.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import censreg
+from censreg import Beran
+from censreg.simulate import designs, run
+
+
+def hkp():
+    methods = ["rclad", "rstls", "buckley_james", "ipcw", "ying", "yang"]
+    for table in range(1, 8):
+        for n in (100, 200, 400):
+            yield {"design": f"hkp_{table}", "methods": methods, "n": n, "reps": 1001}
+
+
+def zhou():
+    for name in designs().filter(like="zhou", axis=0).index:
+        cell = {"design": name, "n": 100, "reps": 1000}
+        if name[5] in "cd":
+            c1 = 0.02 if name.endswith("45") else 0.1
+            yield {**cell, "methods": {"zhou": {"method": "zhou", "c1": c1}}}
+            continue
+        methods = {"zhou": "zhou", "ying": {"method": "ying", "n_boot": 100}}
+        for alpha in (0.05, 0.1):
+            yield {**cell, "methods": methods, "n_boot": 1000, "alpha": alpha}
+
+
+def hvk():
+    for name in designs().filter(like="hvk", axis=0).index:
+        scale = "varying" if "hetero" in name else "constant"
+        methods = {"buckley_james": "buckley_james", "hvk": {"method": "hvk", "scale": scale}}
+        yield {"design": name, "methods": methods, "n": 100, "reps": 500}
+
+
+def khan_tamer():
+    methods = ["khan_tamer", "rclad", "buckley_james", "ying"]
+    for table in range(1, 5):
+        for n in (50, 100, 200, 400):
+            yield {"design": f"kt_{table}", "methods": methods, "n": n, "reps": 401}
+
+
+def chapter_recipes(n):
+    """The chapter's settings: one iteration, no tail correction, and three bandwidths."""
+    rate, trim, once = n**-0.25, 3 * np.log(n) ** 0.4, {"max_iter": 1, "tail": "none"}
+    options = {
+        "bj_a": once,
+        "bj_b": {"tail": "none"},
+        "bj_c": {"tail": "none"},
+        "koul": {"trim": trim},
+        "leurgans": {},
+        "gc": {},
+    }
+    recipes = {}
+    for method, own in options.items():
+        for k, h in enumerate((3 * rate, 8 * rate, 1000), 1):
+            second = {"bandwidth": (k + 1) * rate} if method == "gc" else {}
+            model = Beran(bandwidth=h)
+            recipes[f"{method} h{k}"] = {"method": method, "censoring": model, **own, **second}
+
+    def miller_from_koul(formula, frame):
+        start = censreg.fit(formula, frame, **recipes["koul h1"]).params
+        return censreg.fit(formula, frame, "miller", start=start, **once)
+
+    return {
+        **recipes,
+        "miller A": {"method": "miller", **once},
+        "miller B": miller_from_koul,
+        "lam": {"method": "lam", "max_iter": 1},
+    }
+
+
+def unequal_censoring():
+    for model in range(1, 7):
+        cell, large = {"design": f"uc_{model}"}, chapter_recipes(400)
+        slow = {label: large.pop(label) for label in list(large) if label[:2] in ("bj", "gc")}
+        yield {**cell, "methods": chapter_recipes(50), "n": 50, "reps": 1000}
+        yield {**cell, "methods": large, "n": 400, "reps": 500}
+        yield {**cell, "methods": slow, "n": 400, "reps": 100}
+
+
+STUDIES = {study.__name__: study for study in (hkp, zhou, hvk, khan_tamer, unequal_censoring)}
+
+
+def run_study(name, **overrides):
+    tables = []
+    for seed, cell in enumerate(STUDIES[name]()):
+        cell = {**cell, **overrides}
+        labels = {key: cell[key] for key in ("design", "n", "reps", "alpha") if key in cell}
+        table = run(**cell, seed=seed).reset_index()
+        tables.append(pd.concat([pd.DataFrame(labels, table.index), table], axis=1))
+    return pd.concat(tables).dropna(axis=1, how="all")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or STUDIES:
+        file = Path(__file__).parent / "results" / f"{name}.csv"
+        run_study(name).to_csv(file, index=False, float_format="%.4g")
