@@ -15,6 +15,7 @@ test: .venv/.dev
 
 vignettes: .venv/.dev
 	$(BIN)/python -m vignettes.render
+	$(BIN)/python -m docs.make_api
 
 studies: .venv/.dev
 	$(BIN)/python -m vignettes.studies

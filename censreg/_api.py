@@ -82,14 +82,9 @@ def fit(
     >>> round(res.objective, 7)
     0.2596872
     """
-    common = {"se": se, "n_boot": n_boot, "seed": seed, "n_jobs": n_jobs, "progress": progress}
-    reading = {
-        "weights": weights,
-        "cluster": cluster,
-        "context": context,
-        "caller": _callers_names(),
-    }
-    return Result(_fit(formula, data, lookup(method), [options], common, reading)[0])
+    common = {"weights": weights, "cluster": cluster, "context": context, "se": se}
+    common |= {"n_boot": n_boot, "seed": seed, "n_jobs": n_jobs, "progress": progress}
+    return Result(_fit(formula, data, lookup(method), [options], common)[0])
 
 
 def fit_quantiles(
@@ -97,23 +92,17 @@ def fit_quantiles(
     data: Any,
     taus: Iterable[float],
     method: str = "rclad",
-    *,
-    weights: Any = None,
-    cluster: Any = None,
-    se: str | None = None,
-    n_boot: int = 1000,
-    seed: int | None = 0,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
-    context: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> QuantileResults:
     """Fit several quantiles, with the same replicate weights at each.
 
     Parameters
     ----------
+    formula, data, method
+        As for `censreg.fit`.
     taus : sequence of float
-        The other arguments are those of `censreg.fit`.
+    **options
+        Any other argument of `censreg.fit`, but `tau`.
 
     Returns
     -------
@@ -133,20 +122,12 @@ def fit_quantiles(
     levels = [round(check_number("tau", tau, 0, 1), 12) for tau in given]
     if not levels or len(set(levels)) < len(levels):
         raise InputError(f"taus must be one or more different quantiles, not {levels}.")
-    common = {"se": se, "n_boot": n_boot, "seed": seed, "n_jobs": n_jobs, "progress": progress}
-    reading = {
-        "weights": weights,
-        "cluster": cluster,
-        "context": context,
-        "caller": _callers_names(),
-    }
+    common = {name: options.pop(name, default) for name, default in _COMMON.items()}
     each = [{**options, "tau": tau} for tau in levels]
-    return QuantileResults(_fit(formula, data, lookup(method), each, common, reading))
+    return QuantileResults(_fit(formula, data, lookup(method), each, common))
 
 
-def _callers_names() -> Mapping[str, Any]:
-    frame = sys._getframe(2)
-    return ChainMap(dict(frame.f_locals), frame.f_globals)
+_COMMON: dict[str, Any] = fit.__kwdefaults__ or {}
 
 
 def _fit(
@@ -155,26 +136,28 @@ def _fit(
     method: Method,
     each_options: Sequence[dict[str, Any]],
     common: dict[str, Any],
-    reading: dict[str, Any],
 ) -> list[Fit]:
-    options = each_options[0]
-    method.check_options(options)
+    options, caller = each_options[0], sys._getframe(2)
+    method.check_options(options, ["method", *_COMMON])
     check_model(options.get("censoring"))
-    weighted, clustered = (reading[name] is not None for name in ("weights", "cluster"))
-    plan = _plan(method, weighted, clustered, **common)
-    conditioning = getattr(options.get("censoring"), "variables", ())
+    plan = _plan(method, common)
     sample, record = prepare(
-        formula, data, panel=options.get("panel"), conditioning=conditioning, **reading
+        formula,
+        data,
+        weights=common["weights"],
+        cluster=common["cluster"],
+        panel=options.get("panel"),
+        conditioning=getattr(options.get("censoring"), "variables", ()),
+        context=common["context"],
+        caller=ChainMap(dict(caller.f_locals), caller.f_globals),
     )
     return estimate(method, each_options, sample, record, plan)
 
 
-def _plan(
-    method: Method, weighted: bool, clustered: bool,
-    se: Any, n_boot: Any, seed: Any, n_jobs: Any, progress: Any,
-) -> Plan:  # fmt: skip
-    kind = method.check_se(se)
-    if kind == "analytic" and (weighted or clustered):
+def _plan(method: Method, common: dict[str, Any]) -> Plan:
+    kind, seed, progress = method.check_se(common["se"]), common["seed"], common["progress"]
+    clustered = common["cluster"] is not None
+    if kind == "analytic" and (clustered or common["weights"] is not None):
         kind = "robust"  # the information alone is wrong for sampling weights and for clusters
     if kind == "conditional" and clustered:
         raise InputError("se='conditional' treats rows as independent. Use se='bootstrap'.")
@@ -183,9 +166,12 @@ def _plan(
     if seed is None or isinstance(seed, np.random.Generator):
         seed = np.random.default_rng(seed).integers(2**31)
     return Plan(
-        kind, check_count("n_boot", n_boot, 2), check_count("seed", seed, 0), check_jobs(n_jobs),
+        kind,
+        check_count("n_boot", common["n_boot"], 2),
+        check_count("seed", seed, 0),
+        check_jobs(common["n_jobs"]),
         None if progress is None else bool(progress),
-    )  # fmt: skip
+    )
 
 
 def compare(results: Iterable[Result] | Mapping[Any, Result]) -> Comparison:

@@ -61,6 +61,19 @@ class Sample:
         """Which rows are censored on neither side."""
         return self.event if self.lower is None else self.event & (self.y > self.lower)
 
+    def event_design(self) -> Array:
+        """The design whose rank over the events decides what is identified, (p, n).
+
+        With fixed effects, only differences between the events of one unit count.
+        """
+        if self.panel is None:
+            return self.XT
+        mass = self.weights * self.observed
+        totals = np.maximum(np.bincount(self.panel, mass), 1e-300)
+        return np.stack(
+            [x - (np.bincount(self.panel, mass * x) / totals)[self.panel] for x in self.XT]
+        )
+
     @property
     def tolerance(self) -> float:
         """A step of the coefficients too small to matter beside their errors."""
@@ -115,6 +128,8 @@ class Sample:
             values = self.variables[name][self.order]
             if values.dtype.kind != "f":
                 factors[name] = values
+            elif not np.isfinite(values).all():
+                raise InputError(f"{name!r} has infinite values, so it cannot be smoothed over.")
             elif ((values == values.min()) | (values == values.max())).all():
                 factors[name] = (values > values.min()).astype(np.int64)
             else:

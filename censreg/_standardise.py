@@ -194,7 +194,7 @@ def _check_identified(sample: Sample) -> None:
         if (cluster_of_unit[sample.panel] != sample.cluster).any():
             raise InputError("Each panel unit must lie within one cluster. Use coarser clusters.")
     loose = sample.unidentified(
-        grams(sample.XT, (sample.weights * sample.observed)[None])[0] / sample.n
+        grams(sample.event_design(), (sample.weights * sample.observed)[None])[0] / sample.n
     )
     if loose:
         raise InputError(

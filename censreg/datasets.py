@@ -32,7 +32,7 @@ def _read(name: str) -> pd.DataFrame:
     here = Path(__file__).parent
     # A wheel carries the repository's data folder inside the package.
     folder = here / "_data" if (here / "_data").is_dir() else here.parent / "data"
-    return pd.read_csv(folder / f"{name}.csv", float_precision="round_trip")
+    return pd.read_csv(folder / f"{name}.csv")
 
 
 def _ready(frame: pd.DataFrame, y: pd.Series, event: pd.Series) -> pd.DataFrame:

@@ -212,6 +212,7 @@ def test_response_arguments_are_expressions(frame):
         ("Surv(y, d) ~ x +", "Cannot read"),
         ("Surv(y, d) ~ 0", "nothing to fit"),
         ("Surv(y, d) ~ log(arm)", "factor or text"),
+        ("Surv(y, d) ~ I(z * max(x, 0))", "pmin or pmax"),
         ("Surv(y, d) ~ frame.x", "frame"),
         ("Surv(y, d) ~ math", "column"),
         ("Surv(y, d) ~ poly(k, 3)", "distinct values"),

@@ -202,6 +202,11 @@ def test_a_hidden_tail_is_noted(heart):
     )
 
 
+def test_a_large_hidden_tail_draws_a_warning():
+    with pytest.warns(censreg.CensregWarning, match="lies beyond the last event"):
+        censreg.fit("Censored(pmin(t, 0.5), right=0.5) ~ x", sample(), "ipcw")
+
+
 def test_rstls_minimises_the_expanded_expectation(case):
     res = censreg.fit(
         "Surv(y, d) ~ x", case.frame, "rstls", weights="w", censoring=Beran(bandwidth=1.2)

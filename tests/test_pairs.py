@@ -127,6 +127,9 @@ def test_what_pairs_cannot_identify_is_refused_by_name():
     frame = panel(30)
     with refused("'effect' does not vary within units"):
         censreg.fit("Surv(y, d) ~ x + effect", frame, "gehan", panel="id")
+    treated = frame.assign(z=frame.index % 2, d=frame.d & (frame.index % 2 == 0))
+    with refused("do not identify 'z'"):
+        censreg.fit("Surv(y, d) ~ x + z", treated, "gehan", panel="id")
     with refused("only slopes"):
         censreg.fit("Surv(y, d) ~ 1", frame, "gehan")
     with refused("within one cluster"):

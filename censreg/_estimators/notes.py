@@ -14,8 +14,8 @@ from .base import Report
 
 BEYOND_ESTIMATED, BEYOND_KNOWN = 0.2, 0.75
 """The shares of fits beyond follow-up, and beyond known limits, that draw a warning."""
-LEFTOVER = 0.1
-"""The mass beyond the last observation that draws a note."""
+LEFTOVER, MUCH_LEFTOVER = 0.1, 0.3
+"""The masses beyond the last event that draw a note, and a warning."""
 
 
 def residual_scale(sample: Sample, beta: Array) -> float:
@@ -93,7 +93,7 @@ def _leftover(mass: float, of: str, report: Report) -> None:
     report.details["unseen_mass"] = max(mass, 0.0)
     if mass > LEFTOVER + TIE:
         harm = "the intercept is" if of == "error" else "the coefficients are"
-        report.notes.append(
+        (report.warnings if mass > MUCH_LEFTOVER else report.notes).append(
             f"An estimated {mass:.0%} of the {of} distribution lies beyond the last event. This "
             f"method cannot see that part, so {harm} biased; method='rclad' does not need it."
         )

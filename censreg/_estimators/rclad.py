@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._censoring.fitted import Censoring
 from .._censoring.models import KaplanMeier, KnownLimits, Model
 from .._inference.sandwich import censored_quantile_covariance
 from .._progress import checkpoint
@@ -14,7 +15,7 @@ from .._solvers.censored_quantile import minimise_censored
 from .._solvers.curves import Curves, flat_curves
 from .._solvers.linear import least_squares
 from .._solvers.solution import CONVERGED, Solutions
-from .._solvers.vertex import thinnings
+from .._solvers.thinning import thinnings
 from .._types import Array
 from . import notes
 from .base import RESAMPLING, Estimator, Report
@@ -61,9 +62,9 @@ class Rclad(Estimator):
         if warm is not None:
             return self._descend(curves, left, gain, warm)
         first, *rest = thinnings(self.sample.XT, weights[0])
-        found = self._best_of_starts(weights * first, curves, left * first, gain * first)
-        for share in rest:
-            found = self._descend(curves, left * share, gain * share, found.beta)
+        found = self._best_of_starts(first(weights), curves, first(left), first(gain))
+        for thin in rest:
+            found = self._descend(curves, thin(left), thin(gain), found.beta)
         return found
 
     def _best_of_starts(
@@ -116,6 +117,9 @@ class Clad(Rclad):
         super().__init__(sample, tau=tau, censoring=KnownLimits(), start=start)
 
 
-def robust_start(sample: Sample, censoring: Model | None, tau: float = 0.5) -> Array:
+def robust_start(censoring: Censoring, tau: float = 0.5) -> Array:
     """`Rclad`'s coefficients, for methods that need a consistent start; `tau` is the user's."""
-    return Rclad(sample, tau=tau, censoring=censoring).solve(sample.weights[None]).beta[0]
+    sample = censoring.sample
+    estimator = Rclad(sample, tau=tau)
+    estimator.model = censoring
+    return estimator.solve(sample.weights[None]).beta[0]

@@ -66,14 +66,14 @@ class Method:
     def independent_errors(self) -> bool:
         return self.errors in (INDEPENDENT, PARAMETRIC)
 
-    def check_options(self, options: Mapping[str, Any]) -> None:
+    def check_options(self, options: Mapping[str, Any], common: list[str]) -> None:
         for name in options:
             if name in self.options:
                 continue
             others = [method.name for method in METHODS.values() if name in method.options]
             hint = f"It applies to {listing(others, 30)}."
             if not others:
-                hint = nearest(name, [*self.options, *_COMMON])
+                hint = nearest(name, [*self.options, *common])
             raise InputError(
                 f"method={self.name!r} has no option {name!r}. {hint} "
                 f"The options of {self.name!r} are {listing(self.options, 30)}."
@@ -105,7 +105,6 @@ class Method:
         return self.estimator(sample, **options)
 
 
-_COMMON = ("method", "weights", "cluster", "se", "n_boot", "seed", "n_jobs", "progress", "context")
 _HKP = "Honoré, Khan and Powell (2002)"
 _CHAPTER = "the chapter on unequal censoring"
 _GC = (

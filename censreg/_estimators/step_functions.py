@@ -64,7 +64,7 @@ class StepFunction(Estimator):
         sample = self.sample
         start = self.start if warm is None else warm
         if start is None:
-            start = robust_start(sample, self._follow_up.model, sample.oriented(self.level))
+            start = robust_start(self._follow_up, sample.oriented(self.level))
         starts = np.tile(start, (len(weights), 1))
         scale = notes.residual_scale(sample, start)
         effort = self.effort if warm is None else 0

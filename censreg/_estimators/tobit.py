@@ -10,13 +10,12 @@ from .._errors import check_choice
 from .._inference.sandwich import outer_scores
 from .._sample import Sample
 from .._solvers.linear import grams, least_squares
-from .._solvers.newton import Derivatives, newton
+from .._solvers.newton import Derivatives, newton, summed_over_rows
 from .._solvers.solution import Solutions
 from .._types import Array
 from .base import RESAMPLING, Estimator, Report
 from .distributions import DISTRIBUTIONS, Errors, Negated
 
-_ROWS = 32_768
 _R_NAMES = {"gaussian": "normal"}
 
 
@@ -50,16 +49,12 @@ class Tobit(Estimator):
         return terms
 
     def _derivatives(self, natural: Array, shares: Array) -> Derivatives:
-        sample, (count, size) = self.sample, natural.shape
-        loss, gradient = np.zeros(count), np.zeros((count, size))
-        hessian = np.zeros((count, size, size))
-        for start in range(0, sample.n, _ROWS):
-            rows = slice(start, start + _ROWS)
+        def part(rows: slice) -> Derivatives:
             value, slope, bend = self._terms(natural, rows) * shares[:, rows]
-            columns = np.vstack([sample.XT[:, rows], -sample.y[rows]])
-            loss -= value.sum(axis=1)
-            gradient += slope @ columns.T
-            hessian -= grams(columns, bend)
+            columns = np.vstack([self.sample.XT[:, rows], -self.sample.y[rows]])
+            return -value.sum(axis=1), slope @ columns.T, -grams(columns, bend)
+
+        loss, gradient, hessian = summed_over_rows(part, self.sample.n)
         seen, precision = shares @ self.observed, np.maximum(natural[:, -1], 1e-100)
         gradient[:, -1] -= seen / precision
         hessian[:, -1, -1] += seen / precision**2

@@ -10,7 +10,7 @@ from .._censoring.models import KnownLimits, Model
 from .._sample import Sample
 from .._solvers.curves import Curves
 from .._solvers.linear import grams
-from .._solvers.newton import Derivatives, newton
+from .._solvers.newton import Derivatives, newton, summed_over_rows
 from .._solvers.solution import Solutions
 from .._types import Array
 from . import notes
@@ -31,42 +31,41 @@ class Rstls(Estimator):
         self.model = self.use_censoring(censoring, limits_or_pooled(sample))
         self.start = self.starting_point(start)
 
-    def _terms(self, u: Array, curves: Curves, inverse: Array, own: Array) -> Derivatives:
-        """Each row's loss and two derivatives in `u`. `own` is S's double integral at y."""
-        y = self.sample.y
-        near = np.maximum(u, y)
-        value, area, volume = curves.integrals(near)
-        far_value, far_area, far_volume = curves.integrals(2 * near - y)
-        short = np.maximum(y - u, 0)
-        return (
-            short**2 / 2 + inverse * ((far_volume + own) / 2 - volume),
-            inverse * (far_area - area) - short,
-            np.where(u < y, 1.0, inverse * (2 * far_value - value)),
-        )
+    def _derivatives(self, beta: Array, curves: Curves, weights: Array) -> Derivatives:
+        shares = weights / weights.sum(axis=1, keepdims=True)
+        inverse = shares * self.model.inverse_weights(curves)
+
+        def part(rows: slice) -> Derivatives:
+            XT, y = self.sample.XT[:, rows], self.sample.y[rows]
+            u = beta @ XT
+            near, short = np.maximum(u, y), np.maximum(y - u, 0)
+            value, area, volume = curves.integrals(near, rows)
+            far_value, far_area, far_volume = curves.integrals(2 * near - y, rows)
+            own_volume = curves.integrals(y, rows)[2]
+            below, above = shares[:, rows], inverse[:, rows]
+            loss = below * short**2 / 2 + above * ((far_volume + own_volume) / 2 - volume)
+            slope = above * (far_area - area) - below * short
+            bend = np.where(u < y, below, above * (2 * far_value - value))
+            return loss.sum(axis=1), slope @ XT.T, grams(XT, bend)
+
+        return summed_over_rows(part, self.sample.n)
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
         sample, curves = self.sample, self.model.curves(weights)
-        inverse, own = self.model.inverse_weights(curves), curves.integrals(sample.y)[2]
-        shares = weights / weights.sum(axis=1, keepdims=True)
-
-        def evaluate(beta: Array, active: Array) -> Derivatives:
-            terms = self._terms(
-                beta @ sample.XT, curves.select(active), inverse[active], own[active]
-            )
-            loss, slope, bend = (term * shares[active] for term in terms)
-            return loss.sum(axis=1), slope @ sample.XT.T, grams(sample.XT, bend)
-
         start = self.start if warm is None else warm
         if start is None:
-            start = robust_start(sample, self.model.model)
+            start = robust_start(self.model)
         # Short steps keep the descent from leaping onto the flat beyond follow-up.
         longest = 0.5 * max(1.0, float(np.average(np.abs(sample.y), weights=sample.weights)))
-        return newton(evaluate, np.tile(start, (len(weights), 1)), longest=longest)
+        return newton(
+            lambda beta, active: self._derivatives(beta, curves.select(active), weights[active]),
+            np.tile(start, (len(weights), 1)),
+            longest=longest,
+        )
 
     def objective(self, beta: Array, fit: Solutions) -> float:
-        sample, curves = self.sample, self.model.fitted
-        inverse, own = self.model.inverse_weights(curves), curves.integrals(sample.y)[2]
-        return self.mean(self._terms(beta @ sample.XT, curves, inverse, own)[0], 2)
+        loss = self._derivatives(beta[None], self.model.fitted, self.sample.weights[None])[0]
+        return float(loss[0]) * self.sample.scale**2
 
     def report(self, fit: Solutions, report: Report) -> None:
         notes.follow_up(self.model, fit.beta[0], report, quantile=False)

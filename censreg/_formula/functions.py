@@ -117,6 +117,8 @@ def _remembered(statistic: Callable[..., Any]) -> Callable[..., Any]:
     """A summary of a column that keeps its fitted value when predicting."""
 
     def compute(values: Any, *args: Any, na_rm: bool = False, _state: Any = None) -> Any:
+        if args and statistic is not np.quantile:
+            raise TypeError("it summarises one column; to compare row by row use pmin or pmax")
         if "value" not in _state:
             _state["value"] = statistic(np.asarray(number(values)), *args)
         return _state["value"]

@@ -44,11 +44,7 @@ def prepare(
     scope = Scope(dict.fromkeys(frame.columns), context, caller)
     response = parse_response(left, scope)
     roles = {"weights": weights, "cluster": cluster, "panel": panel}
-    labels = {
-        role: name if isinstance(name := getattr(value, "name", value), str) else "an array"
-        for role, value in roles.items()
-        if value is not None
-    }
+    labels = {role: _label(value) for role, value in roles.items() if value is not None}
     scope.taken = {}
     terms = parse_terms(right, scope, {*columns_used(response.parts.values()), *labels.values()})
 
@@ -107,6 +103,11 @@ def prepare(
     )
     record.design = design
     return sample, record
+
+
+def _label(value: Any) -> str:
+    name = getattr(value, "name", value)
+    return name if isinstance(name, str) and name else "an array"
 
 
 def _with_outside_columns(

@@ -87,7 +87,7 @@ class _Batches:
         weights = replicate_weights(sample, self.plan.se, count, rng)
         usable = np.ones(count, bool)
         if self.plan.se == "bootstrap":
-            events = grams(sample.XT, weights * sample.observed) / sample.n
+            events = grams(sample.event_design(), weights * sample.observed) / sample.n
             usable = np.linalg.eigvalsh(events)[:, 0] > 1e-10
             for gram in events[~usable]:
                 cause = f"no events were drawn that identify {listing(sample.unidentified(gram))}"

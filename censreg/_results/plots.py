@@ -49,7 +49,7 @@ def _legend(ax: Axes) -> None:
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=3,
+        ncols=4 if len(ax.get_legend_handles_labels()[1]) % 4 == 0 else 3,
         frameon=False,
         fontsize="small",
         borderaxespad=0.2,
@@ -117,6 +117,7 @@ def _fit(result: Result, x: str | None, alpha: float, ax: Axes | None) -> Axes:
         jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(values))
         places = pd.Index(levels).get_indexer(values) + jitter
         ax.set_xticks(range(len(levels)), [_text(level) for level in levels])
+        ax.set_xlim(-0.6, len(levels) - 0.4)
     thinned = np.arange(y.size) % (y.size // _MOST_POINTS + 1) == 0
     for side, marker, label in (
         ("no", "o", "observed"),
@@ -177,7 +178,7 @@ def _curves(result: Result, kind: str, x: str | None, ax: Axes | None) -> Axes:
         raise InputError("A Kaplan-Meier curve needs censoring on one side only. Try plot('fit').")
     side = ">" if sample.sign > 0 else "<"
     if kind == "residuals":
-        ax = _axes(ax, "Residual, e", f"Kaplan-Meier estimate of P(error {side} e)")
+        ax = _axes(ax, "Residual, e", f"P(error {side} e), Kaplan-Meier")
         times, occurs = (
             sample.sign * result.resid.to_numpy()[sample.order] / sample.scale,
             sample.event,
@@ -186,7 +187,7 @@ def _curves(result: Result, kind: str, x: str | None, ax: Axes | None) -> Axes:
         ax = _axes(
             ax,
             fit.record.response,
-            f"Kaplan-Meier estimate of P(limit {side} {fit.record.response})",
+            "Chance of not yet being censored (Kaplan-Meier)",
         )
         times, occurs = sample.y - 2 * TIE * sample.event, ~sample.event  # tied events go first
     for k, (label, at) in enumerate(_groups(result, x).items()):

@@ -77,7 +77,7 @@ class Table:
             return wrapper.fill(text)
 
         label = max(map(len, self._facts), default=0) + 3
-        lines = [self._title, "=" * width]
+        lines = [wrapped("", self._title) if width >= _WIDTH else self._title, "=" * width]
         lines += [wrapped(f"{name}:".ljust(label), fact) for name, fact in self._facts.items()]
         lines += ["-" * width] * bool(self._facts) + [line(self._header)]
         for block in self._blocks:

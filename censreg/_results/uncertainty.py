@@ -132,14 +132,14 @@ class Uncertainty:
             return
         # An event with leverage 1 has no residual, so nothing measures its noise.
         mass = sample.weights * sample.observed / sample.n
-        gram = grams(sample.XT, mass[None])[0]
-        inverse, alone = np.linalg.inv(gram), np.zeros(sample.n)
+        XT = sample.event_design()
+        inverse, alone = np.linalg.inv(grams(XT, mass[None])[0]), np.zeros(sample.n)
         for start in range(0, sample.n, CHUNK):
             rows = slice(start, start + CHUNK)
-            part = sample.XT[:, rows]
+            part = XT[:, rows]
             alone[rows] = mass[rows] * (inverse @ part * part).sum(axis=0) > 1 - 1e-9
         if alone.any():
-            loose = sample.unidentified(grams(sample.XT, (mass * (1 - alone))[None])[0])
+            loose = sample.unidentified(grams(XT, (mass * (1 - alone))[None])[0])
             self._warn(
                 f"One event alone identifies {listing(loose)}, so that standard error cannot be "
                 "trusted. Merge or drop the rare level."

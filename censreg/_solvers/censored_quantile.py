@@ -14,8 +14,10 @@ from .._sample import TIE
 from .._types import Array, Index
 from .compiled import inlined, kernel, leaf, unsigned
 from .curves import BLOCK, Curves, bisect
+from .exchange import release
+from .loops import add, copy, dot, gather, project, spread
 from .solution import CONVERGED, UNFINISHED, Solutions
-from .vertex import add, copy, descend, dot, gather, project, release, screening, spread
+from .vertex import descend, screening
 
 SCAN_ROWS = 5000
 """Edges are scanned only on this many rows or fewer."""
@@ -146,6 +148,7 @@ def _minimise(
     rows, basis, edges = np.empty(size + 1, np.int64), np.empty(p, np.int64), np.empty((p, p))
     zero, centre, offset = np.empty(p), np.empty(p), np.empty(p)
     scratch, times = np.empty((3, BLOCK), np.int64), np.empty(BLOCK)
+    has_lower, has_upper = unsigned(lower.size > 1), unsigned(upper.size > 1)
     for k in range(p):
         zero[k] = 0.0
     for b in range(betas.shape[0]):
@@ -155,14 +158,14 @@ def _minimise(
             rows[n] = i
             n += lefts[b, i] + gains[b, i] > 0
         part, norms = gather(XT, rows, n)
-        table, spans = np.empty((7, n)), np.empty((2, n), np.int64)
+        table, spans = np.empty((7, n)), np.empty((2, n), np.int32)
         fit, left, right = np.empty(n), np.empty(n), np.empty(n)
         for k in range(n):
             i = unsigned(rows[k])
             at = unsigned(own[i])
             table[Y, k], table[LEFT, k], table[GAIN, k] = y[i], lefts[b, i], gains[b, i]
-            table[LOWER, k], table[UPPER, k] = lower[i], upper[i]
-            table[KINK, k] = gains[b, i] * curve[at] * (y[i] + TIE < upper[i])
+            table[LOWER, k], table[UPPER, k] = lower[i * has_lower], upper[i * has_upper]
+            table[KINK, k] = gains[b, i] * curve[at] * (y[i] + TIE < table[UPPER, k])
             table[AREA, k] = intercept[at] + curve[at] * y[i]
             spans[0, k], spans[1, k] = own[i], last_knot[i]
         release(basis, edges)
@@ -228,8 +231,8 @@ def minimise_censored(
     loss, status, pivots = np.empty(count), np.empty(count, np.int64), np.empty(count, np.int64)
     _minimise(
         XT, y,
-        spread(-np.inf if lower is None else lower, n),
-        spread(np.inf if curves.limit is None else curves.limit, n),
+        np.array([-np.inf]) if lower is None else lower,
+        np.array([np.inf]) if curves.limit is None else curves.limit,
         own, curves.last, curves.knots,
         curves.values, curves.intercepts, spread(left, count, n), spread(gain, count, n),
         float(radius), screening(n), beta, loss, status, pivots,

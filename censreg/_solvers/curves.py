@@ -92,11 +92,11 @@ class Curves:
     window: Array
     limit: Array | None = None
 
-    def locate(self, t: Array) -> Array:
+    def locate(self, t: Array, rows: slice = slice(None)) -> Array:
         """The index of each row's last knot at or before `t`."""
         times = np.ascontiguousarray(np.atleast_2d(t))
         out = np.empty(times.shape, np.int64)
-        _segments(self.knots, self.offsets, self.window, times, out)
+        _segments(self.knots, self.offsets, self.window[rows], times, out)
         return out
 
     @staticmethod
@@ -135,10 +135,10 @@ class Curves:
         index = self.locate(t)
         return self.read(self.intercepts, index) + self.read(self.values, index) * t
 
-    def integrals(self, t: Array) -> tuple[Array, Array, Array]:
-        """The curve at `t`, its integral, and the integral of that."""
-        capped = t if self.limit is None else np.minimum(t, self.limit)
-        index = self.locate(capped)
+    def integrals(self, t: Array, rows: slice) -> tuple[Array, Array, Array]:
+        """The curve of some `rows` at `t`, its integral, and the integral of that."""
+        capped = t if self.limit is None else np.minimum(t, self.limit[rows])
+        index = self.locate(capped, rows)
         value, intercept = self.read(self.values, index), self.read(self.intercepts, index)
         area = intercept + value * capped
         volume = ((area + intercept) * capped - self.read(self.squares, index)) / 2
@@ -146,7 +146,7 @@ class Curves:
 
     def select(self, which: Array) -> Curves:
         """The curves of some weight vectors."""
-        return replace(self, values=self.values[which])
+        return self if len(which) == len(self.values) else replace(self, values=self.values[which])
 
     @cached_property
     def last(self) -> Array:

@@ -8,8 +8,8 @@ from .._sample import TIE
 from .._types import Array
 from .compiled import kernel
 from .curves import Curves
+from .loops import spread
 from .residuals import Distribution
-from .vertex import spread
 
 
 @kernel

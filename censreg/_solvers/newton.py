@@ -11,8 +11,16 @@ from .._types import Array
 from .linear import times
 from .solution import CONVERGED, SINGULAR, UNFINISHED, Solutions
 
+_ROWS = 32_768
 Derivatives = tuple[Array, Array, Array]
 """Mean losses (B,), gradients (B, p) and Hessians (B, p, p)."""
+
+
+def summed_over_rows(part: Callable[[slice], Derivatives], n: int) -> Derivatives:
+    """Add up derivatives over stretches of rows short enough to stay in the processor's cache."""
+    parts = [part(slice(start, start + _ROWS)) for start in range(0, n, _ROWS)]
+    loss, gradient, hessian = (np.sum(terms, axis=0) for terms in zip(*parts, strict=True))
+    return loss, gradient, hessian
 
 
 def _direction(gradient: Array, hessian: Array) -> tuple[Array, Array]:

@@ -9,9 +9,9 @@ from .._types import Array
 from .compiled import kernel, unsigned
 from .curves import Curves
 from .linear import grams
+from .loops import spread
 from .newton import Derivatives
 from .rank import grouped_order
-from .vertex import spread
 
 _PAIRS = 50_000_000
 """Roughly the pairs between two checkpoints."""

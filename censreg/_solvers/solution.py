@@ -10,7 +10,7 @@ CONVERGED, UNFINISHED, SINGULAR, UNBOUNDED = range(4)
 
 FAILURES = {
     UNFINISHED: "the solver did not converge",
-    SINGULAR: "too few rows were left to identify the coefficients",
+    SINGULAR: "the objective is flat, so some coefficient is not identified",
     UNBOUNDED: "the data do not reach the estimate",
 }
 

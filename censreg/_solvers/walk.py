@@ -8,8 +8,10 @@ from .._progress import checkpoint
 from .._sample import TIE
 from .._types import Array
 from .compiled import kernel
+from .exchange import release
+from .loops import copy, gather, project, spread
 from .solution import CONVERGED, UNBOUNDED, Solutions
-from .vertex import copy, descend, gather, project, release, screening, spread
+from .vertex import descend, screening
 
 _WORK = 20_000_000
 """Roughly the row steps between two checkpoints."""

@@ -1,0 +1,43 @@
+"""Data, clocks and memory for the benchmarks."""
+
+import time
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+
+WIDE = " + ".join(f"x{j}" for j in range(9))
+
+
+def wide(n, columns=9):
+    """Standard normal covariates with slopes 0.3 and errors, censored at N(1, 1.5^2) or at 1."""
+    rng = np.random.default_rng(n)
+    X = rng.standard_normal((n, columns))
+    latent, limit = 0.3 * X.sum(axis=1) + rng.standard_normal(n), rng.normal(1, 1.5, n)
+    frame = pd.DataFrame(X, columns=[f"x{j}" for j in range(columns)])
+    return frame.assign(
+        y=np.minimum(latent, limit), d=1.0 * (latent <= limit), capped=np.minimum(latent, 1)
+    )
+
+
+def timed(work, budget=3.0):
+    """The answer and the best time of up to five runs, stopping once `budget` seconds are spent."""
+    times = []
+    while len(times) < 5 and sum(times) < budget:
+        start = time.perf_counter()
+        answer = work()
+        times.append(time.perf_counter() - start)
+    return answer, min(times)
+
+
+def peak_bytes(work):
+    """The most that `work` holds at once, Numba's allocations included."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def seconds(value):
+    return f"{value * 1e3:.0f} ms" if value < 1 else f"{value:.1f} s"

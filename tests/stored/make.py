@@ -1,0 +1,35 @@
+"""Store results in the current format: python -m tests.stored.make
+
+Run this once for each new format. The files of released formats never change.
+"""
+
+import pickle
+from pathlib import Path
+
+import censreg
+from censreg._results.fit import FORMAT
+
+NEW = {"age": [50, 70], "sex": [1, 2], "ph.ecog": [0, 2], "wt.loss": [0, 10]}
+
+
+def results():
+    lung = censreg.datasets.load_lung()[:90].set_index("inst")
+    formula = "Surv(log(time), d) ~ poly(age, 2) + factor(sex) + I(wt.loss / unit)"
+    options = {"n_boot": 20, "context": {"unit": 10}}
+    yield censreg.fit(formula, lung, censoring=censreg.Beran("age", bandwidth=15), **options)
+    yield censreg.fit(formula, lung, "buckley_james", weights="age", **options)
+    yield censreg.fit(formula, lung, "tobit", dist="extreme", **options)
+    yield censreg.fit_quantiles(
+        formula, lung, [0.3, 0.5], "zhou", censoring=censreg.Strata("sex"), **options
+    )
+
+
+def figures(stored):
+    res = stored if isinstance(stored, censreg.Result) else stored[0.3]
+    band = res.get_prediction(NEW).summary_frame().to_numpy().ravel()
+    return [*res.params, *res.bse, *band, *res.resid, res.objective_at(res.params * 1.01)]
+
+
+if __name__ == "__main__":
+    with open(Path(__file__).with_name(f"format_{FORMAT}.pickle"), "xb") as file:
+        pickle.dump([(one, list(map(float, figures(one)))) for one in results()], file, protocol=4)

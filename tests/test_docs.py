@@ -1,0 +1,76 @@
+"""The examples of the README, the docs and the vignettes run, and what is generated is current."""
+
+import re
+
+import pytest
+from numpy.testing import assert_allclose
+
+import censreg
+from docs import make_api
+from vignettes import render, studies
+
+from .helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = r"-?\d+\.?\d*"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
+    for target in re.findall(r"\]\(([^)#]+)", prose):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_readme_shows_the_real_output(capsys):
+    exec(blocks(PAGES[0], "python")[0], {})
+    real, shown = capsys.readouterr().out, blocks(PAGES[0], "text")[0]
+    assert re.sub(NUMBER, "", real).split() == re.sub(NUMBER, "", shown).split()
+    assert_allclose(
+        *([float(x) for x in re.findall(NUMBER, text)] for text in (real, shown)),
+        rtol=0.1,
+        atol=0.005,
+    )
+
+
+def test_the_api_reference_is_current():
+    assert (ROOT / "docs/api.md").read_text("utf-8") == make_api.reference()
+
+
+@pytest.mark.parametrize("page", ["choosing.md", "methods.md", "inference.md", "performance.md"])
+def test_every_method_is_in_the_manual(page):
+    written = (ROOT / "docs" / page).read_text("utf-8")
+    assert [name for name in censreg.methods().index if f"`{name}`" not in written] == []
+
+
+@pytest.mark.parametrize("name", render.NAMES)
+def test_vignettes_run_and_their_pages_show_their_source(name, tmp_path, monkeypatch, request):
+    if name == "small_cell":
+        monkeypatch.setenv("SMALLCELL", str(request.getfixturevalue("external") / "smallcell.csv"))
+    monkeypatch.syspath_prepend(render.HERE)
+    render.render(name, tmp_path)
+    page = (render.HERE / f"{name}.md").read_text("utf-8")
+    assert all(cell.source in page for cell in render.cells(name))
+    assert all(
+        (render.HERE / "pictures" / file.name).exists() for file in tmp_path.glob("pictures/*")
+    )
+
+
+@pytest.mark.parametrize("name", studies.STUDIES)
+def test_a_quick_form_of_each_study_has_the_stored_rows(name):
+    import pandas as pd
+
+    quick = studies.run_study(name, reps=1, n_boot=None, n_jobs=1)
+    keys = ["design", "n", "method", "coefficient"]
+    assert (
+        quick[keys].values.tolist()
+        == pd.read_csv(render.HERE / "results" / f"{name}.csv")[keys].values.tolist()
+    )

@@ -1,0 +1,103 @@
+# %% [markdown]
+# # Survival after a heart transplant
+#
+# Honoré, Khan and Powell (2002) regress the log survival time of 157 Stanford patients on a
+# quadratic in age. Fifty-five were still alive, so their times are right-censored.
+
+# %%
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from comparison import printed
+from scipy.stats import median_abs_deviation
+
+import censreg
+
+heart = censreg.datasets.load_stanford_heart()
+formula = "Surv(y, d) ~ age + I(age**2)"
+median = censreg.fit(formula, heart, method="rclad")
+print(median.summary())
+
+# %%
+ax = median.plot()
+ax.set(xlabel="Age at transplant, years", ylabel="Survival, log10 days")
+
+# %% [markdown]
+# ## The paper's Table 8
+#
+# Each entry is ours, then the printed figure in brackets. The paper's errors are the replicates'
+# median absolute deviation over 0.67, so the table shows that beside `bse`. Its first three rows
+# quote other authors, whose errors were got in other ways.
+
+# %%
+fits = {
+    "Yang": censreg.fit(formula, heart, "yang"),
+    "Ying et al.": censreg.fit(formula, heart, "ying"),
+    "Buckley-James (152 rows)": censreg.fit(formula, heart[heart.time >= 10], "buckley_james"),
+    "Buckley-James": censreg.fit(formula, heart, "buckley_james"),
+    "Koul et al.": censreg.fit(formula, heart, "ipcw"),
+    "RSTLS": censreg.fit(formula, heart, "rstls"),
+}
+quartiles = censreg.fit_quantiles(formula, heart, [0.25, 0.5, 0.75])
+fits |= {f"RCLAD {tau}": res for tau, res in quartiles.items()}
+theirs = printed("hkp_table_8").set_index("row")
+
+rows = {}
+for label, res in fits.items():
+    estimate, error = np.split(theirs.loc[label].to_numpy(), 2)
+    mad = median_abs_deviation(res.draws, scale="normal")
+    rows[label, "estimate"] = list(map("{:.4g} ({:g})".format, res.params, estimate))
+    rows[label, "bse; MAD"] = list(map("{:.2g}; {:.2g} ({:g})".format, res.bse, mad, error))
+table = pd.DataFrame(rows, index=median.params.index).T
+table.rename_axis(["method", "figure"])
+
+# %% [markdown]
+# Buckley-James and Koul et al. agree, but for a misprint (-0.007 for -0.0017). RSTLS agrees but
+# for its last figure. Elsewhere the objectives explain the differences. The paper's RCLAD rows
+# are vertices on the way down, which we recover from their rounded digits as the three rows that
+# they fit exactly. Ours are lower.
+
+# %%
+X = np.column_stack([np.ones(len(heart)), heart.age, heart.age**2])
+near_vertex = {
+    0.25: [-0.69553, 0.16522, -0.00227],
+    0.5: [1.45979, 0.12333, -0.00205],
+    0.75: [1.87958, 0.08992, -0.00126],
+}
+triples = np.array(list(combinations(range(len(heart)), 3)))
+triples = triples[np.abs(np.linalg.det(X[triples])) > 0.5]
+vertices = np.linalg.solve(X[triples], heart.y.to_numpy()[triples, None])[..., 0]
+objectives = {}
+for tau, digits in near_vertex.items():
+    vertex = vertices[np.abs(vertices - digits).max(axis=1).argmin()]
+    objectives[f"RCLAD {tau}"] = [quartiles[tau].objective, quartiles[tau].objective_at(vertex)]
+for label in ("Yang", "Ying et al.", "RSTLS"):
+    objectives[label] = [
+        fits[label].objective,
+        fits[label].objective_at(theirs.loc[label].values[:3]),
+    ]
+pd.DataFrame(objectives, index=["at our estimate", "at theirs"]).T.map("{:.7f}".format)
+
+# %% [markdown]
+# For Yang and for Ying et al., a root has an objective near 0, and the printed rows, as rounded,
+# are not roots on these 157 patients.
+#
+# The lowest point of all is no better an answer. The objective is flat where fits pass the end
+# of follow-up, and there it has a spurious minimum, which the default search does not visit.
+
+# %%
+runaway = censreg.fit(formula, heart, start=[46.0, -1.52, 0.0129])
+print(runaway.params.round(4).tolist(), round(runaway.objective, 7))
+
+# %% [markdown]
+# ## Do the quartiles share their slopes?
+#
+# As in the paper, the test does not reject. The notes add what the paper does not say: the upper
+# quartile is largely beyond follow-up.
+
+# %%
+print(quartiles.summary())
+
+# %%
+print(median.diagnose())
