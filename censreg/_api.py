@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ._censoring.fitted import check_model
-from ._errors import InputError, check_count, check_number
+from ._errors import InputError, check_count, check_number, recording
 from ._estimators.registry import METHODS, Method, lookup
 from ._formula.prepare import prepare
 from ._inference.parallel import check_jobs
@@ -141,16 +141,18 @@ def _fit(
     method.check_options(options, ["method", *_COMMON])
     check_model(options.get("censoring"))
     plan = _plan(method, common)
-    sample, record = prepare(
-        formula,
-        data,
-        weights=common["weights"],
-        cluster=common["cluster"],
-        panel=options.get("panel"),
-        conditioning=getattr(options.get("censoring"), "variables", ()),
-        context=common["context"],
-        caller=ChainMap(dict(caller.f_locals), caller.f_globals),
-    )
+    with recording() as doubts:
+        sample, record = prepare(
+            formula,
+            data,
+            weights=common["weights"],
+            cluster=common["cluster"],
+            panel=options.get("panel"),
+            conditioning=getattr(options.get("censoring"), "variables", ()),
+            context=common["context"],
+            caller=ChainMap(dict(caller.f_locals), caller.f_globals),
+        )
+    record.warnings = list(dict.fromkeys(doubts))
     return estimate(method, each_options, sample, record, plan)
 
 

@@ -14,6 +14,7 @@ from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _quiet = ContextVar("quiet", default=False)
+_heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
 
 
 class CensregError(Exception):
@@ -82,8 +83,21 @@ def quiet() -> Iterator[None]:
         _quiet.reset(token)
 
 
+@contextmanager
+def recording() -> Iterator[list[str]]:
+    """Also keep the warnings given on this thread, for a summary to repeat."""
+    heard: list[str] = []
+    token = _heard.set(heard)
+    try:
+        yield heard
+    finally:
+        _heard.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn at the first line outside this package."""
+    if (heard := _heard.get()) is not None:
+        heard.append(message)
     if _quiet.get():
         return
     level, frame = 1, sys._getframe()

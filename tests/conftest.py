@@ -34,10 +34,9 @@ def r_frames():
 @pytest.fixture(scope="session")
 def external():
     """The folder of data sets that the project may not redistribute."""
-    folder = Path(os.environ.get("CENSREG_EXTERNAL_DATA", ROOT.parent / "shared" / "data"))
-    if not (folder / "smallcell.csv").exists():
+    if "CENSREG_EXTERNAL_DATA" not in os.environ:
         pytest.skip("the small-cell and stellar data are not bundled; set CENSREG_EXTERNAL_DATA")
-    return folder
+    return Path(os.environ["CENSREG_EXTERNAL_DATA"])
 
 
 @pytest.fixture

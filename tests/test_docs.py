@@ -2,6 +2,7 @@
 
 import re
 
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -9,7 +10,7 @@ import censreg
 from docs import make_api
 from vignettes import render, studies
 
-from .helpers import ROOT
+from .helpers import ROOT, sample
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = r"-?\d+\.?\d*"
@@ -52,9 +53,11 @@ def test_every_method_is_in_the_manual(page):
 
 
 @pytest.mark.parametrize("name", render.NAMES)
-def test_vignettes_run_and_their_pages_show_their_source(name, tmp_path, monkeypatch, request):
-    if name == "small_cell":
-        monkeypatch.setenv("SMALLCELL", str(request.getfixturevalue("external") / "smallcell.csv"))
+def test_vignettes_run_and_their_pages_show_their_source(name, tmp_path, monkeypatch):
+    frame = sample(121)  # stands in for the small-cell trial, which is not bundled
+    trial = {"arm": frame.g, "entry": 60 + 10 * frame.x, "survival": 300 * 1.5**frame.y}
+    pd.DataFrame(trial).assign(indicator=frame.d).astype(int).to_csv(tmp_path / "trial.csv")
+    monkeypatch.setenv("SMALLCELL", str(tmp_path / "trial.csv"))
     monkeypatch.syspath_prepend(render.HERE)
     render.render(name, tmp_path)
     page = (render.HERE / f"{name}.md").read_text("utf-8")
@@ -66,8 +69,6 @@ def test_vignettes_run_and_their_pages_show_their_source(name, tmp_path, monkeyp
 
 @pytest.mark.parametrize("name", studies.STUDIES)
 def test_a_quick_form_of_each_study_has_the_stored_rows(name):
-    import pandas as pd
-
     quick = studies.run_study(name, reps=1, n_boot=None, n_jobs=1)
     keys = ["design", "n", "method", "coefficient"]
     assert (

@@ -234,7 +234,7 @@ def test_bad_formulas_are_explained(frame, formula, message):
         ({"tua": 0.5}, "Did you mean 'tau'"),
         ({"nboot": 5}, "Did you mean 'n_boot'"),
         ({"method": "tobit", "tau": 0.5}, "applies to 'rclad'.*options of 'tobit' are 'dist'"),
-        ({"method": "tobit", "dist": "weibull"}, "'normal', 'logistic', 'extreme'"),
+        ({"method": "tobit", "dist": "cauchy"}, "'normal', 'logistic', 'extreme'"),
         ({"method": "ipcw", "se": "asymptotic"}, "is for 'rclad', 'clad'"),
         ({"se": "boot"}, "Did you mean 'bootstrap'"),
         *(({"tau": tau}, "strictly between 0 and 1") for tau in (0, 1, 50, np.nan, "0.5", None)),
@@ -249,3 +249,44 @@ def test_bad_formulas_are_explained(frame, formula, message):
 def test_bad_options_are_explained(frame, options, message):
     with refused(message):
         censreg.fit("Surv(y, d) ~ x", frame, **options)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "Surv(y, d) ~ I(arm %in% c('a', 'B'))",
+        "Surv(y, d) ~ I(arm == 'a' | 'B' == arm)",
+        "Surv(y, arm != 'B') ~ x",
+    ],
+)
+def test_a_mistyped_level_draws_a_warning_and_a_note(frame, formula):
+    with pytest.warns(censreg.CensregWarning, match="value 'B'. Did you mean 'b'"):
+        res = fit(formula, frame, n_boot=20)
+    assert any("value 'B'" in note for note in res.notes)
+
+
+def test_a_level_may_be_absent_from_new_data(frame):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        res = fit("Surv(y, d) ~ I(arm == 'b')", frame)
+        assert res.predict({"arm": ["a"]})[0] == res.params.iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("ifelse(x > 0, x, NA)", "missing values in the data"),
+        ("I(k %in% 1:2)", r"c\(1, 2, 3\)"),
+        ("relevel(arm, ref='z')", "not among the levels 'a', 'b', 'c'"),
+    ],
+)
+def test_r_habits_that_cannot_work_are_explained(frame, term, message):
+    with refused(message):
+        fit(f"Surv(y, d) ~ {term}", frame)
+
+
+def test_rs_optional_arguments(frame):
+    terms = "pmax(x, 0, na.rm=TRUE) + cut(z, quantile(z), include.lowest=TRUE)"
+    quarters = pd.get_dummies(pd.qcut(frame.z, 4)).to_numpy().T[1:]
+    expected = by_hand(frame, frame.x.clip(0), *quarters)
+    assert_allclose(fit(f"Surv(y, d) ~ {terms}", frame).params, expected.params)

@@ -289,3 +289,23 @@ def test_a_rare_level_is_counted_and_named(frame):
         "One event alone identifies 'rare'"
         in censreg.fit("Surv(y, d) ~ x + rare", lone, se="perturbation").notes[-1]
     )
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float32", "float32[pyarrow]", "float16"])
+@pytest.mark.parametrize("limit", [0.1, 0.7, 0.0009])
+@pytest.mark.parametrize(
+    "response",
+    ["Censored(v, left=lod)", "Censored(log(v), left=log(lod))", "Surv(v, v > lod, type='left')"],
+)
+def test_single_precision_keeps_its_censoring(frame, dtype, limit, response):
+    frame["v"] = np.maximum(np.exp(frame.t) * limit, limit).astype(dtype)
+    for lod in (limit, frame.v.to_numpy(dtype.lower().split("[")[0]).min()):
+        res = censreg.fit(f"{response} ~ x", frame, "tobit", context={"lod": lod})
+        assert (~res.resid_frame()["event"]).sum() == (frame.t < 0).sum()
+
+
+def test_a_limit_missed_by_rounding_draws_a_warning(frame):
+    frame["v"] = np.maximum(frame.t, 0.1).astype("float32").astype(float)
+    with pytest.warns(censreg.CensregWarning, match="miss it only by rounding"):
+        res = censreg.fit("Censored(v, left=0.1) ~ x", frame, "tobit")
+    assert "by rounding" in text(res.summary())

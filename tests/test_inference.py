@@ -216,3 +216,20 @@ def test_size_and_power_of_the_test_of_equal_slopes(name, low, high):
 def test_bad_taus_are_explained(heart, taus, options, message):
     with refused(message):
         censreg.fit_quantiles(HEART, heart, taus, **options)
+
+
+def test_a_chain_of_equations_is_all_of_them(lung):
+    res = censreg.fit("Surv(y, d) ~ age + sex", lung, "tobit")
+    chain, both = res.wald_test("age = sex = 0"), res.wald_test("age = 0, sex = 0")
+    assert (chain.statistic, chain.df) == (pytest.approx(both.statistic), 2)
+
+
+def test_a_labelled_hypothesis_is_read_by_its_labels(lung):
+    res = censreg.fit("Surv(y, d) ~ age + sex", lung, "tobit")
+    row = pd.Series({"sex": 1, "Intercept": 0, "age": -2})
+    for hypothesis in (row, row.drop("Intercept"), row.to_frame().T, (row, 0)):
+        assert res.wald_test(hypothesis).statistic == pytest.approx(
+            res.wald_test("sex = 2 * age").statistic
+        )
+    with refused("'sexx' is not among"):
+        res.wald_test(row.rename({"sex": "sexx"}))

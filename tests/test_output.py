@@ -155,3 +155,11 @@ def test_without_matplotlib_the_extra_is_named(fits, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"\[plot\]"):
         fits[0].plot()
+
+
+def test_compare_tells_tobits_apart_and_takes_a_caption(lung):
+    fits = [censreg.fit("Surv(y, d) ~ age", lung, "tobit", dist=d) for d in ("normal", "extreme")]
+    table = censreg.compare(fits)
+    assert "Distribution normal extreme" in text(table)
+    assert f"AIC {fits[0].aic:.1f} {fits[1].aic:.1f}" in text(table)
+    assert "\\caption{$T$}\n\\label{tab:t}" in table.as_latex(caption="$T$", label="tab:t")

@@ -109,7 +109,7 @@ def test_the_original_scale_is_offered_for_quantiles_only(lung):
         censreg.fit("Surv(log(time), d) ~ age", lung, "buckley_james").get_prediction(
             scale="original"
         )
-    with refused("undoes a logarithm"):
+    with refused("undoes a plain logarithm"):
         censreg.fit("Surv(y, d) ~ age", lung).get_prediction(scale="original")
 
 
@@ -162,3 +162,41 @@ def test_tobit_uses_its_own_distribution(lung, dist, law):
         res.predict_survival(new, [0, 365], scale="original").iloc[0], [1, law.sf(np.log(365))]
     )
     assert res.predict_beyond(new, 6)[0] == pytest.approx(law.expect(lb=6, ub=40, conditional=True))
+
+
+def test_survival_so_far_is_matched_to_the_rows_by_index(lung):
+    res, new = censreg.fit("Surv(y, d) ~ age", lung, "buckley_james"), lung[:5]
+    expected = res.predict_beyond(new, new.y.to_numpy())
+    assert_allclose(res.predict_beyond(new, new.y[::-1]), expected)
+    assert_allclose(res.predict_beyond(new, "y"), expected)
+
+
+def test_times_that_lack_their_logarithm_draw_a_warning(lung):
+    res = censreg.fit("Surv(log(time), d) ~ age", lung, "tobit")
+    with pytest.warns(censreg.CensregWarning, match="holds 365.0.*scale='original'"):
+        res.predict_survival({"age": [60]}, [365])
+    with pytest.warns(censreg.CensregWarning, match="survived is on the scale of 'log.time.'"):
+        res.predict_beyond({"age": [60]}, 365)
+
+
+def test_only_a_plain_logarithm_is_undone(lung):
+    def in_days(response):
+        fits = censreg.fit_quantiles(f"Surv({response}, d) ~ age", lung, [0.3, 0.5])
+        return fits.predict(scale="original")
+
+    for response in ("log(time, 10)", "log(time, base=2)", "np.log10(time)"):
+        assert_allclose(in_days(response), in_days("log(time)"))
+    with refused("log1p"):
+        in_days("log(time + 1)")
+
+
+def test_a_truth_value_stays_one_in_new_data(frame):
+    res = censreg.fit("Surv(y, d) ~ g", frame.assign(g=frame.g == 1))
+    assert_allclose(res.predict({"g": [0, 1]}), res.predict({"g": ["FALSE", "true"]}))
+    with refused("'g' holds 2"):
+        res.predict({"g": [2]})
+
+
+def test_one_row_may_come_as_a_series(frame):
+    res = censreg.fit("Surv(y, d) ~ x + arm + C(g)", frame)
+    pd.testing.assert_series_equal(res.predict(frame.iloc[7]), res.fittedvalues[7:8])

@@ -111,3 +111,42 @@ def test_what_only_tobit_has_is_explained(lung):
         res.get_margeff()
     with refused("on='latent'"):
         censreg.fit("Surv(y, d) ~ age", lung, "tobit").get_margeff()
+
+
+@pytest.mark.parametrize("term", ["I(youngkids > 0)", "factor(youngkids > 0)", "sign(youngkids)"])
+def test_a_step_has_the_marginal_effect_of_its_dummy(term):
+    mroz = censreg.datasets.load_mroz().assign(some=lambda f: f.youngkids > 0)
+    stepped, dummy = (
+        censreg.fit(f"Censored(hours, left=0) ~ age * {one}", mroz, "tobit").get_margeff()
+        for one in (term, "some")
+    )
+    assert list(stepped.index) == ["age", "youngkids[1 - 0]"]
+    assert_allclose(stepped, dummy, rtol=1e-5)
+
+
+@pytest.mark.parametrize("term", ["cut(age, c(0, 40, 50, 99))", "cut(age, c(0, 40.5, 50.5, 99))"])
+def test_each_bin_has_a_marginal_effect(term):
+    res = censreg.fit(f"Censored(hours, left=0) ~ {term}", censreg.datasets.load_mroz(), "tobit")
+    found = res.get_margeff("latent")
+    assert list(found.index) == ["age[41 - 30]", "age[51 - 30]"]
+    assert_allclose(found["effect"], res.params[1:])
+
+
+@pytest.mark.parametrize(
+    "terms",
+    ["sqrt(experience)", "experience + I(experience > 9.5)", "I(experience > education)"],
+)
+def test_a_marginal_effect_that_does_not_exist_is_not_given(terms):
+    mroz = censreg.datasets.load_mroz()
+    res = censreg.fit(f"Censored(hours, left=0) ~ pmax(age - 40, 0) + {terms}", mroz, "tobit")
+    with pytest.warns(censreg.CensregWarning, match="has no marginal effect"):
+        found = res.get_margeff()
+    assert found.loc["experience"].isna().all()
+    assert found.loc["age"].notna().all()
+
+
+def test_rs_names_lead_to_ours(lung):
+    with refused("log.time.* dist='extreme'"):
+        censreg.fit("Surv(time, d) ~ age", lung, "tobit", dist="weibull")
+    with refused("method='buckley_james'"):
+        censreg.fit("Surv(y, d) ~ age", lung, "bj")

@@ -152,5 +152,10 @@ _TABLE = [
 METHODS = {method.name: method for method in _TABLE}
 
 
+_R_NAMES = {"bj": "buckley_james", "crq": "portnoy", "powell": "clad", "survreg": "tobit"}
+
+
 def lookup(name: Any) -> Method:
+    if ours := _R_NAMES.get(str(name).lower()):
+        raise InputError(f"method={name!r} is R's name. Here it is method={ours!r}.")
     return METHODS[check_choice("method", name, list(METHODS))]

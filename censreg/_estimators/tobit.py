@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import check_choice
+from .._errors import InputError, check_choice
 from .._inference.sandwich import outer_scores
 from .._sample import Sample
 from .._solvers.linear import grams, least_squares
@@ -17,6 +17,7 @@ from .base import RESAMPLING, Estimator, Report
 from .distributions import DISTRIBUTIONS, Errors, Negated
 
 _R_NAMES = {"gaussian": "normal"}
+_OF_LOGS = {"weibull": "extreme", "lognormal": "normal", "loglogistic": "logistic"}
 
 
 class Tobit(Estimator):
@@ -31,6 +32,8 @@ class Tobit(Estimator):
 
     def __init__(self, sample: Sample, *, dist: str = "normal") -> None:
         super().__init__(sample)
+        if ours := _OF_LOGS.get(str(dist).lower()):
+            raise InputError(f"For dist={dist!r}, write Surv(log(time), d) and pass dist={ours!r}.")
         self.dist = check_choice("dist", _R_NAMES.get(str(dist), dist), list(DISTRIBUTIONS))
         errors = DISTRIBUTIONS[self.dist]
         self.errors: Errors = errors if sample.sign > 0 else Negated(errors)

@@ -46,6 +46,19 @@ class Design:
             return list(values.drop_duplicates().sort_values())
         return None
 
+    def steps(self, name: str) -> list[Any] | None:
+        """A variable's lowest value in each group of rows that its terms code alike.
+
+        None if one of those terms mixes it with another variable.
+        """
+        expressions = [e for e in self._terms.factors.values() if name in e.columns]
+        if any(len(expression.columns) > 1 for expression in expressions):
+            return None
+        parts = (expression(self.columns) for expression in expressions)
+        codes = [pd.DataFrame(part.values if isinstance(part, Coded) else part) for part in parts]
+        order = self.columns[name].sort_values()
+        return list(order[~pd.concat(codes, axis=1).loc[order.index].duplicated()])
+
     def _named(self, text: str) -> str:
         return PLACEHOLDER.sub(lambda match: self._terms.factors[match.group()].label, text)
 

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, listing, nearest
-from .frames import is_factor, no_column, plain_value
+from .._errors import InputError, listing, nearest, warn
+from .frames import is_factor, no_column, plain_value, widen
 from .functions import BUILT_INS, FACTOR_MAKERS, number, refuse_unsupported
 
 TOKEN = re.compile(
@@ -59,6 +59,8 @@ class Scope:
             self.taken[name] = self.caller[name]
         elif name in ("int", "float", "bool", "str", "len", "pow", "range", "list"):
             return getattr(builtins, name)
+        elif name in ("NA", "NaN"):
+            raise InputError(f"A formula cannot make {name}. Set the missing values in the data.")
         elif called:
             known = [key for key, value in BUILT_INS.items() if callable(value)]
             raise InputError(f"The function {name!r} is not defined. {nearest(name, known)}")
@@ -66,7 +68,7 @@ class Scope:
             raise no_column(name, self.columns)
         if isinstance(self.taken[name], pd.DataFrame):
             raise InputError(f"The formula uses the frame {name!r}. Name its columns on their own.")
-        return self.taken[name]
+        return widen(self.taken[name])
 
 
 def parse(text: str, scope: Scope) -> ast.expr:
@@ -88,7 +90,10 @@ def parse(text: str, scope: Scope) -> ast.expr:
     try:
         tree = ast.parse("".join(pieces).strip(), mode="eval").body
     except SyntaxError as error:
-        raise InputError(f"Cannot read {text.strip()!r} in the formula: {error.msg}.") from None
+        hint = " For a range such as 1:3 write c(1, 2, 3)." if re.search(r"\d:\d", text) else ""
+        raise InputError(
+            f"Cannot read {text.strip()!r} in the formula: {error.msg}.{hint}"
+        ) from None
     names = {alias: name for name, alias in aliases.items()}
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
@@ -110,16 +115,23 @@ def _leading_name(dotted: str, scope: Scope, called: bool) -> str | None:
     return dotted if "." in dotted else None
 
 
-def _compare(kind: str, left: Any, right: Any) -> Any:
+def _compare(kind: str, left: Any, right: Any, absent: list[tuple[str, Any]]) -> Any:
+    """`absent` collects each text that a column was searched for in vain, with the column."""
     if kind in ("In", "NotIn"):
         options = right if isinstance(right, list | tuple | set | np.ndarray) else [right]
-        found = functools.reduce(np.maximum, (_compare("Eq", left, item) for item in options))
+        matches = (_compare("Eq", left, item, absent) for item in options)
+        found = functools.reduce(np.maximum, matches)
         return found if kind == "In" else _logical("Not", found)
+    if kind in ("Eq", "NotEq") and np.ndim(left) < np.ndim(right):
+        left, right = right, left
     if isinstance(right, str) and not is_factor(np.asarray(left)):
         right = plain_value(right)  # a column of numerals has been read as numbers
     elif np.ndim(right) == 0 and pd.api.types.infer_dtype(np.ravel(left)[:1]) == "string":
         right = right if isinstance(right, str) else str(plain_value(right))
-    return _unless_undefined(_COMPARISONS[kind](left, right), left, right)
+    truth = _COMPARISONS[kind](left, right)
+    if isinstance(right, str) and kind in ("Eq", "NotEq") and np.all(truth == (kind == "NotEq")):
+        absent.append((right, left))
+    return _unless_undefined(truth, left, right)
 
 
 def _logical(kind: str, *values: Any) -> Any:
@@ -150,6 +162,8 @@ class Expression(ast.NodeTransformer):
         self._scope = scope
         self._objects: dict[str, Any] = {}
         self._outside: list[str] = []
+        self._absent: list[tuple[str, Any]] = []
+        self._fitted = False
         body = ast.fix_missing_locations(ast.Expression(self.visit(tree)))
         self._code = compile(body, "<formula>", "eval")
         del self._scope
@@ -164,6 +178,16 @@ class Expression(ast.NodeTransformer):
             hint = f" Not columns of the data: {listing(self._outside)}." if self._outside else ""
             cause = str(error).rstrip(".")
             raise InputError(f"Cannot compute {self.label!r}: {cause}.{hint}") from error
+        finally:
+            self._report_absent()
+
+    def _report_absent(self) -> None:
+        """A level may well be absent from new data; in the fitted rows it is likely a slip."""
+        absent, self._absent[:] = [] if self._fitted else list(self._absent), []
+        self._fitted = True
+        for text, values in absent:
+            levels = [str(plain_value(level)) for level in pd.unique(np.ravel(values))[:100]]
+            warn(f"In {self.label!r}, no row used has the value {text!r}. {nearest(text, levels)}")
 
     def _object(self, value: Any) -> ast.expr:
         name = f"_object{len(self._objects)}"
@@ -224,8 +248,9 @@ class Expression(ast.NodeTransformer):
             else self.visit(side)
             for side in sides
         ]
+        compare = functools.partial(_compare, absent=self._absent)
         tests = [
-            self._call(_compare, ast.Constant(type(op).__name__), values[k], values[k + 1])
+            self._call(compare, ast.Constant(type(op).__name__), values[k], values[k + 1])
             for k, op in enumerate(node.ops)
         ]
         return tests[0] if len(tests) == 1 else self._call(_logical, ast.Constant("And"), *tests)

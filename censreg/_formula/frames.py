@@ -27,6 +27,8 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     """View `data` as a pandas frame with text column names. The caller's object is not changed."""
     if isinstance(data, pd.DataFrame):
         frame = data
+    elif isinstance(data, pd.Series) and name == "newdata":  # one row, as frame.iloc[k] gives it
+        frame = data.to_frame().T.infer_objects()
     elif hasattr(data, "to_pandas"):
         try:
             frame = data.to_pandas()
@@ -115,6 +117,23 @@ def plain_value(value: Any) -> Any:
     )
 
 
+def widen(values: Any) -> Any:
+    """Read single or half precision as the decimals that it prints; leave anything else.
+
+    A plain cast turns 0.1 into 0.10000000149, which no longer lies at a limit of 0.1.
+    """
+    if not isinstance(values, np.ndarray | np.floating) or values.dtype not in ("f2", "f4"):
+        return values
+    result = cast = values.astype(float)
+    size = np.floor(np.log10(np.abs(np.where(np.isfinite(cast) & (cast != 0), cast, 1.0))))
+    safe = np.finfo(values.dtype).precision
+    for digits in (safe + 1, safe):
+        factor = 10.0 ** np.maximum(digits - 1 - size, 0)
+        short = np.round(cast * factor) / factor
+        result = np.where(short.astype(values.dtype) == values, short, result)
+    return result[()]
+
+
 def _read_objects(name: str, values: pd.Series, as_factor: bool) -> pd.Series:
     try:
         codes, distinct = pd.factorize(values.to_numpy(dtype=object))
@@ -129,7 +148,7 @@ def _read_objects(name: str, values: pd.Series, as_factor: bool) -> pd.Series:
         (v.decode(errors="replace") if isinstance(v, bytes) else str(v)).strip() for v in distinct
     ]
     read = [
-        float(v) if isinstance(v, float | np.floating) else _text_value(text)
+        float(widen(v)) if isinstance(v, float | np.floating) else _text_value(text)
         for v, text in zip(distinct, texts, strict=True)
     ]
     words = [value for value in read if isinstance(value, str)]
@@ -173,6 +192,8 @@ def clean(name: str, values: pd.Series, as_factor: bool = False) -> pd.Series:
         return pd.Series(values.to_numpy(dtype=bool, copy=True))
     if dtype.kind in "iu" and as_factor:  # long identifiers do not survive as floats
         return pd.Series(values.to_numpy(dtype=np.int64, copy=True))
+    if dtype.kind == "f" and getattr(dtype, "itemsize", 8) < 8:
+        return pd.Series(widen(values.to_numpy(dtype=f"f{dtype.itemsize}")), copy=False)
     if dtype.kind in "iuf":
         return pd.Series(values.to_numpy(dtype=float, copy=True), copy=False)
     if dtype.kind in "mM" and isinstance(dtype, np.dtype):
@@ -210,6 +231,8 @@ def conform(name: str, values: pd.Series, fitted: pd.Series, as_factor: bool) ->
         return match_levels(name, values, list(fitted.cat.categories), fitted.cat.ordered)
     if is_factor(fitted):
         return match_levels(name, values, sorted(fitted.unique())).astype(object)
+    if fitted.dtype == bool:
+        return match_levels(name, values, [False, True]).astype(bool)
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
     result = clean(name, values, as_factor)

@@ -37,6 +37,10 @@ def _elementwise(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values, **options: function(*map(number, values), **options)
 
 
+def _row_by_row(choose: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *values, na_rm=False: functools.reduce(choose, map(number, values))
+
+
 def factor(values: Any, levels: Any = None, labels: Any = None) -> pd.Series:
     values = pd.Series(values)
     if levels is not None:
@@ -61,6 +65,8 @@ def _relevel(values: Any, ref: Any, _state: Any = None) -> pd.Series:
     values = factor(values)
     if "levels" not in _state:
         levels = list(values.cat.categories)
+        if plain_value(ref) not in map(plain_value, levels):
+            raise ValueError(f"ref={ref!r} is not among the levels {listing(levels, 12)}")
         first = match_levels("ref", [ref], levels)[0]
         _state["levels"] = [first, *(level for level in levels if level != first)]
     return match_levels("The factor", values, _state["levels"])
@@ -116,7 +122,11 @@ def _poly(values: Any, degree: int = 1, raw: bool = False, _state: Any = None) -
 def _remembered(statistic: Callable[..., Any]) -> Callable[..., Any]:
     """A summary of a column that keeps its fitted value when predicting."""
 
-    def compute(values: Any, *args: Any, na_rm: bool = False, _state: Any = None) -> Any:
+    def compute(
+        values: Any, *args: Any, probs: Any = None, na_rm: bool = False, _state: Any = None
+    ) -> Any:
+        if statistic is np.quantile and not args:
+            args = (np.linspace(0, 1, 5) if probs is None else probs,)
         if args and statistic is not np.quantile:
             raise TypeError("it summarises one column; to compare row by row use pmin or pmax")
         if "value" not in _state:
@@ -158,8 +168,8 @@ BUILT_INS: dict[str, Any] = {
     "log": _elementwise(_log),
     "exp10": _elementwise(lambda x: 10.0**x),
     "ceiling": _elementwise(np.ceil),
-    "pmin": _elementwise(lambda *values: functools.reduce(np.minimum, values)),
-    "pmax": _elementwise(lambda *values: functools.reduce(np.maximum, values)),
+    "pmin": _row_by_row(np.minimum),
+    "pmax": _row_by_row(np.maximum),
     "as.numeric": _as_numeric,
     "as.integer": lambda values: np.trunc(_as_numeric(values)),
     "ifelse": _ifelse,

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from formulaic.utils.constraints import LinearConstraints
 
 from .._errors import InputError, listing
@@ -16,12 +18,32 @@ def _squeezed(text: str) -> str:
     return re.sub(r"[\s`]", "", text).replace("^", "**")
 
 
+def _differences(equation: str) -> str:
+    """``a=b=c`` as two expressions that are 0."""
+    return ",".join(f"{a}-({b})" for a, b in pairwise(equation.split("="))) or equation
+
+
+def _in_order(matrix: Any, names: list[str]) -> Any:
+    """Match a labelled matrix to the coefficients; those that it leaves out get 0."""
+    matrix = matrix.to_frame().T if isinstance(matrix, pd.Series) else matrix
+    if not isinstance(matrix, pd.DataFrame):
+        return matrix
+    if not isinstance(matrix.columns, pd.RangeIndex):
+        unknown = [label for label in matrix if label not in names]
+        if unknown:
+            raise InputError(
+                f"{listing(unknown)} is not among the coefficients {listing(names, 30)}."
+            )
+        matrix = matrix.reindex(columns=names, fill_value=0)
+    return matrix.to_numpy()
+
+
 def parse_hypothesis(hypothesis: Any, names: list[str]) -> tuple[Array, Array]:
     """R and q of ``R @ params = q``. Spaces within a coefficient's name do not matter."""
     if isinstance(hypothesis, list) and all(isinstance(part, str) for part in hypothesis):
         hypothesis = ", ".join(hypothesis)
     aliases = [f"_coefficient{k}_" for k in range(len(names))]
-    spec = hypothesis
+    spec: Any
     if isinstance(hypothesis, str):
         by_name = dict(zip(map(_squeezed, names), aliases, strict=True))
         longest_first = "|".join(map(re.escape, sorted(by_name, key=len, reverse=True)))
@@ -32,7 +54,11 @@ def parse_hypothesis(hypothesis: Any, names: list[str]) -> tuple[Array, Array]:
             lambda number: np.format_float_positional(float(number.group()), trim="-"),
             spec.replace("==", "="),
         )
-        spec = re.sub(r"=([^,]*)", r"-(\1)", spec)
+        spec = ",".join(map(_differences, spec.split(",")))
+    elif isinstance(hypothesis, tuple) and len(hypothesis) == 2:
+        spec = (_in_order(hypothesis[0], names), np.atleast_1d(hypothesis[1]))
+    else:
+        spec = _in_order(hypothesis, names)
     try:
         parsed = LinearConstraints.from_spec(spec, aliases)
         matrix = np.asarray(parsed.constraint_matrix, dtype=float)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, listing
+from .._errors import InputError, listing, warn
 from .._sample import Sample
 from .._standardise import Observations, standardise
 from .._types import Array
@@ -193,6 +193,13 @@ def _response(response: Response, columns: dict[str, pd.Series], index: pd.Index
                 raise InputError(
                     f"{label!r} lies beyond its {side} limit in {rows_text(index, beyond)}. Is the "
                     f"limit on the response's scale? To censor those rows at it, write {bound}."
+                )
+            near = np.abs(y - limit) < 2e-7 * np.abs(y)  # single precision's rounding
+            if near.any() and not (y == limit).any() and np.unique(y[near]).size < near.sum():
+                warn(
+                    f"Nothing is censored at the {side} limit, but {near.sum():,} rows miss it "
+                    f"only by rounding, such as {y[near][0].item()!r}. Round {label!r} and its "
+                    "limit alike."
                 )
             limits[side] = limit
     if len(limits) == 2:

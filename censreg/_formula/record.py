@@ -10,7 +10,7 @@ from typing import Any
 import cloudpickle
 import pandas as pd
 
-from .._errors import InputError
+from .._errors import InputError, quiet
 from .._types import Array
 from .design import Design
 from .expressions import Scope
@@ -39,6 +39,8 @@ class Record:
     weightless: int
     weight_label: str | None
     cluster_label: str | None
+    warnings: list[str] = field(default_factory=list)
+    """What was doubtful in the formula or the data."""
     lost: dict[str, str] = field(default_factory=dict)
     """The outside objects that did not survive pickling, with the reason."""
 
@@ -51,9 +53,10 @@ class Record:
                 "Refit to predict."
             )
         context = {name: self.outside[name] for name in self.overrides}
-        terms = parse_terms(self.terms, Scope(self.columns, context, self.outside))
-        design = Design(terms, self.columns, self.index)
-        design.matrix()
+        with quiet():  # the fit has given these warnings
+            terms = parse_terms(self.terms, Scope(self.columns, context, self.outside))
+            design = Design(terms, self.columns, self.index)
+            design.matrix()
         return design
 
     def to_state(self) -> dict[str, Any]:

@@ -85,17 +85,27 @@ def parse_response(text: str, scope: Scope) -> Response:
     side = given.pop("type", ast.Constant("right"))
     direction = check_choice("type", ast.unparse(side).strip("'\""), ("right", "left"))
     given["value"] = given.pop(names[0])
-    logarithm = None
-    if (
-        isinstance(given["value"], ast.Call)
-        and len(given["value"].args + given["value"].keywords) == 1
-    ):
-        logarithm = ast.unparse(given["value"].func).split(".")[-1]
+    logarithm = _logarithm(given["value"])  # before Expression rewrites the tree
     return Response(
         {key: Expression(node, scope) for key, node in given.items()},
         direction == "left",
-        logarithm if logarithm in ("log", "log2", "log10", "log1p") else None,
+        logarithm,
     )
+
+
+def _logarithm(node: ast.expr) -> str | None:
+    """Which logarithm this is. ``log(y + 1)`` is none, since undoing it would not give y."""
+    if not isinstance(node, ast.Call) or not node.args:
+        return None
+    name = ast.unparse(node.func).split(".")[-1]
+    name += "".join(map(ast.unparse, [*node.args[1:], *(k.value for k in node.keywords)]))
+    inner = node.args[0]
+    shifted = (
+        isinstance(inner, ast.BinOp)
+        and isinstance(inner.op, ast.Add | ast.Sub)
+        and any(isinstance(side, ast.Constant) for side in (inner.left, inner.right))
+    )
+    return name if name in ("log", "log2", "log10", "log1p") and not shifted else None
 
 
 def _group(tokens: list[re.Match[str]], start: int) -> tuple[int, set[str]]:

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_LIKELIHOOD = (("Distribution", "dist", ""), ("Scale", "scale", ".4g"), ("AIC", "aic", ".1f"))
+
+
 def coefficient_rows(results: Mapping[str, Result]) -> tuple[list[list[str]], list[str]]:
     """Two rows for each coefficient, the second with errors in brackets; and the fits' notes."""
     cells: dict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
@@ -48,8 +51,19 @@ class Comparison(Table):
             ["Estimates", *(target(fit).removeprefix("conditional ") for fit in fits)],
             ["Rows", *(f"{fit.sample.n:,}" for fit in fits)],
             ["Censored", *(f"{(~fit.sample.observed).sum():,}" for fit in fits)],
-            ["Errors", *(fit.plan.se for fit in fits)],
+            ["Std errors", *(fit.plan.se for fit in fits)],
         ]
+        if any("dist" in fit.report.details for fit in fits):
+            about += [
+                [
+                    title,
+                    *(
+                        format(f.report.details[key], shape) if key in f.report.details else ""
+                        for f in fits
+                    ),
+                ]
+                for title, key, shape in _LIKELIHOOD
+            ]
         about = [row for row in about if row[1:] != list(results)]
         title = "Censored regressions, with standard errors in brackets"
         super().__init__(title, ["", *results], [rows, about], notes=notes)

@@ -164,6 +164,8 @@ class Diagnosis(Table):
         self.advice = _advice(fit, checks)
         rows = [[check.question, check.finding, _verdict(check)] for check in checks.values()]
         remarks = self.advice or ["No check speaks against this method. A pass is not a proof."]
+        if any(alpha / 2 <= check.pvalue < alpha for check in checks.values()):
+            remarks = [*remarks, f"The two tests share {alpha:g}, so each needs p < {alpha / 2:g}."]
         if fit.method.bias:
             remarks = [*remarks, fit.method.bias]
         title = f"Assumptions of {fit.method_name} for {fit.record.formula}"

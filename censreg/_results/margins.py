@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_choice
+from .._errors import InputError, check_choice, warn
 from .._estimators.distributions import DISTRIBUTIONS
 from .._formula.design import Design
 from .._types import Array
@@ -16,16 +16,44 @@ if TYPE_CHECKING:
     from .result import Result
 
 
-def _contrasts(design: Design, name: str) -> dict[str, tuple[pd.Series, pd.Series, Array | float]]:
-    """For each effect of a variable: the column after and before a change, and the change."""
+Change = tuple[pd.Series, pd.Series, Array | float]
+"""A column after and before a change, and the size of the change."""
+
+_MOST_STEPS = 30
+
+
+def _nudge(values: pd.Series, size: float) -> Change:
+    step = size * values.std()
+    up, down = np.minimum(values + step, values.max()), np.maximum(values - step, values.min())
+    change = up - down
+    if change.dtype.kind == "m":
+        change = change / pd.Timedelta(days=1)
+    return up, down, change.to_numpy()
+
+
+def _is_smooth(design: Design, name: str) -> bool:
+    """Whether every column that the variable moves has a finite slope, and is no staircase."""
+    values = design.columns[name]
+
+    def moved(after: pd.Series, before: pd.Series, change: Array | float) -> Array:
+        high, low = (design.matrix({**design.columns, name: v}) for v in (after, before))
+        return (high - low).T / change
+
+    coarse, fine = (np.abs(moved(*_nudge(values, size))).mean(axis=1) for size in (1e-5, 1e-6))
+    lowest = pd.Series(values.min(), values.index)
+    depends = moved(values, lowest, 1.0).any(axis=1)
+    return bool(((np.abs(coarse - fine) < 1e-2 * coarse) | ~depends).all())
+
+
+def _contrasts(design: Design, name: str) -> dict[str, Change]:
+    """The changes that define a variable's effects; none if it has no one kind of effect."""
     values, levels = design.columns[name], design.levels(name)
+    if levels is None and _is_smooth(design, name):
+        return {name: _nudge(values, 1e-6)}
     if levels is None:
-        step = 1e-6 * values.std()
-        up, down = np.minimum(values + step, values.max()), np.maximum(values - step, values.min())
-        change = up - down
-        if change.dtype.kind == "m":
-            change = change / pd.Timedelta(days=1)
-        return {name: (up, down, change.to_numpy())}
+        levels = design.steps(name)
+        if levels is None or len(levels) == values.nunique() or len(levels) > _MOST_STEPS:
+            return {}
     base, *others = (pd.Series(level, values.index, values.dtype) for level in levels)
     shown = [f"{level:g}" if isinstance(level, float) else level for level in levels]
     labels = (f"{name}[{level} - {shown[0]}]" for level in shown[1:])
@@ -68,7 +96,15 @@ def marginal_effects(result: Result, on: str) -> tuple[pd.Series, Array]:
     shares, params = sample.unsorted(sample.weights) / sample.n, result.params.to_numpy()
     effects, gradients = {}, []
     for name in design.uses:
-        for label, (after, before, change) in _contrasts(design, name).items():
+        contrasts = _contrasts(design, name)
+        if not contrasts:
+            warn(
+                f"{name!r} has no marginal effect: a term in it jumps, or has no finite slope. "
+                "To get that term's effect, make it a column of the data."
+            )
+            effects[name] = np.nan
+            gradients.append(np.full(sample.p + 1, np.nan))
+        for label, (after, before, change) in contrasts.items():
             total = np.zeros(sample.p + 2)
             for column, sign in ((after, 1), (before, -1)):
                 X = design.matrix({**design.columns, name: column})

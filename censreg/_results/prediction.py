@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_choice
+from .._errors import InputError, check_choice, listing, warn
 from .._estimators.registry import CENTRE, MEDIAN, QUANTILE
 from .._types import Array
 from .fit import Fit
@@ -32,10 +32,29 @@ def scale_maps(fit: Fit, scale: str) -> tuple[Map, Map]:
         return np.asarray, np.asarray
     if fit.record.log_base is None:
         raise InputError(
-            f"scale='original' undoes a logarithm in the formula, but the response is "
-            f"{fit.record.response!r}. Write it as in Surv(log(time), d)."
+            f"scale='original' undoes a plain logarithm in the formula, but the response is "
+            f"{fit.record.response!r}. Write it as in Surv(log(time), d), or with log1p."
         )
     return _LOGARITHMS[fit.record.log_base]
+
+
+def on_response_scale(fit: Fit, name: str, values: Any, scale: str) -> Array:
+    """Read times, and warn of those that look as if their logarithm had been forgotten."""
+    try:
+        given = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, not {listing(np.ravel(values), 3)}.") from None
+    with np.errstate(divide="ignore"):
+        times = scale_maps(fit, scale)[0](given)
+    y = fit.sample.to_response(fit.sample.y)
+    far = np.isfinite(times) & (times > y.max() + np.ptp(y))
+    if far.any() and scale == "response":
+        warn(
+            f"{name} is on the scale of {fit.record.response!r}, whose largest value is "
+            f"{y.max():.3g}, but holds {listing(times[far], 3)}. Put it on that scale"
+            + (", or pass scale='original'." if fit.record.log_base and name == "times" else ".")
+        )
+    return times
 
 
 class Prediction:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -64,17 +64,31 @@ class QuantileResults(Mapping[float, Result]):
         fit = self._fits[0]
         return f"<censreg {fit.method_name} fits of {fit.record.formula} at tau = {listing(self)}>"
 
+    def _by_tau(self, columns: Iterable[pd.Series]) -> pd.DataFrame:
+        return pd.DataFrame(dict(zip(self, columns, strict=True))).rename_axis(columns="tau")
+
     @property
     def params(self) -> pd.DataFrame:
         """The coefficients, with a column for each tau."""
-        return pd.DataFrame({tau: res.params for tau, res in self.items()}).rename_axis(
-            columns="tau"
-        )
+        return self._by_tau(res.params for res in self.values())
 
     @property
     def bse(self) -> pd.DataFrame:
         """Their standard errors."""
-        return pd.DataFrame({tau: res.bse for tau, res in self.items()}).rename_axis(columns="tau")
+        return self._by_tau(res.bse for res in self.values())
+
+    def predict(self, newdata: Any = None, *, scale: str = "response") -> pd.DataFrame:
+        """The fitted quantiles, with a column for each tau. They are not forced to be in order.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> lung = censreg.datasets.load_lung()
+        >>> fits = censreg.fit_quantiles("Surv(log(time), d) ~ age", lung, [0.25, 0.5])
+        >>> fits.predict({"age": [50, 60, 70]}, scale="original").shape
+        (3, 2)
+        """
+        return self._by_tau(res.predict(newdata, scale=scale) for res in self.values())
 
     def test_equal_slopes(self) -> WaldTest:
         """Honoré, Khan and Powell's (2002) test that only the intercept changes with tau.

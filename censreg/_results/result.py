@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._errors import FitError, InputError, NotOfferedError, check_number, warn
+from .._errors import FitError, NotOfferedError, check_number, warn
+from .._formula.frames import as_frame, per_row
 from .._formula.hypotheses import parse_hypothesis
 from .._inference.wald import WaldTest, wald
 from .._types import Array
@@ -19,7 +20,7 @@ from .diagnosis import Diagnosis
 from .error_law import error_law
 from .fit import Fit
 from .margins import marginal_effects
-from .prediction import Prediction, scale_maps
+from .prediction import Prediction, on_response_scale, scale_maps
 from .summary import errors_and_notes, summarise, target
 from .tables import Table
 from .uncertainty import Uncertainty
@@ -71,9 +72,11 @@ class Result:
     def _uncertainty(self) -> Uncertainty:
         return Uncertainty(self._fit)
 
-    def _detail(self, name: str) -> Any:
+    def _detail(self, name: str, shown: str = "") -> Any:
         if name not in self._fit.report.details:
-            raise NotOfferedError(f"Only method='tobit' has a likelihood, and so a {name}.")
+            raise NotOfferedError(
+                f"method={self.method!r} has no {shown or name}; method='tobit' has."
+            )
         return self._fit.report.details[name]
 
     @property
@@ -307,10 +310,10 @@ class Result:
             matrix = design.new_matrix(newdata)
         return matrix[self._fit.sample.names]
 
-    def predict(self, newdata: Any = None) -> pd.Series:
-        """The fitted quantile or mean of the uncensored response, on the formula's scale.
+    def predict(self, newdata: Any = None, *, scale: str = "response") -> pd.Series:
+        """The fitted quantile or mean of the uncensored response.
 
-        Rows with a missing value get NaN.
+        Rows with a missing value get NaN. `scale` is as for `get_prediction`.
 
         Examples
         --------
@@ -320,7 +323,9 @@ class Result:
         >>> res.predict({"age": [40, None]}).round(2).tolist()
         [3.14, nan]
         """
-        return self.fittedvalues if newdata is None else self.get_prediction(newdata).predicted_mean
+        if newdata is None and scale == "response":
+            return self.fittedvalues
+        return self.get_prediction(newdata, scale=scale).predicted_mean
 
     def get_prediction(self, newdata: Any = None, *, scale: str = "response") -> Prediction:
         """Predictions whose ``summary_frame()`` adds errors and intervals.
@@ -379,15 +384,15 @@ class Result:
         (1, 2)
         """
         law, centre, times = error_law(self._fit), self.predict(newdata), np.ravel(times)
-        with np.errstate(divide="ignore"):
-            cuts = scale_maps(self._fit, scale)[0](times.astype(float))
+        cuts = on_response_scale(self._fit, "times", times, scale)
         values = self._seen(law.survival(cuts - centre.to_numpy()[:, None]), centre)
         return pd.DataFrame(values, centre.index, times)
 
     def predict_beyond(self, newdata: Any, survived: Any) -> pd.Series:
         """The expected response given that it exceeds `survived`. Needs independent errors.
 
-        `survived` is one number or one for each row, on the formula's scale, as is the answer.
+        `survived` is a number, a column's name or a value for each row. It is on the formula's
+        scale, as is the answer.
 
         Examples
         --------
@@ -397,15 +402,18 @@ class Result:
         True
         """
         law, centre = error_law(self._fit), self.predict(newdata)
-        if np.shape(survived) not in ((), centre.shape):
-            raise InputError(f"survived must be one number, or one for each of {centre.size} rows.")
-        errors = np.asarray(survived, dtype=float) - centre.to_numpy()
+        if np.ndim(survived) or isinstance(survived, str):
+            rows = centre.to_frame() if newdata is None else as_frame(newdata, "newdata")
+            survived = per_row(rows, survived, "survived")
+        errors = on_response_scale(self._fit, "survived", survived, "response") - centre.to_numpy()
         return centre + self._seen(law.mean_beyond(errors), centre)
 
     def get_margeff(self, on: str = "observed") -> pd.DataFrame:
         """Tobit's average marginal effects, for each variable through all of its terms.
 
-        A factor, or a variable with two values, gets the change from its first level.
+        A factor, or a variable with two values, gets the change from its first level. One that
+        enters only by steps, as in ``cut(age, 3)``, gets the change from its lowest value to the
+        lowest of each other step.
 
         Parameters
         ----------
@@ -421,7 +429,7 @@ class Result:
         >>> list(res.get_margeff().index)
         ['age']
         """
-        self._detail("scale")
+        self._detail("scale", "marginal effects beyond its coefficients")
         effects, errors = marginal_effects(self, on)
         z = effects / errors
         return pd.DataFrame({"effect": effects, "std_err": errors, "z": z, "pvalue": _two_sided(z)})

@@ -50,12 +50,12 @@ def data_facts(fit: Fit) -> dict[str, str]:
 
 def errors_and_notes(result: Result) -> tuple[Array, list[str]]:
     """The standard errors, NaN if they cannot be had, and every note on the fit and on them."""
-    report = result._fit.report
+    report, record = result._fit.report, result._fit.record
     try:
         errors, more = result.bse.to_numpy(), result._uncertainty.notes
     except FitError as error:
         errors, more = np.full(len(result.params), np.nan), [str(error)]
-    return errors, [*report.warnings, *more, *report.notes]
+    return errors, [*record.warnings, *report.warnings, *more, *report.notes]
 
 
 def _row(name: str, value: float, error: float, pvalue: float, bounds: Array) -> list[str]:

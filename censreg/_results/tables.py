@@ -109,13 +109,15 @@ class Table:
         notes = (f"<p><em>Note:</em> {html.escape(note)}</p>" for note in self._notes)
         return "\n".join([*lines, "</table>", *notes, "</div>"])
 
-    def as_latex(self) -> str:
-        """The table as a LaTeX float that needs no package."""
+    def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        """The table as a LaTeX float that needs no package. `caption` and `label` are LaTeX."""
 
         def row(cells: Sequence[str]) -> str:
             return " & ".join(map(_latex, cells)) + r" \\"
 
-        lines = [r"\begin{table}[htbp]", r"\centering", rf"\caption{{{_latex(self._title)}}}"]
+        caption = _latex(self._title) if caption is None else caption
+        lines = [r"\begin{table}[htbp]", r"\centering", rf"\caption{{{caption}}}"]
+        lines += [rf"\label{{{label}}}"] * bool(label)
         lines += [
             rf"\begin{{tabular}}{{l{'r' * (len(self._header) - 1)}}}",
             r"\hline",
