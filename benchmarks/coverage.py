@@ -9,6 +9,7 @@ from censreg.simulate import Design, run
 from .report import publish
 
 SLOW = ("ying", "yang", "khan_tamer", "hvk", "gehan")
+BOUND_TO_MISS = ("lam", "gc", "rclad, clusters ignored")
 LIMITED = "Censored(capped, right=1.7) ~ x"
 FORMULAS = {"clad": LIMITED, "scls": LIMITED, "miller": "Surv(y_along, d_along) ~ x"}
 
@@ -40,12 +41,12 @@ def draw(n, rng):
 DESIGN = Design("Surv(y, d) ~ x", draw, {"Intercept": 1, "x": 1, "x_shared": 1})
 
 
-def row(label, recipe):
+def row(label, recipe, reps=500, seed=0):
     n_boot = 200 if recipe.get("method") in SLOW and "panel" not in recipe else 1000
-    table = run(DESIGN, {label: recipe}, n=200, reps=500, n_boot=n_boot).loc[label]
+    table = run(DESIGN, {label: recipe}, n=200, reps=reps, n_boot=n_boot, seed=seed).loc[label]
     cells = [f"{100 * share:.1f}" for share in table["coverage"]]
     return {
-        "Method": f"`{label}`",
+        "Method": f"`{label}`" + " (biased by construction)" * (label in ("lam", "gc")),
         "Intercept, %": cells[0] if len(cells) > 1 else "",
         "Slope, %": cells[-1],
         "Bias": ", ".join(f"{bias:.3f}" for bias in table["bias"]),
@@ -72,10 +73,20 @@ def others():
     }
 
 
+def misses(row):
+    return any(
+        cell and not 92 <= float(cell) <= 98 for cell in (row["Intercept, %"], row["Slope, %"])
+    )
+
+
 if __name__ == "__main__":
     defaults = {
         name: {"method": name, "formula": FORMULAS.get(name, DESIGN.formula)}
         for name in censreg.methods().index
     }
+    again = {}
     for name, recipes in (("coverage", defaults), ("other coverage", others())):
-        publish(name, [row(label, recipe) for label, recipe in recipes.items()])
+        rows = {label: row(label, recipe) for label, recipe in recipes.items()}
+        publish(name, list(rows.values()))
+        again |= {k: recipes[k] for k in rows if misses(rows[k]) and k not in BOUND_TO_MISS}
+    publish("second look", [row(*item, reps=2000, seed=1) for item in again.items()])
