@@ -101,7 +101,7 @@ def cases():
     million = wide(1_000_000)
     for method, name, target, code, check in (
         ("rclad", '`rq.fit(method="pfn")`, no censoring', 0.5,
-         f"rq.fit(model.matrix(~ {WIDE}, data), data$y, method = 'pfn')$coef", near_the_truth),
+         "rq.fit(do.call(cbind, c(1, data[1:9])), data$y, method = 'pfn')$coef", near_the_truth),
         ("buckley_james", "`bj`", 3, f"coef(bj({SURV}, data, link = 'identity'))", within(3e-3)),
         ("tobit", "`survreg`", 5, f"coef(survreg({SURV}, data, dist = 'gaussian'))", within(1e-6)),
     ):  # fmt: skip
@@ -130,8 +130,9 @@ def threads():
     for label, formula, frame, method, n_boot in (
         ("Heart, `rclad`", HEART, heart, "rclad", 1000),
         ("Heart, `rclad`", HEART, heart, "rclad", 20_000),
-        ("Wide, 10,000 rows, `rclad`", SURV, rows, "rclad", 200),
-        ("Wide, 10,000 rows, `buckley_james`", SURV, rows, "buckley_james", 520),
+        ("Heart, `buckley_james`", HEART, heart, "buckley_james", 1000),
+        ("Wide, 10,000 rows, `rclad`", SURV, rows, "rclad", 1000),
+        ("Wide, 10,000 rows, `buckley_james`", SURV, rows, "buckley_james", 1000),
     ):
         work = partial(censreg.fit, formula, frame, method, n_boot=n_boot, progress=False)
         one, two = (timed(lambda n=n, work=work: work(n_jobs=n).bse)[1] for n in (1, 2))
