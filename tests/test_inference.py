@@ -1,5 +1,7 @@
 """Replicates, asymptotic errors and tests."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,6 +85,19 @@ def test_both_kinds_of_interval(heart):
 def test_intervals_cover(method):
     table = censreg.simulate.run("zhou_a_25", method, 150, 200, n_boot=100, n_jobs=1)
     assert table["coverage"].between(0.9, 0.99).all()
+
+
+@pytest.mark.parametrize("method", ["rclad", "rstls", "ying"])
+def test_warm_replicates_spread_like_fresh_fits_to_resampled_rows(method):
+    design, rng, ratios = censreg.simulate.design("kt_2"), np.random.default_rng(0), []
+    for _ in range(10):
+        frame = design.sample(100, rng)
+        resampled = [frame.sample(frac=1, replace=True, random_state=rng) for _ in range(30)]
+        with warnings.catch_warnings(action="ignore", category=censreg.CensregWarning):
+            fresh = np.array([censreg.fit(design.formula, f, method).params.x for f in resampled])
+            warm = censreg.fit(design.formula, frame, method, n_boot=100).draws.x.dropna()
+        ratios.append(np.divide(*(np.abs(v - np.median(v)).mean() for v in (warm, fresh))))
+    assert 0.82 < stats.gmean(ratios) < 1.25
 
 
 def test_few_clusters_draw_a_warning(lung):

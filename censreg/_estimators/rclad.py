@@ -117,9 +117,8 @@ class Clad(Rclad):
         super().__init__(sample, tau=tau, censoring=KnownLimits(), start=start)
 
 
-def robust_start(censoring: Censoring, tau: float = 0.5) -> Array:
-    """`Rclad`'s coefficients, for methods that need a consistent start; `tau` is the user's."""
-    sample = censoring.sample
-    estimator = Rclad(sample, tau=tau)
+def pilot(censoring: Censoring, tau: float = 0.5) -> Rclad:
+    """`Rclad` under a bound model, for methods that need a robust start; `tau` is the user's."""
+    estimator = Rclad(censoring.sample, tau=tau)
     estimator.model = censoring
-    return estimator.solve(sample.weights[None]).beta[0]
+    return estimator

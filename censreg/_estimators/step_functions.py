@@ -14,12 +14,12 @@ from .._errors import check_count
 from .._sample import TIE, Sample
 from .._solvers.boxes import Boxes, BoxObjective
 from .._solvers.equations import hazards_at_zero, survivor_scores
-from .._solvers.search import Objective, search
+from .._solvers.search import Objective, quick_search, search
 from .._solvers.solution import Solutions
 from .._types import Array
 from . import notes
 from .base import Estimator, Report
-from .rclad import limits_or_pooled, robust_start
+from .rclad import Rclad, limits_or_pooled, pilot
 
 _FITS = 500_000
 """The most fitted values to hold at a time."""
@@ -60,15 +60,27 @@ class StepFunction(Estimator):
             [criterion(points[:, k : k + size] @ XT) for k in range(0, points.shape[1], size)]
         )
 
+    @cached_property
+    def _pilot(self) -> tuple[Rclad, Array]:
+        estimator = pilot(self._follow_up, self.sample.oriented(self.level))
+        return estimator, estimator.solve(self.sample.weights[None]).beta[0]
+
+    def _moves(self, weights: Array, scale: float) -> Array:
+        """How far `rclad` moves under each weight vector, up to one residual scale."""
+        estimator, centre = self._pilot
+        moves = np.nan_to_num(estimator.solve(weights, centre).beta - centre, posinf=0, neginf=0)
+        return moves / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True) / scale, 1)
+
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
-        sample = self.sample
-        start = self.start if warm is None else warm
-        if start is None:
-            start = robust_start(self._follow_up, sample.oriented(self.level))
-        starts = np.tile(start, (len(weights), 1))
+        sample, objective = self.sample, self._of_coefficients(weights)
+        start = self._pilot[1] if self.start is None else self.start
         scale = notes.residual_scale(sample, start)
-        effort = self.effort if warm is None else 0
-        return search(self._of_coefficients(weights), starts, scale, sample.n, effort)
+        if warm is None:
+            return search(objective, start[None], scale, sample.n, self.effort)
+        # A replicate redoes the start too. Begun at the estimate, it would stop at the nearest of
+        # many near-roots, and the errors would come out too small.
+        starts, way = start + self._moves(weights, scale), float(np.linalg.norm(warm - start))
+        return quick_search(objective, starts, scale, sample.n, way)
 
     def objective(self, beta: Array, fit: Solutions) -> float:
         return float(self._of_coefficients(self.sample.weights[None])(beta[None, None])[0, 0])

@@ -15,7 +15,7 @@ from .._solvers.solution import Solutions
 from .._types import Array
 from . import notes
 from .base import Estimator, Report
-from .rclad import limits_or_pooled, robust_start
+from .rclad import limits_or_pooled, pilot
 
 
 class Rstls(Estimator):
@@ -54,7 +54,7 @@ class Rstls(Estimator):
         sample, curves = self.sample, self.model.curves(weights)
         start = self.start if warm is None else warm
         if start is None:
-            start = robust_start(self.model)
+            start = pilot(self.model).solve(sample.weights[None]).beta[0]
         # Short steps keep the descent from leaping onto the flat beyond follow-up.
         longest = 0.5 * max(1.0, float(np.average(np.abs(sample.y), weights=sample.weights)))
         return newton(

@@ -95,26 +95,35 @@ class _Search:
             level = value <= self.value
             self.best[level], self.value[level] = middle[level], value[level]
 
+    def solutions(self) -> Solutions:
+        status = np.where(np.isfinite(self.value), CONVERGED, UNFINISHED)
+        status[np.linalg.norm(self.best - self.start, axis=1) > 0.95 * self.radius] = UNBOUNDED
+        return Solutions(self.best, status, np.full(len(status), self.evaluations))
+
 
 def search(objective: Objective, start: Array, scale: float, n: int, effort: int) -> Solutions:
     """Minimise B step functions of n rows, from `start`, (B, p).
 
     `scale` is the residuals' spread, and `effort` the rounds of sifting for each coefficient.
-    With none, the search stops once it is well within a standard error of the minimum, which is
-    all that a replicate needs.
     """
-    p = start.shape[1]
-    error, grain = scale / np.sqrt(n), scale / n
-    state = _Search(objective, start, scale)
-    size = 8 * p + 8
-    if effort:
-        rounds = 12 + 6 * p + int(np.log(n))
-        shape = state.contract(max(3 * error, 0.1 * scale), 2 * grain, 2 * size, rounds)
-        state.sift(shape, 0.5 * grain, 3 * error, 2 * size, effort * p)
-        state.centre(grain)
-    else:
-        shape = state.contract(3 * error, 0.0, size, 6 + 3 * p)
-        state.sift(shape, 0.1 * error, error, size, 2)
-    status = np.where(np.isfinite(state.value), CONVERGED, UNFINISHED)
-    status[np.linalg.norm(state.best - start, axis=1) > 0.95 * state.radius] = UNBOUNDED
-    return Solutions(state.best, status, np.full(len(start), state.evaluations))
+    p, error, grain = start.shape[1], scale / np.sqrt(n), scale / n
+    state, size = _Search(objective, start, scale), 16 * p + 16
+    rounds = 12 + 6 * p + int(np.log(n))
+    shape = state.contract(max(3 * error, 0.1 * scale), 2 * grain, size, rounds)
+    state.sift(shape, 0.5 * grain, 3 * error, size, effort * p)
+    state.centre(grain)
+    return state.solutions()
+
+
+def quick_search(objective: Objective, start: Array, scale: float, n: int, way: float) -> Solutions:
+    """`search` for replicates: it stops well within a standard error of the minimum.
+
+    The minimum is expected about `way` from the start.
+    """
+    p, error = start.shape[1], scale / np.sqrt(n)
+    state, size = _Search(objective, start, scale), 8 * p + 8
+    spread = max(3 * error, way / 2)
+    rounds = 6 + 3 * p + int((p + 1) * np.log2(spread / (3 * error)))
+    shape = state.contract(spread, 0.0, size, rounds)
+    state.sift(shape, 0.1 * error, error, size, 2)
+    return state.solutions()
