@@ -81,7 +81,7 @@ def spread_measures():
         miss = np.abs(res.params - truth)
         return [miss <= 1.96 * mad, miss <= 1.96 * res.bse, (low <= truth) & (truth <= high)]
 
-    for name in ("hkp_1", "hkp_2", "kt_1"):
+    for name in ("hkp_1", "hkp_2", "hkp_5", "kt_1"):
         cells = (", ".join(map(percent, row)) for row in over_samples(covers, name, 200, 1000))
         labels = ("MAD / 0.6745", "`bse`", "Percentile")
         yield {"Design": f"`{name}`", **dict(zip(labels, cells, strict=True))}

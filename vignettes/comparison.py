@@ -30,13 +30,16 @@ def _as_printed(ours):
     return pd.concat([ours, slopes.reset_index()]).drop_duplicates(KEYS)
 
 
-def beside(name, last_digit):
+def beside(name, last_digit, study=None):
     """One row for each printed figure, with ours, its Monte Carlo error, and their distance z.
 
     The paper's own Monte Carlo error is taken to equal ours, and its rounding is allowed for.
+    Another `study` than the paper's own may cover only some of the figures.
     """
-    ours = _as_printed(pd.read_csv(HERE / "results" / f"{name}.csv")).set_index(KEYS)
+    ours = _as_printed(pd.read_csv(HERE / "results" / f"{study or name}.csv")).set_index(KEYS)
     cells = printed(name).melt(KEYS, var_name="measure", value_name="printed").dropna()
+    if study:
+        cells = cells.merge(ours.index.to_frame(index=False))
     found = [
         ours.loc[tuple(row[KEYS]), [row.measure, f"{row.measure}_mcse"]].to_list()
         for _, row in cells.iterrows()

@@ -5,6 +5,7 @@ numbers in order.
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,9 @@ import pandas as pd
 
 import censreg
 from censreg import Beran
-from censreg.simulate import designs, run
+from censreg.simulate import design, designs, run
+
+from .readings import simplex_from_truth, tail_at_zero, without_jumps, zero_beyond_events
 
 
 def hkp():
@@ -48,6 +51,10 @@ def khan_tamer():
             yield {"design": f"kt_{table}", "methods": methods, "n": n, "reps": 401}
 
 
+def chapter_bandwidths(n):
+    return enumerate((3 * n**-0.25, 8 * n**-0.25, 1000), 1)
+
+
 def chapter_recipes(n):
     """The chapter's settings: one iteration, no tail correction, and three bandwidths."""
     rate, trim, once = n**-0.25, 3 * np.log(n) ** 0.4, {"max_iter": 1, "tail": "none"}
@@ -61,7 +68,7 @@ def chapter_recipes(n):
     }
     recipes = {}
     for method, own in options.items():
-        for k, h in enumerate((3 * rate, 8 * rate, 1000), 1):
+        for k, h in chapter_bandwidths(n):
             second = {"bandwidth": (k + 1) * rate} if method == "gc" else {}
             model = Beran(bandwidth=h)
             recipes[f"{method} h{k}"] = {"method": method, "censoring": model, **own, **second}
@@ -87,7 +94,26 @@ def unequal_censoring():
         yield {**cell, "methods": slow, "n": 400, "reps": 100}
 
 
-STUDIES = {study.__name__: study for study in (hkp, zhou, hvk, khan_tamer, unequal_censoring)}
+def readings():
+    """The cells that another reading may explain, under the printed rows' labels."""
+    for cell in (*hkp(), *khan_tamer()):
+        name, methods = cell["design"], {"buckley_james": tail_at_zero}
+        truth = list(design(name).truth(0.5).values())
+        for method in ("khan_tamer", "ying"):
+            if method in cell["methods"] and name in ("hkp_7", "kt_1", "kt_2", "kt_3", "kt_4"):
+                methods[method] = partial(simplex_from_truth, method, truth)
+        yield {**cell, "methods": methods}
+    for model in range(1, 7):
+        for n, reps in ((50, 1000), (400, 100)):
+            methods = {
+                f"{method} h{k}": partial(reading, h)
+                for method, reading in (("bj_b", without_jumps), ("bj_c", zero_beyond_events))
+                for k, h in chapter_bandwidths(n)
+            }
+            yield {"design": f"uc_{model}", "methods": methods, "n": n, "reps": reps}
+
+
+STUDIES = {one.__name__: one for one in (hkp, zhou, hvk, khan_tamer, unequal_censoring, readings)}
 
 
 def run_study(name, **overrides):
