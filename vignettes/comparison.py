@@ -78,7 +78,8 @@ def plot(cells, measure):
         ax.scatter(some.printed, some.ours, s=16, marker=marker, alpha=0.7, label=method)
     ax.axline((0.1, 0.1), (0.2, 0.2), color="0.4", linewidth=0.8)
     scale = "log" if (cells.printed > 0).all() else "linear"
-    ax.set(xlabel=f"Printed {measure}", ylabel=f"Our {measure}", xscale=scale, yscale=scale)
+    words = measure.replace("_", " ")
+    ax.set(xlabel=f"Printed {words}", ylabel=f"Our {words}", xscale=scale, yscale=scale)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(fontsize="small")
     return ax
