@@ -100,6 +100,15 @@ def test_cross_validation_widens_the_window_when_censoring_is_independent():
     assert chosen("uc_1") < 1.2 < 2 < chosen("uc_5")
 
 
+@pytest.mark.parametrize("method", ["bj_b", "bj_c"])
+def test_windows_that_impute_stay_local_or_say_so(method):
+    frame = censreg.simulate.design("uc_5").sample(400)  # only the response depends on x
+    res = censreg.fit("Surv(y, d) ~ x", frame, method, censoring=Beran(bandwidth="cv"))
+    assert res.details["censoring_bandwidths"]["x"] < 1
+    with pytest.warns(censreg.CensregWarning, match="ignores 'x'"):
+        censreg.fit("Surv(y, d) ~ x", frame, method, censoring=censreg.KaplanMeier())
+
+
 def test_tiny_strata_draw_a_warning():
     with pytest.warns(censreg.CensregWarning, match="too few to estimate"):
         censreg.fit("Surv(y, d) ~ x", sample(), censoring=Strata("z"))

@@ -24,14 +24,20 @@ def rule_of_thumb(continuous: Mapping[str, Array], weights: Array) -> Array:
     return 3 * spread * n ** (-1 / (len(continuous) + 3))
 
 
-def choose(given: Bandwidth, continuous: Mapping[str, Array], cell: Array, sample: Sample) -> Array:
-    """One bandwidth for each continuous variable."""
+def choose(
+    given: Bandwidth, continuous: Mapping[str, Array], cell: Array, sample: Sample, events_too: bool
+) -> Array:
+    """One bandwidth for each continuous variable.
+
+    `events_too` says that the windows will estimate the response's distribution as well.
+    """
     rule = rule_of_thumb(continuous, sample.weights)
     if given is None:
         return rule
     if isinstance(given, str):
         scaled = np.column_stack(list(continuous.values())) / rule
-        return rule * _cross_validate(scaled, cell, sample)
+        outcomes = [~sample.event, sample.event][: 1 + events_too]
+        return rule * min(_cross_validate(scaled, cell, sample, occurs) for occurs in outcomes)
     if isinstance(given, Mapping):
         if set(given) <= set(continuous):
             return np.array([given.get(name, h) for name, h in zip(continuous, rule, strict=True)])
@@ -43,24 +49,24 @@ def choose(given: Bandwidth, continuous: Mapping[str, Array], cell: Array, sampl
     )
 
 
-def _cross_validate(scaled: Array, cell: Array, sample: Sample) -> float:
-    """The multiple of the rule that best predicts each row's censoring from the other rows.
+def _cross_validate(scaled: Array, cell: Array, sample: Sample, occurs: Array) -> float:
+    """The multiple of the rule that best predicts, from the other rows, when each row `occurs`.
 
-    Time is cut into periods with equal shares of the censorings, and the score is the Poisson
-    log-likelihood of a hazard that is constant in each. Events only end a row's time at risk, so
-    unlike a score on the censoring times alone this one is not misled by them. Half a censoring
-    at the pooled rate is added to each window, so that no predicted hazard is 0.
+    Time is cut into periods with equal shares of the occurrences, and the score is the Poisson
+    log-likelihood of a hazard that is constant in each. The other outcome only ends a row's time
+    at risk, so it does not mislead the score. Half an occurrence at the pooled rate is added to
+    each window, so that no predicted hazard is 0.
     """
     rows = np.linspace(0, sample.n - 1, min(sample.n, _ROWS)).round().astype(np.int64)
-    y, weights, censored = sample.y[rows], sample.weights[rows], ~sample.event[rows]
-    if not censored.any():
+    y, weights, occurs = sample.y[rows], sample.weights[rows], occurs[rows]
+    if not occurs.any():
         return 1.0
     scaled = scaled[rows] * (rows.size / sample.n) ** (1 / (scaled.shape[1] + 3))
     ends = np.unique(
-        sorted_quantile(y[censored], weights[censored], np.arange(1, _PERIODS + 1) / _PERIODS)
+        sorted_quantile(y[occurs], weights[occurs], np.arange(1, _PERIODS + 1) / _PERIODS)
     )
     period = np.searchsorted(ends, y)[:, None] - np.arange(ends.size)
-    hits = weights[:, None] * (censored[:, None] & (period == 0))
+    hits = weights[:, None] * (occurs[:, None] & (period == 0))
     exposure = weights[:, None] * np.where(period == 0, 0.5, period > 0)
     prior = 0.5 * ratio(exposure.sum(axis=0), hits.sum(axis=0))
     scores = []

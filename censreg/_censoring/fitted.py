@@ -27,7 +27,7 @@ def check_model(model: object) -> None:
 class Censoring:
     """What does not depend on the row weights is prepared here, once."""
 
-    def __init__(self, sample: Sample, model: Model) -> None:
+    def __init__(self, sample: Sample, model: Model, events_too: bool = False) -> None:
         self.model, self.sample = model, sample
         self.variables: list[str] = []
         self.bandwidths: dict[str, float] = {}
@@ -47,15 +47,17 @@ class Censoring:
             count = self.cell.max() + 1
             self.description = f"Kaplan-Meier in {count} strata of {', '.join(self.variables)}"
         elif isinstance(model, Beran):
-            self._prepare_beran(model)
+            self._prepare_beran(model, events_too)
 
-    def _prepare_beran(self, model: Beran) -> None:
+    def _prepare_beran(self, model: Beran, events_too: bool) -> None:
         self.variables = list(model.variables or self.sample.formula_variables)
         continuous, factors = self.sample.covariates(self.variables)
         self.cell = cells(list(factors.values()), self.sample.n)
         parts = [f"{name} (exact)" for name in factors]
         if continuous:
-            widths = bandwidth.choose(model.bandwidth, continuous, self.cell, self.sample)
+            widths = bandwidth.choose(
+                model.bandwidth, continuous, self.cell, self.sample, events_too
+            )
             self.bandwidths = dict(zip(continuous, map(float, widths), strict=True))
             self.windows, lattice = self.smoothing_windows(widths)
             how = ", cross-validated" if model.bandwidth == "cv" else ""

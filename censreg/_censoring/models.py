@@ -86,7 +86,8 @@ class Beran:
     bandwidth : float, sequence, dict or "cv", optional
         Half-widths for the k continuous variables, in their units. The default is
         ``3 * sd * n ** (-1 / (k + 3))``; "cv" scales it by leave-one-out cross-validation of
-        the censoring hazard. Replicates keep the bandwidth of the fit.
+        the censoring hazard, and for `bj_b` and `bj_c` the response's too. Replicates keep the
+        bandwidth of the fit.
     max_pairs : int, optional
         The most pairs of a window and a row to hold; by default 2 million or 20 a row,
         whichever is more. Past it, rows share windows centred on a fine lattice.

@@ -42,6 +42,8 @@ class Estimator(ABC):
     wild: ClassVar[bool] = False
     """Whether replicates can land far off, so that the errors must leave such ones out."""
     two_limits: ClassVar[bool] = False
+    local_events: ClassVar[bool] = False
+    """Whether the censoring model's windows also estimate the response's distribution."""
     step_name: ClassVar[str | None] = None
     """What `Solutions.steps` counts; None for a closed form."""
 
@@ -95,7 +97,9 @@ class Estimator(ABC):
         return self.tau
 
     def use_censoring(self, model: Model | None, default: Model | None = None) -> Censoring:
-        self.censoring = Censoring(self.sample, model or default or KaplanMeier())
+        self.censoring = Censoring(
+            self.sample, model or default or KaplanMeier(), self.local_events
+        )
         return self.censoring
 
     def starting_point(self, start: Any) -> Array | None:

@@ -11,7 +11,7 @@ from .._censoring import bandwidth
 from .._censoring.fitted import Censoring
 from .._censoring.models import Beran, Model
 from .._censoring.windows import smoother
-from .._errors import InputError, check_number
+from .._errors import InputError, check_number, listing
 from .._sample import TIE, Sample
 from .._solvers.curves import Curves, ProductLimit
 from .._solvers.linear import least_squares, ratio
@@ -157,7 +157,7 @@ class Stute(Synthetic):
 class LocalImputation(Synthetic):
     """Imputes from F, the response's product-limit estimate in the censoring model's windows."""
 
-    smooths = True
+    smooths = local_events = True
 
     def __init__(
         self, sample: Sample, *, censoring: Model | None = None, tail: str = "efron"
@@ -170,6 +170,16 @@ class LocalImputation(Synthetic):
                 "windows, and known limits have none. Use Beran or Strata, or method='bj_a'."
             )
         self.product_limit = ProductLimit(self.model.windows, sample.y, sample.event)
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        super().report(fit, report)
+        ignored = [v for v in self.sample.formula_variables if v not in self.model.variables]
+        if ignored and not self.sample.event.all():
+            report.warnings.append(
+                "This method imputes from the rows in each window of the censoring model, which "
+                f"ignores {listing(ignored)}. That pulls their effects towards 0. Use "
+                "censoring=Beran(), or method='bj_a' or 'buckley_james'."
+            )
 
     def _tail(self, weights: Array, survivor: Curves) -> tuple[Array, Array]:
         """The mass that Efron's rule adds for each row, and where."""
