@@ -32,8 +32,8 @@ ax = plot(cells, "sd")
 # its standard deviation. Our margin `c0` has a floor that the paper's lacks; we do not know that
 # this is the cause.
 #
-# **`ying`'s intervals** are not the paper's: it inverts a test, and we resample. Ours cover too
-# seldom in Model B under heavy censoring, where its equations have many near-roots.
+# **`ying`'s intervals** are not the paper's: it inverts a test, and we resample. Ours are nearer
+# their nominal level in most rows.
 #
 # **`ying`'s spread** is smaller than printed. The paper searches a grid for the lowest point, and
 # we take the near-root by a consistent start, so most of the gap that it reports between the two
