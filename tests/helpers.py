@@ -60,3 +60,8 @@ def python(code, **options):
 def text(table):
     """A table's text without its line breaks."""
     return " ".join(str(table).split())
+
+
+def patients(rng):
+    """A sample with an integer age and a text arm."""
+    return sample(120).assign(age=rng.integers(20, 70, 120), arm=rng.choice(["a", "b", "c"], 120))

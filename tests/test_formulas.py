@@ -10,17 +10,13 @@ from numpy.testing import assert_allclose
 
 import censreg
 
-from .helpers import refused, sample
+from .helpers import patients, refused
 
 
 @pytest.fixture
 def frame():
     rng = np.random.default_rng(1)
-    return sample(120).assign(
-        age=rng.integers(20, 70, 120),
-        arm=rng.choice(["a", "b", "c"], 120),
-        k=rng.integers(1, 4, 120),
-    )
+    return patients(rng).assign(k=rng.integers(1, 4, 120))
 
 
 def fit(formula, frame, **options):

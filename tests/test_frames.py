@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import censreg
 
-from .helpers import refused, sample, text
+from .helpers import patients, refused, sample, text
 
 FORMULA = "Surv(y, d) ~ age + I(age**2) + arm + flag"
 
@@ -18,11 +18,7 @@ FORMULA = "Surv(y, d) ~ age + I(age**2) + arm + flag"
 @pytest.fixture
 def frame():
     rng = np.random.default_rng(1)
-    return sample(120).assign(
-        age=rng.integers(20, 70, 120),
-        arm=rng.choice(["a", "b", "c"], 120),
-        flag=rng.random(120) < 0.5,
-    )
+    return patients(rng).assign(flag=rng.random(120) < 0.5)
 
 
 def same_fit(first, second, formula=FORMULA, **options):
