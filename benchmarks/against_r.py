@@ -3,9 +3,11 @@
 Needs Debian's r-cran-quantreg and r-cran-rms. Both sides are warm and start from the formula.
 """
 
+import hashlib
 import subprocess
 import tempfile
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -125,7 +127,25 @@ def compare(label, rival, target, frame, work, code, check):
     }
 
 
+def gain(label, replicates, work):
+    """One thread and two take turns, so that a busy spell of the machine slows both."""
+    work(2)
+    turns = [[timed(partial(work, n), budget=1e-9)[1] for n in (1, 2)] for _ in range(5)]
+    one, two = np.min(turns, axis=0)
+    times = {"One thread": seconds(one), "Two": seconds(two), "Gain": f"{one / two:.2f}"}
+    return {"Work": label, "Replicates": replicates, **times}
+
+
+def hash_blocks(n_jobs):
+    with ThreadPoolExecutor(n_jobs) as pool:
+        list(pool.map(hashlib.sha256, [bytes(2**22)] * 400))
+
+
 def threads():
+    def errors(*arguments, n_boot):
+        return lambda n: censreg.fit(*arguments, n_boot=n_boot, n_jobs=n, progress=False).bse
+
+    yield gain("SHA-256 without the GIL: what the machine allows", "", hash_blocks)
     heart, rows = censreg.datasets.load_stanford_heart(), wide(10_000)
     for label, formula, frame, method, n_boot in (
         ("Heart, `rclad`", HEART, heart, "rclad", 1000),
@@ -134,10 +154,7 @@ def threads():
         ("Wide, 10,000 rows, `rclad`", SURV, rows, "rclad", 1000),
         ("Wide, 10,000 rows, `buckley_james`", SURV, rows, "buckley_james", 1000),
     ):
-        work = partial(censreg.fit, formula, frame, method, n_boot=n_boot, progress=False)
-        one, two = (timed(lambda n=n, work=work: work(n_jobs=n).bse)[1] for n in (1, 2))
-        times = {"One thread": seconds(one), "Two": seconds(two), "Gain": f"{one / two:.2f}"}
-        yield {"Work": label, "Replicates": f"{n_boot:,}", **times}
+        yield gain(label, f"{n_boot:,}", errors(formula, frame, method, n_boot=n_boot))
 
 
 if __name__ == "__main__":

@@ -74,10 +74,10 @@ class Imputing(Iterated):
         def step(beta: Array, active: Array) -> Array:
             residuals = complete(beta, active)
             residuals *= _rows(weights, active)
-            return beta + times(inverse[active], residuals @ XT.T)
+            return beta + times(inverse[active], np.dot(residuals, XT.T))
 
         found = self._iterate(
-            step, times(inverse, (weights * self.sample.y) @ XT.T), warm is not None
+            step, times(inverse, np.dot(weights * self.sample.y, XT.T)), warm is not None
         )
         if warm is not None:
             return found

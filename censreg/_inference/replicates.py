@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -72,7 +73,7 @@ class _Batches:
     fits: Sequence[Solutions]
     plan: Plan
 
-    @property
+    @cached_property
     def sizes(self) -> list[int]:
         size = int(np.clip(_BATCH_FLOATS // self.estimators[0].sample.n, 1, 125))
         return [min(size, self.plan.n_boot - start) for start in range(0, self.plan.n_boot, size)]

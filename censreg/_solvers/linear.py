@@ -1,4 +1,7 @@
-"""Weighted least squares for many weight vectors at once."""
+"""Weighted least squares for many weight vectors at once.
+
+Sums over rows use `np.dot`, since ``@`` holds the GIL when its result is small.
+"""
 
 from __future__ import annotations
 
@@ -16,12 +19,13 @@ def grams(XT: Array, weights: Array) -> Array:
     out = np.zeros((len(weights), p, p))
     for start in range(0, n, CHUNK):
         part, mass = XT[:, start : start + CHUNK], weights[:, start : start + CHUNK]
+        part, mass = np.ascontiguousarray(part), np.ascontiguousarray(mass)
         if len(weights) < p:
             for b, row in enumerate(mass):
-                out[b] += (part * row) @ part.T
+                out[b] += np.dot(part * row, part.T)
         else:
             for j in range(p):
-                out[:, j] += mass @ (part * part[j]).T
+                out[:, j] += np.dot(mass, (part * part[j]).T)
     return out
 
 
@@ -39,7 +43,7 @@ def times(matrices: Array, vectors: Array) -> Array:
 
 def least_squares(XT: Array, y: Array, weights: Array) -> Array:
     """Coefficients (B, p) for a response of shape (n,) or (B, n)."""
-    return solve_symmetric(grams(XT, weights), (weights * y) @ XT.T)
+    return solve_symmetric(grams(XT, weights), np.dot(weights * y, XT.T))
 
 
 def ratio(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) -> Array:
