@@ -89,8 +89,8 @@ class Beran:
         the censoring hazard, and for `bj_b` and `bj_c` the response's too. Replicates keep the
         bandwidth of the fit.
     max_pairs : int, optional
-        The most pairs of a window and a row to hold; by default 2 million or 20 a row,
-        whichever is more. Past it, rows share windows centred on a fine lattice.
+        The most pairs of a window and a row to hold; by default 2 million, or 20 a row if
+        nothing less will do. Past it, rows share windows centred on a lattice.
 
     Examples
     --------

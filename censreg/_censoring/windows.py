@@ -32,10 +32,11 @@ def kernel_windows(
     from scipy.spatial import KDTree
 
     n = len(scaled)
-    budget = max(2_000_000, 20 * n) if max_pairs is None else max_pairs
     points = np.column_stack([scaled, 3.0 * cell])  # rows of different cells are never in reach
     tree = KDTree(points, balanced_tree=False)
     for lattice in (None, *_LATTICES):
+        # Only the coarsest lattice may grow with n: by then a finer one buys little but memory.
+        budget = max_pairs or max(2_000_000, 20 * n * (lattice == _LATTICES[-1]))
         centres = points if lattice is None else np.round(points * lattice) / lattice
         window = cells(list(centres.T), n)
         anchors = np.empty((window.max() + 1, points.shape[1]))
