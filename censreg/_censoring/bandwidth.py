@@ -36,7 +36,7 @@ def choose(
         return rule
     if isinstance(given, str):
         scaled = np.column_stack(list(continuous.values())) / rule
-        outcomes = [~sample.event, sample.event][: 1 + events_too]
+        outcomes = [~sample.event, sample.event] if events_too else [~sample.event]
         return rule * min(_cross_validate(scaled, cell, sample, occurs) for occurs in outcomes)
     if isinstance(given, Mapping):
         if set(given) <= set(continuous):

@@ -73,6 +73,11 @@ class Censoring:
         scaled = (values - values.min(axis=0)) / widths
         return kernel_windows(scaled, self.cell, getattr(self.model, "max_pairs", None))
 
+    @property
+    def ignored(self) -> list[str]:
+        """The formula's variables that this model leaves out."""
+        return [name for name in self.sample.formula_variables if name not in self.variables]
+
     @cached_property
     def windows(self) -> Windows:
         return group_windows(self.cell)

@@ -36,7 +36,8 @@ def kernel_windows(
     tree = KDTree(points, balanced_tree=False)
     for lattice in (None, *_LATTICES):
         # Only the coarsest lattice may grow with n: by then a finer one buys little but memory.
-        budget = max_pairs or max(2_000_000, 20 * n * (lattice == _LATTICES[-1]))
+        growing = 20 * n if lattice == _LATTICES[-1] else 0
+        budget = max_pairs or max(2_000_000, growing)
         centres = points if lattice is None else np.round(points * lattice) / lattice
         window = cells(list(centres.T), n)
         anchors = np.empty((window.max() + 1, points.shape[1]))

@@ -117,8 +117,8 @@ class Clad(Rclad):
         super().__init__(sample, tau=tau, censoring=KnownLimits(), start=start)
 
 
-def pilot(censoring: Censoring, tau: float = 0.5) -> Rclad:
-    """`Rclad` under a bound model, for methods that need a robust start; `tau` is the user's."""
+def pilot(censoring: Censoring, tau: float = 0.5) -> tuple[Rclad, Array]:
+    """`Rclad` and its coefficients, for methods that need a robust start; `tau` is the user's."""
     estimator = Rclad(censoring.sample, tau=tau)
     estimator.model = censoring
-    return estimator
+    return estimator, estimator.solve(censoring.sample.weights[None]).beta[0]

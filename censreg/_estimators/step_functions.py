@@ -62,8 +62,7 @@ class StepFunction(Estimator):
 
     @cached_property
     def _pilot(self) -> tuple[Rclad, Array]:
-        estimator = pilot(self._follow_up, self.sample.oriented(self.level))
-        return estimator, estimator.solve(self.sample.weights[None]).beta[0]
+        return pilot(self._follow_up, self.sample.oriented(self.level))
 
     def _moves(self, weights: Array, scale: float) -> Array:
         """How far `rclad` moves under each weight vector, up to one residual scale."""

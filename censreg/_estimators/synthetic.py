@@ -173,7 +173,7 @@ class LocalImputation(Synthetic):
 
     def report(self, fit: Solutions, report: Report) -> None:
         super().report(fit, report)
-        ignored = [v for v in self.sample.formula_variables if v not in self.model.variables]
+        ignored = self.model.ignored
         if ignored and not self.sample.event.all():
             report.warnings.append(
                 "This method imputes from the rows in each window of the censoring model, which "

@@ -54,7 +54,7 @@ class Rstls(Estimator):
         sample, curves = self.sample, self.model.curves(weights)
         start = self.start if warm is None else warm
         if start is None:
-            start = pilot(self.model).solve(sample.weights[None]).beta[0]
+            _, start = pilot(self.model)
         # Short steps keep the descent from leaping onto the flat beyond follow-up.
         longest = 0.5 * max(1.0, float(np.average(np.abs(sample.y), weights=sample.weights)))
         return newton(

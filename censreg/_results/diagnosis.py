@@ -46,7 +46,7 @@ def _censoring(fit: Fit, alpha: float) -> _Check:
     sample, model = fit.sample, fit.estimator.censoring
     question, XT, cell = "Censoring depends on covariates", _slopes(sample), np.zeros(sample.n, int)
     matters = model is not None and model.limit is None
-    if model is not None and set(sample.formula_variables) <= set(model.variables):
+    if model is not None and not model.ignored:
         matters = False
     elif model is not None and model.variables:
         # Test what the model leaves out, within groups of rows that it treats as alike.
@@ -55,9 +55,7 @@ def _censoring(fit: Fit, alpha: float) -> _Check:
             smoothed = sample.covariates(list(model.bandwidths))[0]
             bins = [np.floor((x - x.min()) / model.bandwidths[k] * 2) for k, x in smoothed.items()]
             cell = cells([cell, *bins], sample.n)
-            continuous, factors = sample.covariates(
-                [name for name in sample.formula_variables if name not in model.variables]
-            )
+            continuous, factors = sample.covariates(model.ignored)
             columns = [(x - x.mean()) / x.std() for x in continuous.values()]
             XT = np.array(
                 columns + [c == k for c in factors.values() for k in range(c.max() + 1)], float
