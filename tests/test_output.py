@@ -126,6 +126,16 @@ def test_the_fit_plot_shows_the_data_and_the_curve(lung):
     assert [tick.get_text() for tick in res.plot(x="sex").get_xticklabels()] == ["1", "2"]
 
 
+def test_a_long_list_of_held_values_stays_inside_the_figure():
+    formula = "Censored(hours, left=0) ~ experience + nwincome + education + age + youngkids"
+    res = censreg.fit(f"{formula} + oldkids", censreg.datasets.load_mroz(), "tobit")
+    ax = res.plot(x="experience")
+    ax.figure.draw_without_rendering()
+    box = ax.xaxis.label.get_window_extent()
+    assert "oldkids" in ax.get_xlabel()
+    assert 0 <= box.x0 < box.x1 <= ax.figure.bbox.width
+
+
 def test_the_curves_are_kaplan_meier_estimates():
     frame = {"y": [4, 2, 1, 5, 2, 3, 5], "d": [0, 1, 1, 1, 0, 1, 0]}
     res = censreg.fit("Surv(y, d) ~ 1", frame)

@@ -5,6 +5,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import LogLocator
 
 HERE = Path(__file__).parent
 KEYS = ["design", "n", "method", "coefficient"]
@@ -80,6 +81,11 @@ def plot(cells, measure):
     scale = "log" if (cells.printed > 0).all() else "linear"
     words = measure.replace("_", " ")
     ax.set(xlabel=f"Printed {words}", ylabel=f"Our {words}", xscale=scale, yscale=scale)
+    if scale == "log":
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(fontsize="small")
     return ax

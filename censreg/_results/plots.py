@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -108,9 +109,8 @@ def _fit(result: Result, x: str | None, alpha: float, ax: Axes | None) -> Axes:
         middle, low, high = (line + rows["resid"].mean() for line in (middle, low, high))
 
     remark = ", ".join(f"{name} = {_text(value)}" for name, value in held.items())
-    shown = (
-        f"{x}\n(fit at {remark if len(remark) < 70 else 'typical values of the other variables'})"
-    )
+    remark = remark if len(remark) < 70 else "typical values of the other variables"
+    shown = f"{x}\n" + textwrap.fill(f"(fit at {remark})", 55)
     ax = _axes(ax, shown if held else x, fit.record.response)
     places = values.to_numpy()
     if levels:
