@@ -1,5 +1,6 @@
 """Buckley-James, the unequal-censoring family, stute, rstls and scls."""
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,8 +8,9 @@ from scipy.integrate import quad
 
 import censreg
 from censreg import Beran
-from censreg._solvers.fixed_point import iterate
-from censreg._solvers.solution import UNBOUNDED
+from censreg._solvers import fixed_point
+from censreg._solvers.cycles import conclude
+from censreg._solvers.solution import CONVERGED, UNBOUNDED, UNFINISHED
 
 from . import literal
 from .helpers import HEART, arrays, refused, sample, text
@@ -155,17 +157,42 @@ def test_the_completed_response_is_the_one_at_the_estimate(lung):
     assert_allclose(res.completed_response, expected)
 
 
+@numba.njit
+def judged(path, k, drift, mean):
+    return conclude(path, k, 1e-9, drift, mean)
+
+
+def followed(step, start, drift=0.0):
+    path, mean = np.full((1001, 1), start), np.empty(1)
+    for k in range(1, 1001):
+        path[k] = step(path[k - 1])
+        status, length, exact = judged(path, k, drift, mean)
+        if status != UNFINISHED:
+            break
+    return status, length, exact, mean[0]
+
+
 @pytest.mark.parametrize("length", [1, 2, 7, 150])
 def test_cycles_of_any_length_are_averaged(length):
-    found = iterate(
-        lambda b, _: np.where(b < 0, b + 1, (b + 1) % length), np.array([[-3.0]]), 1e-9, 0, 1000
-    )
-    assert found.extra["cycle"][0] == length
-    assert found.beta[0, 0] == pytest.approx((length - 1) / 2)
+    found = followed(lambda b: np.where(b < 0, b + 1, (b + 1) % length), -3.0)
+    assert found == (CONVERGED, length, True, pytest.approx((length - 1) / 2))
+
+
+def test_a_path_that_wanders_on_the_spot_is_averaged_but_a_drift_is_not():
+    status, _, exact, mean = followed(lambda b: (b + np.sqrt(0.5)) % 1, 0.0, drift=0.02)
+    assert (status, exact, mean) == (CONVERGED, False, pytest.approx(0.5, abs=0.03))
+    assert followed(lambda b: b + 1e-6, 0.0, drift=0.02)[0] == UNFINISHED
 
 
 def test_divergence_is_stopped_and_reported():
-    assert iterate(lambda b, _: 3 * b, np.ones((1, 1)), 1e-9, 0, 1000).status[0] == UNBOUNDED
+    assert followed(lambda b: 3 * b, 1.0)[0] == UNBOUNDED
+
+
+@pytest.mark.parametrize("method", ["buckley_james", "bj_a", "miller", "lam"])
+def test_pausing_for_checkpoints_changes_nothing(heart, method, monkeypatch):
+    whole = censreg.fit(HEART, heart, method, n_boot=20).draws
+    monkeypatch.setattr(fixed_point, "_WORK", 1)
+    assert_allclose(censreg.fit(HEART, heart, method, n_boot=20).draws, whole, rtol=1e-9)
 
 
 def test_an_unfinished_iteration_says_so_but_can_be_resampled(heart):

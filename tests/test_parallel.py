@@ -34,6 +34,7 @@ def test_a_progress_bar_shows_on_request_and_not_for_quick_work(heart, capsys):
 
 def test_slow_work_shows_progress_by_itself(heart, capsys, monkeypatch):
     monkeypatch.setattr(censreg._progress, "_QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(censreg._solvers.fixed_point, "_WORK", 100)
     draws(heart, "buckley_james")
     shown = capsys.readouterr().err
     assert "fitting buckley_james" in shown

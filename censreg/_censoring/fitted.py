@@ -108,22 +108,17 @@ class Censoring:
 
     def inverse_weights(self, curves: Curves) -> Array:
         """``d / S(y-)``, (B, n)."""
-        return ratio(self.sample.event, curves.read(curves.values, self._before))
+        return ratio(self.sample.event, curves.read(curves.values, self.places[:1]))
 
     @cached_property
-    def _before(self) -> Array:
-        return self.fitted.locate(self.sample.y - TIE)
-
-    @cached_property
-    def own_knot(self) -> Array:
-        """The last knot at or before each row's response."""
-        return self.fitted.locate(self.sample.y + TIE)[0]
+    def places(self) -> Array:
+        return self.fitted.places(self.sample.y)
 
     def tail_weights(self, weights: Array, efron: bool) -> Array:
         """`inverse_weights`; under Efron's rule, each window's largest value counts as an event."""
         curves = self.curves(weights)
         counts = self.sample.event | (efron and self.sample.y >= self.largest(weights))
-        return ratio(counts, curves.read(curves.values, self._before))
+        return ratio(counts, curves.read(curves.values, self.places[:1]))
 
     def largest(self, weights: Array) -> Array:
         """The largest response with any weight in each row's window, (B, n)."""

@@ -14,7 +14,7 @@ from .._sample import Sample, cells
 from .._solvers.curves import Curves, ProductLimit
 from .._solvers.linear import grams, least_squares
 from .._solvers.location_scale import boundary_kernels, location_and_scale, widened
-from .._solvers.residuals import completed
+from .._solvers.residuals import kaplan_meier
 from .._solvers.solution import CONVERGED, SINGULAR, Solutions
 from .._types import Array
 from .base import RESAMPLING, Estimator, Report
@@ -81,8 +81,9 @@ class Hvk(Estimator):
             return None
         location, spread = location[: len(tried)], _positive(spread[: len(tried)], weights)
         each = np.tile(weights, (len(tried), 1))
-        imputed = location + spread * completed((y - location) / spread, event, each, True)
-        responses = np.where(event, y, imputed)
+        errors = (y - location) / spread
+        kaplan_meier(errors, event, each, efron=True, complete=True)
+        responses = np.where(event, y, location + spread * errors)
         betas = least_squares(XT, responses, each)
         squares = (responses - betas @ XT) ** 2 @ weights
         best = int(np.argmax(squares <= squares.min() * (1 + 1e-10)))

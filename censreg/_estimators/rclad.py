@@ -13,7 +13,7 @@ from .._progress import checkpoint
 from .._sample import Sample, sorted_quantile
 from .._solvers.censored_quantile import minimise_censored
 from .._solvers.curves import Curves, flat_curves
-from .._solvers.linear import least_squares
+from .._solvers.linear import least_squares, ratio
 from .._solvers.solution import CONVERGED, Solutions
 from .._solvers.thinning import thinnings
 from .._types import Array
@@ -44,60 +44,51 @@ class Rclad(Estimator):
         self.model = self.use_censoring(censoring, limits_or_pooled(sample))
         self.start = self.starting_point(start)
 
-    def _costs(self, weights: Array, curves: Curves) -> tuple[Array, Array]:
-        sample = self.sample
-        left = self.level * weights
-        if sample.lower is not None:
-            left = left * (sample.y > sample.lower)
-        return left, (1 - self.level) * weights * self.model.inverse_weights(curves)
-
-    def _descend(self, curves: Curves, left: Array, gain: Array, start: Array) -> Solutions:
+    def _descend(self, curves: Curves, weights: Array, start: Array) -> Solutions:
         checkpoint()
-        rows = (self.sample.XT, self.sample.y, self.sample.lower)
-        return minimise_censored(*rows, curves, self.model.own_knot, left, gain, start, RADIUS)
+        sample = self.sample
+        rows = (sample.XT, sample.y, sample.event, sample.lower)
+        return minimise_censored(
+            *rows, curves, self.model.places, weights, self.level, start, RADIUS
+        )
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
         curves = self.model.curves(weights)
-        left, gain = self._costs(weights, curves)
         if warm is not None:
-            return self._descend(curves, left, gain, warm)
+            return self._descend(curves, weights, warm)
         first, *rest = thinnings(self.sample.XT, weights[0])
-        found = self._best_of_starts(first(weights), curves, first(left), first(gain))
+        found = self._best_of_starts(curves, first(weights))
         for thin in rest:
-            found = self._descend(curves, thin(left), thin(gain), found.beta)
+            found = self._descend(curves, thin(weights), found.beta)
         return found
 
-    def _best_of_starts(
-        self, weights: Array, curves: Curves, left: Array, gain: Array
-    ) -> Solutions:
-        starts = self._starts(weights, gain) if self.start is None else [self.start]
-        found = [self._descend(curves, left, gain, start) for start in starts]
+    def _best_of_starts(self, curves: Curves, weights: Array) -> Solutions:
+        starts = self._starts(curves, weights) if self.start is None else [self.start]
+        found = [self._descend(curves, weights, start) for start in starts]
         losses = np.array(
             [s.extra["loss"][0] if s.status[0] == CONVERGED else np.inf for s in found]
         )
         return found[int(np.argmax(losses <= losses.min() + 1e-11 * self.sample.n))]
 
-    def _starts(self, weights: Array, gain: Array) -> list[Array]:
+    def _starts(self, curves: Curves, weights: Array) -> list[Array]:
         """Fits that outliers cannot drag away, biased in different ways by the censoring."""
-        sample, tau = self.sample, self.level
-        rows = np.flatnonzero(weights[0])
-        XT, y = sample.XT.take(rows, axis=1), sample.y[rows]
-        weights, inverse = weights[:, rows], gain[:, rows] / (1 - tau)
+        sample, rows = self.sample, np.flatnonzero(weights[0])
+        XT, y, weights = sample.XT.take(rows, axis=1), sample.y[rows], weights[:, rows]
+        inverse = ratio(sample.event[rows], curves.values[:, self.model.places[0, rows]])
         clipped = np.clip(y, *sorted_quantile(y, weights[0], [0.05, 0.95]))
         starts = [least_squares(XT, clipped, weights)[0]]
         # With flat curves the objective is a plain quantile problem, and one kernel serves both.
-        plain = flat_curves(rows.size, 1)
-        for mass in (weights, inverse, weights * sample.observed[rows]):
-            costs = (tau * mass, (1 - tau) * mass)
-            found = minimise_censored(XT, y, None, plain, plain.last, *costs, starts[0], 0)
-            starts.append(found.beta[0])
+        flat = flat_curves(rows.size, 1)
+        plain = (XT, y, np.ones(rows.size, bool), None, flat, flat.places(y))
+        for mass in (weights, weights * inverse, weights * sample.observed[rows]):
+            starts.append(minimise_censored(*plain, mass, self.level, starts[0], 0).beta[0])
         return starts[1:] + starts[:1]
 
     def objective(self, beta: Array, fit: Solutions) -> float:
         sample, curves = self.sample, self.model.fitted
         u = beta @ sample.XT
         u = u if sample.lower is None else np.maximum(u, sample.lower)
-        excess = np.maximum(curves.area(u) - curves.area(sample.y), 0)
+        excess = np.maximum(curves.area(u) - curves.area(sample.y, self.model.places[1:2]), 0)
         above = (1 - self.level) * self.model.inverse_weights(curves) * excess
         return self.mean(self.level * np.maximum(sample.y - u, 0) + above, 1)
 

@@ -155,7 +155,7 @@ class Yang(Equations):
         sample = self.sample
 
         def value(fits: Array) -> Array:
-            hazards = hazards_at_zero(sample.y - fits, sample.event, weights, self.columns)
+            hazards = hazards_at_zero(fits, sample.y, sample.event, weights, self.columns)
             return (((hazards + np.log1p(-self.level)) @ self.contrasts) ** 2).sum(axis=2)
 
         return value

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numbers
 import uuid
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from typing import Any
 
 import cloudpickle
@@ -33,6 +34,7 @@ class _Job:
 
 
 def _run(job: _Job, batch: int) -> Any:
+    job.stop_if_abandoned()
     with listening(job.stop_if_abandoned):
         return job.work(batch)
 
@@ -50,11 +52,23 @@ def check_jobs(n_jobs: Any) -> int | None:
     return None if n_jobs is None else int(n_jobs)
 
 
+def _on_threads(job: _Job, count: int, workers: int) -> Iterator[Any]:
+    """joblib's own threads are polled every 10 ms, which is a large part of a small bootstrap."""
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield from pool.map(partial(_run, job), range(count))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
 def _results(job: _Job, count: int, n_jobs: int | None, prefer: str) -> Iterable[Any]:
     backend = joblib.parallel.get_active_backend(prefer=prefer)[0]
     n_jobs = n_jobs or joblib.parallel.get_active_backend()[1] or -1
-    if n_jobs == 1 or backend.effective_n_jobs(n_jobs) == 1:
+    workers = 1 if n_jobs == 1 else backend.effective_n_jobs(n_jobs)
+    if workers == 1:
         return (_run(job, batch) for batch in range(count))
+    if type(backend) is joblib.parallel.ThreadingBackend:
+        return _on_threads(job, count, workers)
     shared = job
     if hasattr(backend, "client"):
         # On Dask, send the data once, as a task. Unlike data that joblib scatters, the scheduler

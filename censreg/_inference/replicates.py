@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,6 +15,7 @@ from .._errors import listing
 from .._progress import checkpoint
 from .._sample import Sample
 from .._solvers.linear import grams
+from .._solvers.loops import tally
 from .._solvers.solution import CONVERGED, FAILURES, UNFINISHED, Solutions
 from .._types import Array
 from .parallel import run_batches
@@ -54,15 +56,54 @@ class Draws:
 def replicate_weights(sample: Sample, kind: str, count: int, rng: np.random.Generator) -> Array:
     """The sample's weights times multinomial counts or unit exponentials, drawn by cluster."""
     units = sample.n if sample.cluster is None else int(sample.cluster.max()) + 1
-    multipliers: Array
     if kind == "perturbation":
         multipliers = rng.standard_exponential((count, units))
     else:
-        picks = rng.integers(units, size=(count, units)) + units * np.arange(count)[:, None]
-        multipliers = np.bincount(picks.ravel(), minlength=count * units).reshape(count, units)
+        multipliers = np.zeros((count, units))
+        tally(rng.integers(units, size=(count, units), dtype=np.uint32), multipliers)
     if sample.cluster is not None:
         multipliers = multipliers.take(sample.cluster, axis=1)
-    return multipliers * sample.weights
+    multipliers *= sample.weights
+    return multipliers
+
+
+class _Events:
+    """Tells which weight vectors leave events that identify every coefficient."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample, self.design = sample, sample.event_design()
+        events = np.flatnonzero(sample.observed)
+        self.some = events[:: max(1, events.size // (12 * sample.p + 50))]
+        self.part = self.design.take(self.some, axis=1)
+
+    def lacking(self, weights: Array) -> dict[int, str]:
+        """For each weight vector that does not, the cause."""
+        sample, floor = self.sample, 1e-10 * self.sample.n
+        few = grams(self.part, weights.take(self.some, axis=1))
+        with suppress(np.linalg.LinAlgError):
+            # As a rule a few events are enough, and the others can only add to them.
+            np.linalg.cholesky(few - floor * np.eye(sample.p))
+            return {}
+        all_events = grams(self.design, weights * sample.observed)
+        return {
+            int(b): "no events were drawn that identify "
+            + listing(sample.unidentified(all_events[b] / sample.n))
+            for b in np.flatnonzero(np.linalg.eigvalsh(all_events)[:, 0] <= floor)
+        }
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """A batch's raw results. Workers leave the bookkeeping, which needs the GIL, for the end."""
+
+    lacking: dict[int, str]
+    """The replicates that were not tried, and why."""
+    found: list[list[tuple[Array, Array]]]
+    """For each part of the rest, each fit's coefficients and statuses."""
+
+
+def _essentials(found: Sequence[Solutions]) -> list[tuple[Array, Array]]:
+    return [(one.beta, one.status) for one in found]
 
 
 @dataclass(frozen=True)
@@ -72,58 +113,55 @@ class _Batches:
     estimators: Sequence[Estimator]
     fits: Sequence[Solutions]
     plan: Plan
+    events: _Events
 
     @cached_property
     def sizes(self) -> list[int]:
         size = int(np.clip(_BATCH_FLOATS // self.estimators[0].sample.n, 1, 125))
         return [min(size, self.plan.n_boot - start) for start in range(0, self.plan.n_boot, size)]
 
-    def __call__(self, batch: int) -> list[Draws]:
+    def __call__(self, batch: int) -> _Outcome:
         first, count = self.estimators[0], self.sizes[batch]
-        sample, rng = first.sample, np.random.default_rng([self.plan.seed, batch])
-        draws = [Draws(np.full((count, fit.beta.shape[1]), np.nan), Counter()) for fit in self.fits]
+        rng = np.random.default_rng([self.plan.seed, batch])
         if self.plan.se == "conditional":
-            _keep(draws[0], np.arange(count), first.simulate(self.fits[0], count, rng), first)
-            return draws
-        weights = replicate_weights(sample, self.plan.se, count, rng)
-        usable = np.ones(count, bool)
-        if self.plan.se == "bootstrap":
-            events = grams(sample.event_design(), weights * sample.observed) / sample.n
-            usable = np.linalg.eigvalsh(events)[:, 0] > 1e-10
-            for gram in events[~usable]:
-                cause = f"no events were drawn that identify {listing(sample.unidentified(gram))}"
-                for one in draws:
-                    one.failures[cause] += 1
-        rows, size = np.flatnonzero(usable), max(1, 4 * _BATCH_FLOATS // first.footprint)
+            return _Outcome({}, [_essentials([first.simulate(self.fits[0], count, rng)])])
+        weights = replicate_weights(first.sample, self.plan.se, count, rng)
+        lacking = self.events.lacking(weights) if self.plan.se == "bootstrap" else {}
+        if lacking:
+            weights = np.delete(weights, list(lacking), axis=0)
+        outcome, size = _Outcome(lacking, []), max(1, 4 * _BATCH_FLOATS // first.footprint)
         warm = [fit.beta[0] for fit in self.fits]
-        for start in range(0, rows.size, size):
+        for start in range(0, len(weights), size):
             checkpoint()
-            some = rows[start : start + size]
-            found = first.solve_together(self.estimators, weights[some], warm)
-            for one, solutions in zip(draws, found, strict=True):
-                _keep(one, some, solutions, first)
-        return draws
-
-
-def _keep(draws: Draws, rows: Array, found: Solutions, estimator: Estimator) -> None:
-    status = np.where(estimator.stops_early & (found.status == UNFINISHED), CONVERGED, found.status)
-    status[(status == CONVERGED) & ~np.isfinite(found.beta).all(axis=1)] = UNFINISHED
-    draws.beta[rows[status == CONVERGED]] = found.beta[status == CONVERGED]
-    for code in status[status != CONVERGED]:
-        draws.failures[FAILURES[code]] += 1
+            found = first.solve_together(self.estimators, weights[start : start + size], warm)
+            outcome.found.append(_essentials(found))
+        return outcome
 
 
 def resample(estimators: Sequence[Estimator], fits: Sequence[Solutions], plan: Plan) -> list[Draws]:
     """Replicates of several fits to one sample, all under the same weights."""
-    batches = _Batches(estimators, fits, plan)
-    results = run_batches(
+    batches = _Batches(estimators, fits, plan, _Events(estimators[0].sample))
+    outcomes = run_batches(
         batches, batches.sizes, n_jobs=plan.n_jobs, prefer="threads",
         label=f"censreg: {plan.se} replicates", progress=plan.progress,
     )  # fmt: skip
-    return [
-        Draws(
-            np.concatenate([part.beta for part in parts]),
-            dict(sum((Counter(part.failures) for part in parts), Counter())),
-        )
-        for parts in zip(*results, strict=True)
-    ]
+    starts = np.cumsum([0, *batches.sizes])
+    lacking = {
+        starts[batch] + b: cause
+        for batch, outcome in enumerate(outcomes)
+        for b, cause in outcome.lacking.items()
+    }
+    solved = np.delete(np.arange(plan.n_boot), list(lacking))
+    draws = []
+    for k, fit in enumerate(fits):
+        beta, status = np.full((plan.n_boot, fit.beta.shape[1]), np.nan), np.empty(0, np.int64)
+        if solved.size:
+            parts = [found[k] for outcome in outcomes for found in outcome.found]
+            beta[solved], status = map(np.concatenate, zip(*parts, strict=True))
+        if estimators[0].stops_early:
+            status[status == UNFINISHED] = CONVERGED
+        status[(status == CONVERGED) & ~np.isfinite(beta[solved]).all(axis=1)] = UNFINISHED
+        beta[solved[status != CONVERGED]] = np.nan
+        causes = [*lacking.values(), *(FAILURES[code] for code in status[status != CONVERGED])]
+        draws.append(Draws(beta, dict(Counter(causes))))
+    return draws

@@ -1,7 +1,9 @@
 """Local minima of censored quantile objectives: descent, then a scan of whole edges.
 
-Row i costs ``left * (y - max(u, lower))`` while its fit u is below y, and
-``gain * (A(min(u, upper)) - A(y))`` above, where A is the integral of the row's censoring curve.
+A row of weight w costs ``left * (y - max(u, lower))`` while its fit u is below y, and
+``gain * (A(min(u, upper)) - A(y))`` above, where ``left = tau w``, ``gain = (1 - tau) w d / S(y-)``
+and A is the integral of the row's censoring curve S.
+
 That is one convex kink, at y, and concave on either side. Freezing the slopes at the current fit
 gives a quantile problem that lies above the objective, so solving it descends.
 """
@@ -140,8 +142,8 @@ def _jump(
 
 @kernel
 def _minimise(
-    XT: Array, y: Array, lower: Array, upper: Array, own: Array, last_knot: Array, knots: Array,
-    curves: Array, intercepts: Array, lefts: Array, gains: Array, radius: float, screen: int | None,
+    XT: Array, y: Array, event: Array, lower: Array, upper: Array, places: Array, knots: Array,
+    curves: Array, intercepts: Array, weights: Array, tau: float, radius: float, screen: int | None,
     betas: Array, losses: Array, status: Array, pivots: Array,
 ) -> None:  # fmt: skip
     p, size = XT.shape
@@ -156,18 +158,20 @@ def _minimise(
         n = np.int64(0)
         for i in range(size):
             rows[n] = i
-            n += lefts[b, i] + gains[b, i] > 0
+            n += (weights[b, i] > 0) & (event[i] | (y[i] > lower[i * has_lower]))
         part, norms = gather(XT, rows, n)
         table, spans = np.empty((7, n)), np.empty((2, n), np.int32)
         fit, left, right = np.empty(n), np.empty(n), np.empty(n)
         for k in range(n):
             i = unsigned(rows[k])
-            at = unsigned(own[i])
-            table[Y, k], table[LEFT, k], table[GAIN, k] = y[i], lefts[b, i], gains[b, i]
+            at, survivor = unsigned(places[1, i]), curve[unsigned(places[0, i])]
+            gain = (1 - tau) * weights[b, i] * (event[i] & (survivor > 0)) / max(survivor, 1e-300)
+            table[Y, k], table[GAIN, k] = y[i], gain
             table[LOWER, k], table[UPPER, k] = lower[i * has_lower], upper[i * has_upper]
-            table[KINK, k] = gains[b, i] * curve[at] * (y[i] + TIE < table[UPPER, k])
+            table[LEFT, k] = tau * weights[b, i] * (y[i] > table[LOWER, k])
+            table[KINK, k] = gain * curve[at] * (y[i] + TIE < table[UPPER, k])
             table[AREA, k] = intercept[at] + curve[at] * y[i]
-            spans[0, k], spans[1, k] = own[i], last_knot[i]
+            spans[0, k], spans[1, k] = places[1, i], places[2, i]
         release(basis, edges)
         project(part, beta, n, fit)
         status[b], pivots[b], scanned = UNFINISHED, 0, False
@@ -199,11 +203,12 @@ def _minimise(
 def minimise_censored(
     XT: Array,
     y: Array,
+    event: Array,
     lower: Array | None,
     curves: Curves,
-    own: Array,
-    left: Array,
-    gain: Array,
+    places: Array,
+    weights: Array,
+    tau: float,
     start: Array,
     radius: float,
 ) -> Solutions:
@@ -212,12 +217,12 @@ def minimise_censored(
     Parameters
     ----------
     XT : (p, n)
-    y, lower : (n,)
+    y, event, lower : (n,)
     curves
         B censoring curves; their limits are the upper limits.
-    own : (n,)
-        The last knot at or before each y.
-    left, gain : (B, n)
+    places : (3, n)
+        As `Curves.places` gives them.
+    weights : (B, n)
     start : (p,) or (B, p)
     radius
         Edges are scanned within this distance of the first local minimum.
@@ -226,15 +231,14 @@ def minimise_censored(
     -------
     The solutions, with the objective's sum as ``extra["loss"]``.
     """
-    count, n = left.shape
+    count, n = weights.shape
     beta = spread(start, count, XT.shape[0]).copy()
     loss, status, pivots = np.empty(count), np.empty(count, np.int64), np.empty(count, np.int64)
     _minimise(
-        XT, y,
+        XT, y, event,
         np.array([-np.inf]) if lower is None else lower,
         np.array([np.inf]) if curves.limit is None else curves.limit,
-        own, curves.last, curves.knots,
-        curves.values, curves.intercepts, spread(left, count, n), spread(gain, count, n),
-        float(radius), screening(n), beta, loss, status, pivots,
+        places, curves.knots, curves.values, curves.intercepts, spread(weights, count, n),
+        float(tau), float(radius), screening(n), beta, loss, status, pivots,
     )  # fmt: skip
     return Solutions(beta, status, pivots, {"loss": loss})

@@ -45,6 +45,21 @@ def _segments(knots: Array, offsets: Array, window: Array, t: Array, out: Array)
 
 
 @kernel
+def _places(knots: Array, offsets: Array, window: Array, y: Array, out: Array) -> None:
+    reached = np.empty((2, offsets.size), np.int64)
+    for g in range(offsets.size):
+        reached[0, g] = reached[1, g] = offsets[g]
+    for i in range(y.size):
+        g = window[i]
+        out[2, i] = last = offsets[g + 1] - 1
+        for side in range(2):
+            at = reached[side, g]
+            while at < last and knots[at + 1] <= y[i] + (2 * side - 1) * TIE:
+                at += 1
+            out[side, i] = reached[side, g] = at
+
+
+@kernel
 def _product_limit(
     rows: Array, kernel_weights: Array, slots: Array, hit: Array, offsets: Array,
     weights: Array, out: Array,
@@ -99,6 +114,15 @@ class Curves:
         _segments(self.knots, self.offsets, self.window[rows], times, out)
         return out
 
+    def places(self, y: Array) -> Array:
+        """Each row's last knot before its `y`, its last at or before, and its last of all: (3, n).
+
+        `y` is sorted, so one pass finds them.
+        """
+        out = np.empty((3, y.size), np.int32 if self.knots.size < 2**31 else np.int64)
+        _places(self.knots, self.offsets, self.window, y, out)
+        return out
+
     @staticmethod
     def read(table: Array, index: Array) -> Array:
         if len(index) == 1:
@@ -129,10 +153,10 @@ class Curves:
     def squares(self) -> Array:
         return self.moments(self.knots**2)
 
-    def area(self, t: Array) -> Array:
-        """The curve's integral up to `t`, from an arbitrary origin."""
+    def area(self, t: Array, index: Array | None = None) -> Array:
+        """The curve's integral up to `t`, from an arbitrary origin; `index` locates `t`."""
         t = t if self.limit is None else np.minimum(t, self.limit)
-        index = self.locate(t)
+        index = self.locate(t) if index is None else index
         return self.read(self.intercepts, index) + self.read(self.values, index) * t
 
     def integrals(self, t: Array, rows: slice) -> tuple[Array, Array, Array]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._sample import TIE
 from .._types import Array
-from .compiled import kernel
-from .curves import Curves, bisect
-from .residuals import ranked
+from .compiled import kernel, unsigned
+from .curves import BLOCK, Curves, bisect
+from .residuals import rank
 
 
 @kernel
@@ -17,21 +17,22 @@ def _survivor_scores(
     curves: Array, tau: float,
 ) -> None:  # fmt: skip
     n = y.size
-    rows, at, last = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
-    times = np.empty(n)
+    rows, at, last = np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64)
+    times = np.empty(BLOCK)
     for b in range(fits.shape[0]):
         for k in range(fits.shape[1]):
-            count = np.int64(0)
-            for i in range(n):
-                rows[count], times[count] = i, fits[b, k, i] - TIE
-                count += (y[i] >= times[count]) & (weights[b, i] > 0)
-                fits[b, k, i] = (tau - 1) * weights[b, i]
-            for e in range(count):
-                at[e], last[e] = offsets[window[rows[e]]], offsets[window[rows[e]] + 1] - 1
-            bisect(knots, at, last, times, count)
-            for e in range(count):
-                survivor = curves[b, at[e]]
-                fits[b, k, rows[e]] += weights[b, rows[e]] / survivor if survivor > 0 else 0.0
+            for start in range(0, n, BLOCK):
+                count = np.int64(0)
+                for i in range(unsigned(start), unsigned(min(n, start + BLOCK))):
+                    rows[count], times[count] = i, fits[b, k, i] - TIE
+                    count += (y[i] >= times[count]) & (weights[b, i] > 0)
+                    fits[b, k, i] = (tau - 1) * weights[b, i]
+                for e in range(count):
+                    at[e], last[e] = offsets[window[rows[e]]], offsets[window[rows[e]] + 1] - 1
+                bisect(knots, at, last, times, count)
+                for e in range(count):
+                    survivor = curves[b, at[e]]
+                    fits[b, k, rows[e]] += weights[b, rows[e]] / survivor if survivor > 0 else 0.0
 
 
 def survivor_scores(fits: Array, y: Array, weights: Array, curves: Curves, tau: float) -> Array:
@@ -44,31 +45,41 @@ def survivor_scores(fits: Array, y: Array, weights: Array, curves: Curves, tau: 
 
 @kernel
 def _hazards(
-    residuals: Array, order: Array, event: Array, weights: Array, columns: Array, out: Array
+    fits: Array, y: Array, event: Array, weights: Array, columns: Array, out: Array
 ) -> None:
-    p = columns.shape[1]
+    n, p = columns.shape
     at_risk, failed = np.empty(p), np.empty(p)
-    for b in range(residuals.shape[0]):
-        for k in range(residuals.shape[1]):
+    order, values = np.empty(n, np.int64), np.empty(n)
+    for b in range(fits.shape[0]):
+        for k in range(fits.shape[1]):
+            residuals, hazard, count = fits[b, k], out[b, k], np.int64(0)
             for j in range(p):
                 at_risk[j], failed[j] = 1e-300, 0.0
-            for e in range(order.shape[2] - 1, -1, -1):
-                i = order[b, k, e]
-                counts = event[i] & (residuals[b, k, i] <= TIE)
+            # Rows above their fit are at risk throughout, so only the others are sorted.
+            for i in range(n):
+                residuals[i], order[count] = y[i] - residuals[i], i
+                above = residuals[i] > TIE
+                count += (not above) & (weights[b, i] > 0)
+                for j in range(p):
+                    at_risk[j] += weights[b, i] * above * columns[i, j]
+            rank(residuals, event, count, order, values)
+            for e in range(count - 1, -1, -1):
+                i = unsigned(order[e])
                 # Tied events share one risk set, so they wait for the last of them.
-                closes = (
-                    e == 0 or residuals[b, k, order[b, k, e - 1]] < residuals[b, k, i] - TIE / 2
-                )
+                closes = e == 0 or values[e - 1] < values[e] - TIE / 2
                 for j in range(p):
                     weight = weights[b, i] * columns[i, j]
                     at_risk[j] += weight
-                    failed[j] += weight * counts
-                    out[b, k, j] += closes * failed[j] / at_risk[j]
+                    failed[j] += weight * event[i]
+                    hazard[j] += closes * failed[j] / at_risk[j]
                     failed[j] *= not closes
 
 
-def hazards_at_zero(residuals: Array, event: Array, weights: Array, columns: Array) -> Array:
-    """The Nelson-Aalen hazard of the residuals at 0 under each of (n, p) columns: (B, K, p)."""
-    out = np.zeros((*residuals.shape[:2], columns.shape[1]))
-    _hazards(residuals, ranked(residuals, event), event, weights, columns, out)
+def hazards_at_zero(fits: Array, y: Array, event: Array, weights: Array, columns: Array) -> Array:
+    """The Nelson-Aalen hazard of the residuals at 0 under each of (n, p) columns: (B, K, p).
+
+    Overwrites `fits`.
+    """
+    out = np.zeros((*fits.shape[:2], columns.shape[1]))
+    _hazards(fits, y, event, weights, columns, out)
     return out

@@ -1,72 +1,133 @@
-"""Iterate a map until it stands still or cycles."""
+"""Repeat least squares, each time on residuals or weights revised in the light of the last fit."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._progress import checkpoint
 from .._types import Array
-from .solution import CONVERGED, UNBOUNDED, UNFINISHED, Solutions
+from .compiled import kernel, unsigned
+from .curves import Curves
+from .cycles import conclude
+from .hidden import impute_hidden
+from .linear import factor_gram, regress
+from .loops import copy, project, spread
+from .residuals import impute, jumps, rank
+from .solution import SINGULAR, UNFINISHED, Solutions
 
-_LOOK_EVERY = 20
-_FAR = 1e50
+_WORK = 2_000_000
+"""Roughly the row steps between two checkpoints."""
+
+
+@dataclass(frozen=True)
+class Revision:
+    """What a step does. By default, censored residuals take the mean of those beyond them."""
+
+    efron: bool | None
+    """The tail rule of the residuals' Kaplan-Meier estimate. With None there is no estimate, and
+    censored residuals are raised to 0."""
+    reweights: bool
+    """Keep the residuals, and weight the rows by the estimate's jumps."""
+    hiding: Curves | None
+    """Censored residuals take the mean of those that these curves would have hidden."""
+
+
+@kernel
+def _run(
+    XT: Array, y: Array, event: Array, weights: Array, efron: bool | None, reweights: bool,
+    hiding: tuple[Array, Array, Array, Array, Array] | None, fresh: bool, max_iter: int,
+    tolerance: float, drift: float, budget: int, b: int, path: Array, work: Array,
+    order: Array, triangle: Array,
+    beta: Array, status: Array, steps: Array, cycle: Array, exact: Array,
+) -> int:  # fmt: skip
+    """Take up to `budget` steps, from problem b on. Returns the problem to go on with.
+
+    `path`, `work`, `order` and `triangle` carry an unfinished problem over to the next call.
+    """
+    p, n = XT.shape
+    residuals, values, jump, mass = work[0], work[1], work[2], work[3]
+    step = np.empty(p)
+    while (b < len(beta)) & (budget > 0):
+        count, regular = np.int64(0), True
+        for i in range(n):
+            count += weights[b, i] > 0
+        if steps[b] == 0:
+            kept = 0
+            for i in range(n):
+                order[kept], mass[i] = i, weights[b, i] * (event[i] | (not reweights))
+                kept += weights[b, i] > 0
+            regular = factor_gram(XT, mass, values, triangle)
+            copy(beta[b], path[0])
+            if fresh:
+                regress(XT, y, mass, triangle, values, step, path[0])
+        while regular & (status[b] == UNFINISHED) & (steps[b] < max_iter) & (budget > 0):
+            k = steps[b]
+            project(XT, path[k], n, residuals)
+            for i in range(n):
+                residuals[i] = y[i] - residuals[i]
+            if efron is None:
+                for i in range(n):
+                    residuals[i] *= event[i] | (residuals[i] > 0)
+            else:
+                rank(residuals, event, count, order, values)
+                jumps(order, event, weights[b], count, efron, jump)
+                if hiding is not None:
+                    knots, offsets, window, limit, curves = hiding
+                    impute_hidden(
+                        values, jump, count, knots, offsets, window, limit, curves[b],
+                        y, event, weights[b], residuals,
+                    )  # fmt: skip
+                elif reweights:
+                    for e in range(count):
+                        mass[unsigned(order[e])] = jump[e]
+                    regular = factor_gram(XT, mass, values, triangle)
+                else:
+                    impute(order, event, values, jump, count, residuals)
+            copy(path[k], path[k + 1])
+            regress(XT, residuals, mass, triangle, values, step, path[k + 1])
+            status[b], cycle[b], exact[b] = conclude(path, k + 1, tolerance, drift, beta[b])
+            steps[b], budget = k + 1, budget - 1
+        if not regular:
+            status[b] = SINGULAR
+        b += (status[b] != UNFINISHED) | (steps[b] == max_iter)
+    return b
 
 
 def iterate(
-    step: Callable[[Array, Array], Array],
-    start: Array,
-    tolerance: float,
-    drift: float,
-    max_iter: int,
-) -> Solutions:
-    """Run B iterations side by side, and return the mean over the cycle that each ends in.
-
-    ``step(beta, active)`` maps the iterates of the problems `active`. An iterate within
-    `tolerance` of an earlier one closes a cycle. In a large sample a cycle can be very long, so
-    iterates that wander to and fro while their mean moves by less than `drift` count too.
+    XT: Array, y: Array, event: Array, weights: Array, revision: Revision, start: Array | None,
+    max_iter: int, tolerance: float, drift: float,
+) -> tuple[Solutions, Array]:  # fmt: skip
+    """Iterate under each row of `weights`, from `start` or least squares, until `conclude` says.
 
     Returns
     -------
     The solutions, with ``extra["cycle"]`` the number of iterates averaged and ``extra["exact"]``
-    whether they were a true cycle.
+    whether they were a true cycle; and the revised residuals of the last step taken.
     """
-    count = len(start)
-    beta, active = start.copy(), np.arange(count)
-    status, steps = np.full(count, UNFINISHED), np.full(count, max_iter)
+    (count, n), p = weights.shape, len(XT)
+    beta = spread(0.0 if start is None else start, count, p).copy()
+    status, steps = np.full(count, UNFINISHED), np.zeros(count, np.int64)
     cycle, exact = np.ones(count, np.int64), np.ones(count, bool)
-    history = np.empty((32, *start.shape))
-    history[0] = start
-    for k in range(1, max_iter + 1):
+    hiding, curves, work = None, revision.hiding, n
+    if curves is not None:
+        limit = spread(np.inf if curves.limit is None else curves.limit, n)
+        hiding, work = (
+            (curves.knots, curves.offsets, curves.window, limit, curves.values),
+            n * n // 50,
+        )
+    budget = int(np.clip(_WORK // (work + 1), 1, 10_000))
+    b, path = 0, np.empty((1, p))
+    state = (np.empty((4, n)), np.empty(n, np.int64), np.empty((p, p)))
+    while b < count:
         checkpoint()
-        if k == len(history):
-            history = np.concatenate([history, np.empty_like(history)])
-        history[k] = beta[active] = step(history[k - 1], active)
-        gaps = history[k - 1 :: -1] - history[k]
-        returned = np.einsum("kbp,kbp->kb", gaps, gaps) <= tolerance**2
-        length = np.where(returned.any(axis=0), returned.argmax(axis=0) + 1, 0)
-        if k > _LOOK_EVERY and k % _LOOK_EVERY == 0:
-            wanders = (length == 0) & _wanders(history[k // 2 + 1 : k + 1], drift)
-            length[wanders], exact[active[wanders]] = k // 2, False
-        diverged = np.abs(history[k]).max(axis=1) > _FAR
-        length[diverged] = 1
-        done = length > 0
-        if done.any():
-            within = np.arange(length.max())[:, None] < length[done]
-            recent = history[k::-1][: length.max(), done]
-            ended = active[done]
-            beta[ended] = np.einsum("kb,kbp->bp", within / length[done], recent)
-            status[ended], steps[ended], cycle[ended] = CONVERGED, k, length[done]
-            status[active[diverged]] = UNBOUNDED
-            active, history = active[~done], history[:, ~done]
-            if not active.size:
-                break
-    return Solutions(beta, status, steps, {"cycle": cycle, "exact": exact})
-
-
-def _wanders(path: Array, drift: float) -> Array:
-    earlier, later = np.array_split(path, 2)
-    shift = np.linalg.norm(later.mean(axis=0) - earlier.mean(axis=0), axis=1)
-    stride = np.linalg.norm(np.diff(path, axis=0), axis=2).mean(axis=0)
-    return (shift <= drift) & (shift <= stride)
+        so_far = path[: steps[b] + 1]
+        path = np.empty((min(steps[b] + budget, max_iter) + 1, p))
+        path[: len(so_far)] = so_far
+        b = _run(
+            XT, y, event, spread(weights, count, n), revision.efron, revision.reweights, hiding,
+            start is None, max_iter, float(tolerance), float(drift), budget, b, path, *state,
+            beta, status, steps, cycle, exact,
+        )  # fmt: skip
+    return Solutions(beta, status, steps, {"cycle": cycle, "exact": exact}), state[0][0]

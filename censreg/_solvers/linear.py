@@ -8,6 +8,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array
+from .compiled import leaf
+from .loops import dot
 
 CHUNK = 8192
 """Rows handled at a time, so that temporaries stay in the processor's cache."""
@@ -48,5 +50,41 @@ def least_squares(XT: Array, y: Array, weights: Array) -> Array:
 
 def ratio(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) -> Array:
     """``top / bottom``, or `otherwise` where `bottom` is not positive."""
-    positive = bottom > 0
-    return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        result = np.asarray(top / bottom)
+    np.copyto(result, otherwise, where=~(bottom > 0))
+    return result
+
+
+@leaf
+def factor_gram(XT: Array, weights: Array, spare: Array, triangle: Array) -> bool:
+    """Write the lower Cholesky factor of ``X' diag(weights) X``. Returns whether it is regular."""
+    p, n = XT.shape
+    regular = True
+    for j in range(p):
+        for i in range(n):
+            spare[i] = weights[i] * XT[j, i]
+        for k in range(j + 1):
+            whole = dot(spare, XT[k], n)
+            rest = whole - dot(triangle[j], triangle[k], k)
+            triangle[j, k] = rest / triangle[k, k] if k < j else np.sqrt(rest)
+        regular &= rest > 1e-14 * whole
+    return regular
+
+
+@leaf
+def regress(
+    XT: Array, response: Array, weights: Array, triangle: Array, spare: Array, step: Array,
+    beta: Array,
+) -> None:  # fmt: skip
+    """Add the least-squares coefficients to `beta`, given the `triangle` of `factor_gram`."""
+    p, n = XT.shape
+    for i in range(n):
+        spare[i] = weights[i] * response[i]
+    for j in range(p):
+        step[j] = (dot(spare, XT[j], n) - dot(triangle[j], step, j)) / triangle[j, j]
+    for j in range(p - 1, -1, -1):
+        for k in range(j + 1, p):
+            step[j] -= triangle[k, j] * step[k]
+        step[j] /= triangle[j, j]
+        beta[j] += step[j]

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .._types import Array, Index
-from .compiled import inner, leaf, unsigned
+from .compiled import inner, kernel, leaf, unsigned
 
 
 @leaf
@@ -55,6 +55,14 @@ def gather(XT: Array, rows: Array, n: Index) -> tuple[Array, Array]:
                 part[j, k] = value
         norms[k] = np.sqrt(total)
     return part, norms
+
+
+@kernel
+def tally(picks: Array, counts: Array) -> None:
+    """Count each row's `picks` into that row of `counts`."""
+    for b in range(picks.shape[0]):
+        for k in range(picks.shape[1]):
+            counts[b, picks[b, k]] += 1.0
 
 
 def spread(values: Array | float, *shape: int) -> Array:

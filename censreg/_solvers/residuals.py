@@ -7,35 +7,72 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._sample import TIE
-from .._types import Array
-from .compiled import kernel
-from .linear import ratio
+from .._types import Array, Index
+from .compiled import inlined, kernel, leaf, unsigned
+from .loops import spread
+from .sorting import sort
 
 
-def ranked(residuals: Array, event: Array) -> Array:
-    """Sort each row of (B, n), with events before the censorings that they tie with."""
-    return np.argsort(residuals + TIE * ~event, axis=-1)
+@inlined
+def rank(residuals: Array, event: Array, n: Index, order: Array, values: Array) -> None:
+    """Sort the first n rows of `order`, with events before the censorings that they tie with.
+
+    Their residuals go to `values`.
+    """
+    for k in range(n):
+        i = unsigned(order[k])
+        values[k] = residuals[i] + TIE * (not event[i])
+    sort(values, order, n)
+    for k in range(n):
+        values[k] = residuals[unsigned(order[k])]
+
+
+@leaf
+def jumps(order: Array, event: Array, weights: Array, n: Index, efron: bool, mass: Array) -> float:
+    """Write the estimate's jumps at the ranked rows to `mass`, and return the mass left over."""
+    at_risk, last = 0.0, n - 1
+    for k in range(n - 1, -1, -1):
+        i = unsigned(order[k])
+        last = k if at_risk == 0 else last
+        at_risk += weights[i]
+        mass[unsigned(k)] = weights[i] * event[i] / (at_risk + 1e-300)
+    survivor = 1.0
+    for k in range(n):
+        hazard = mass[k]
+        mass[k] = hazard * survivor
+        survivor *= 1 - hazard
+    mass[last] += efron * survivor
+    return survivor
+
+
+@leaf
+def impute(
+    order: Array, event: Array, values: Array, mass: Array, n: Index, residuals: Array
+) -> None:
+    """Replace each censored residual by the estimated mean of those beyond it."""
+    beyond = moment = 0.0
+    for k in range(n - 1, -1, -1):
+        at = unsigned(k)
+        i = unsigned(order[at])
+        hidden = (not event[i]) & (beyond > 0)
+        residuals[i] = (1 - hidden) * values[at] + hidden * moment / (beyond + 1e-300)
+        beyond += mass[at]
+        moment += mass[at] * values[at]
 
 
 @kernel
-def _complete(residuals: Array, order: Array, event: Array, weights: Array, efron: bool) -> None:
+def _estimate(
+    residuals: Array, event: Array, weights: Array, efron: bool, completes: bool,
+    values: Array, mass: Array, order: Array, leftover: Array,
+) -> None:  # fmt: skip
+    n = event.size
     for b in range(residuals.shape[0]):
-        at_risk = mass = moment = 0.0
-        for k in range(order.shape[1] - 1, -1, -1):
-            i = order[b, k]
-            value, weight = residuals[b, i], weights[b, i]
-            occurs = event[i] | (efron & (at_risk == 0))
-            at_risk += weight
-            hazard = weight * occurs / (at_risk + 1e-300)
-            residuals[b, i] = value if event[i] | (mass == 0) else moment / mass
-            mass = hazard + (1 - hazard) * mass
-            moment = hazard * value + (1 - hazard) * moment
-
-
-def completed(residuals: Array, event: Array, weights: Array, efron: bool) -> Array:
-    """Replace, in place, each censored residual by the estimated mean of those beyond it."""
-    _complete(residuals, ranked(residuals, event), event, weights, efron)
-    return residuals
+        for k in range(n):
+            order[b, k] = k
+        rank(residuals[b], event, n, order[b], values[b])
+        leftover[b] = jumps(order[b], event, weights[b], n, efron, mass[b])
+        if completes:
+            impute(order[b], event, values[b], mass[b], n, residuals[b])
 
 
 @dataclass(frozen=True)
@@ -62,15 +99,19 @@ class Distribution:
         return (self.values[rows, low] + self.values[rows, high]) / 2
 
 
-def kaplan_meier(residuals: Array, event: Array, weights: Array, efron: bool) -> Distribution:
-    """`efron` gives the leftover mass to the largest value; otherwise it is left out."""
-    order = ranked(residuals, event)
-    mass = np.take_along_axis(weights, order, axis=1)
-    at_risk = np.cumsum(mass[:, ::-1], axis=1)[:, ::-1]
-    hazard = ratio(mass * event[order], at_risk)
-    survivor = np.cumprod(1 - hazard, axis=1)
-    mass = hazard
-    mass[:, 1:] *= survivor[:, :-1]
-    if efron:
-        mass[np.arange(len(mass)), (at_risk > 0).sum(axis=1) - 1] += survivor[:, -1]
-    return Distribution(np.take_along_axis(residuals, order, axis=1), mass, order, survivor[:, -1])
+def kaplan_meier(
+    residuals: Array, event: Array, weights: Array, efron: bool, complete: bool = False
+) -> Distribution:
+    """`efron` gives the leftover mass to the largest value; otherwise it is left out.
+
+    `complete` replaces, in place, each censored residual by the mean of those beyond it.
+    """
+    shape = residuals.shape
+    found = Distribution(
+        np.empty(shape), np.empty(shape), np.empty(shape, np.int64), np.empty(shape[0])
+    )
+    _estimate(
+        spread(residuals, *shape), event, spread(weights, *shape), efron, complete,
+        found.values, found.mass, found.order, found.leftover,
+    )  # fmt: skip
+    return found
