@@ -146,13 +146,18 @@ class Sample:
 
 def cells(columns: Sequence[Array], n: int) -> Array:
     """Number the distinct combinations of values, in lexicographic order."""
-    codes = np.zeros(n, dtype=np.int64)
+    codes = np.zeros(n, dtype=np.int32)
     for column in columns:
-        levels, code = np.unique(column, return_inverse=True)
-        codes = (
-            np.unique(codes * levels.size + code, return_inverse=True)[1] if codes.any() else code
-        )
+        code = _ranks(column)
+        codes = _ranks(codes * np.int64(code.max() + 1) + code) if codes.any() else code
     return codes
+
+
+def _ranks(values: Array) -> Array:
+    """Each value's place among the distinct ones. Whole numbers of a small range need no sort."""
+    if values.dtype.kind == "i" and 0 <= values.min() <= values.max() <= values.size:
+        return (np.cumsum(np.bincount(values) > 0, dtype=np.int32) - 1)[values]
+    return np.unique(values, return_inverse=True)[1].astype(np.int32)
 
 
 def sorted_quantile(values: Array, weights: Array, levels: Any) -> Array:

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import censreg
 from censreg import Beran, Strata
+from censreg._censoring.windows import kernel_windows
 
 from . import literal
 from .helpers import arrays, refused, sample, text
@@ -79,6 +80,18 @@ def test_past_its_budget_beran_shares_windows_and_says_so():
     assert_allclose(shared.params, exact.params, atol=0.01)
     with refused("max_pairs"):
         censreg.fit("Surv(y, d) ~ x", frame, censoring=Beran(max_pairs=1000))
+
+
+@pytest.mark.parametrize(("n", "lattice"), [(3000, 32), (40_000, 16), (600_000, 2)])
+def test_windows_stay_within_two_million_pairs_or_the_coarsest_lattice(n, lattice):
+    x = np.random.default_rng(0).uniform(0, 3, (n, 1))
+    windows, chosen = kernel_windows(x, np.zeros(n, int))
+    assert chosen == lattice
+    assert windows.rows.size <= max(2_000_000, 4 * n)
+    entries = slice(*windows.starts[windows.window[0] :][:2])
+    gaps = x[:, 0] - np.round(x[0, 0] * chosen) / chosen
+    assert_allclose(windows.rows[entries], np.flatnonzero(np.abs(gaps) < 1))
+    assert_allclose(windows.kernel[entries], 1 - gaps[np.abs(gaps) < 1] ** 2, atol=1e-12)
 
 
 def test_beran_removes_most_of_the_bias_from_dependent_censoring():

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import censreg
+from censreg._solvers import walk
 
 from . import literal
 from .helpers import HEART, arrays, sample, text
@@ -91,3 +92,25 @@ def test_quantiles_out_of_reach_are_reported(method, heart):
     assert censreg.fit(HEART, heart, method, tau=res.details["reached"]).converged
     mirrored = censreg.fit("Surv(-y, d, type='left') ~ age + I(age**2)", heart, method, tau=0.1)
     assert mirrored.details["reached"] == pytest.approx(1 - res.details["reached"])
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
+def test_bands_of_rows_give_the_walk_on_all(method, ties, monkeypatch):
+    frame = sample(6000, ties=ties).assign(
+        y=lambda f: f.y.clip(upper=1), d=lambda f: f.d & (f.y < 1)
+    )
+
+    def walked():
+        fits = censreg.fit_quantiles(
+            "Surv(y, d) ~ x + g + z", frame, [0.1, 0.333, 0.6, 0.99], method, weights="w", n_boot=3
+        )
+        return fits.params, fits[0.333].draws, fits[0.99].details["reached"]
+
+    whole, steps, go = walked(), [], walk._Walks.go_on_band
+    monkeypatch.setattr(walk, "_BANDS_ABOVE", 5000)
+    monkeypatch.setattr(walk._Walks, "go_on_band", lambda *a: steps.append(go(*a)) or steps[-1])
+    for banded, expected in zip(walked(), whole, strict=True):
+        assert_allclose(banded, expected, atol=1e-9)
+    assert sum(steps) > 100

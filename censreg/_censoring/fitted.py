@@ -8,8 +8,9 @@ import numpy as np
 
 from .._errors import InputError
 from .._sample import TIE, Sample, cells
-from .._solvers.curves import Curves, ProductLimit, Windows, flat_curves
+from .._solvers.curves import Curves, flat_curves
 from .._solvers.linear import ratio
+from .._solvers.product_limit import ProductLimit, Windows
 from .._types import Array
 from . import bandwidth
 from .models import Beran, KnownLimits, Model, Strata
@@ -32,7 +33,7 @@ class Censoring:
         self.variables: list[str] = []
         self.bandwidths: dict[str, float] = {}
         self.limit: Array | None = None
-        self.cell = np.zeros(sample.n, np.int64)
+        self.cell = cells([], sample.n)
         self.description = "pooled Kaplan-Meier"
         if isinstance(model, KnownLimits):
             if sample.upper is None:
@@ -122,10 +123,7 @@ class Censoring:
 
     def largest(self, weights: Array) -> Array:
         """The largest response with any weight in each row's window, (B, n)."""
-        windows = self.windows
-        present = np.where(weights[:, windows.rows] > 0, self.sample.y[windows.rows], -np.inf)
-        tops = np.maximum.reduceat(present, windows.starts[:-1], axis=1)
-        return np.maximum(tops, self.sample.y[0])[:, windows.window]
+        return self.sample.y[self.windows.last_rows(weights)].take(self.windows.window, axis=1)
 
     def beyond_follow_up(self, fit: Array) -> Array:
         """Which fitted values lie where no response could have been seen."""

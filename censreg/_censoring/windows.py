@@ -8,7 +8,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._sample import cells
-from .._solvers.curves import Windows
+from .._solvers.loops import index_type
+from .._solvers.product_limit import Windows
 from .._types import Array
 
 _LATTICES = (32, 16, 8, 4, 2)
@@ -19,7 +20,7 @@ def group_windows(group: Array) -> Windows:
     """One window, with equal weights, for each value of `group`."""
     starts = np.r_[0, np.cumsum(np.bincount(group))]
     rows = np.argsort(group, kind="stable") if starts.size > 2 else np.arange(group.size)
-    return Windows(starts, rows, np.ones(group.size), group)
+    return Windows(starts, rows.astype(index_type(group.size)), np.ones(group.size), group)
 
 
 def kernel_windows(
@@ -38,10 +39,7 @@ def kernel_windows(
         # Only the coarsest lattice may grow with n: by then a finer one buys little but memory.
         growing = 20 * n if lattice == _LATTICES[-1] else 0
         budget = max_pairs or max(2_000_000, growing)
-        centres = points if lattice is None else np.round(points * lattice) / lattice
-        window = cells(list(centres.T), n)
-        anchors = np.empty((window.max() + 1, points.shape[1]))
-        anchors[window] = centres
+        anchors, window = _anchors(points, lattice)
         pairs = float(n * len(anchors))
         if pairs > budget:
             probes = anchors[:: max(1, len(anchors) // 300)]
@@ -49,12 +47,25 @@ def kernel_windows(
                 len(anchors) * tree.query_ball_point(probes, 1, np.inf, return_length=True).mean()
             )
         if pairs <= budget:
-            return _collect(tree, anchors, window, int(pairs // 1_000_000) + 1), lattice
+            return _collect(tree, anchors, window, int(pairs // 100_000) + 1), lattice
     raise InputError(
         f"Kernel windows over {scaled.shape[1]} continuous variables and {n:,} rows would hold "
         f"about {pairs:,.0f} pairs, past the limit of {budget:,}. Name fewer variables in Beran, "
         "use Strata or method='peng_huang', which scale, or raise Beran(max_pairs=...)."
     )
+
+
+def _anchors(points: Array, lattice: int | None) -> tuple[Array, Array]:
+    """The distinct points, or their nearest lattice points, and which of them each row has."""
+    if lattice is None:
+        window = cells(list(points.T), len(points))
+    else:
+        points = np.round(points * lattice)
+        whole = points.max() < 2**31
+        window = cells([x.astype(np.int32) if whole else x for x in points.T], len(points))
+    anchors = np.empty((window.max() + 1, points.shape[1]))
+    anchors[window] = points
+    return anchors / (lattice or 1), window
 
 
 def _collect(tree: Any, anchors: Array, window: Array, batches: int) -> Windows:
@@ -68,7 +79,7 @@ def _collect(tree: Any, anchors: Array, window: Array, batches: int) -> Windows:
         for j in range(part.shape[1] - 1):
             weight *= 1 - (part[anchor, j] - tree.data[row, j]) ** 2
         sizes.append(np.bincount(anchor))
-        rows.append(row)
+        rows.append(row.astype(index_type(n)))
         kernel.append(weight)
     starts = np.r_[0, np.cumsum(np.concatenate(sizes))]
     return Windows(starts, np.concatenate(rows), np.concatenate(kernel), window)
@@ -79,4 +90,5 @@ def smoother(windows: Windows) -> Any:
     from scipy.sparse import csr_array
 
     shape = (windows.starts.size - 1, windows.window.size)
-    return csr_array((windows.kernel, windows.rows, windows.starts), shape=shape)
+    starts = windows.starts.astype(index_type(windows.rows.size))  # or SciPy widens the rows
+    return csr_array((windows.kernel, windows.rows, starts), shape=shape)

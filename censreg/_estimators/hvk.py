@@ -11,9 +11,10 @@ from .._censoring.fitted import Censoring
 from .._censoring.models import Beran
 from .._errors import InputError, check_choice, check_count, check_number, listing
 from .._sample import Sample, cells
-from .._solvers.curves import Curves, ProductLimit
+from .._solvers.curves import Curves
 from .._solvers.linear import grams, least_squares
 from .._solvers.location_scale import boundary_kernels, location_and_scale, widened
+from .._solvers.product_limit import ProductLimit
 from .._solvers.residuals import kaplan_meier
 from .._solvers.solution import CONVERGED, SINGULAR, Solutions
 from .._types import Array

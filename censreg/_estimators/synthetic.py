@@ -12,9 +12,11 @@ from .._censoring.fitted import Censoring
 from .._censoring.models import Beran, Model
 from .._censoring.windows import smoother
 from .._errors import InputError, check_number, listing
-from .._sample import TIE, Sample
-from .._solvers.curves import Curves, ProductLimit
+from .._sample import Sample
+from .._solvers.curves import Curves
 from .._solvers.linear import least_squares, ratio
+from .._solvers.local_means import hidden_means, means_beyond
+from .._solvers.product_limit import ProductLimit
 from .._solvers.solution import Solutions
 from .._types import Array
 from . import notes
@@ -181,40 +183,26 @@ class LocalImputation(Synthetic):
                 "censoring=Beran(), or method='bj_a' or 'buckley_james'."
             )
 
-    def _tail(self, weights: Array, survivor: Curves) -> tuple[Array, Array]:
-        """The mass that Efron's rule adds for each row, and where."""
-        return self.efron * survivor.values[:, survivor.last], self.model.largest(weights)
+    @abstractmethod
+    def impute(self, weights: Array, survivor: Curves, tops: Array) -> Array:
+        """The completed response. Efron's rule puts the leftover mass at each window's top."""
+
+    def response(self, weights: Array) -> Array:
+        tops = self.sample.y[self.model.windows.last_rows(weights)]
+        return self.impute(weights, self.product_limit(weights), tops)
 
 
 class BjB(LocalImputation):
     """Censored rows take the mean of the responses that censoring would have hidden."""
 
-    def response(self, weights: Array) -> Array:
-        survivor, censoring = self.product_limit(weights), self.model.curves(weights)
-        knots, offsets = survivor.knots, survivor.offsets
-        window = np.repeat(np.arange(offsets.size - 1), np.diff(offsets))
-        hidden = 1 - Curves(censoring.knots, censoring.offsets, censoring.values, window).at(knots)
-        finite = np.isfinite(knots)
-        mass = -np.diff(survivor.values, axis=1, prepend=1.0) * finite * hidden
-        total, moment = (
-            np.add.reduceat(terms, offsets[:-1], axis=1)[:, survivor.window]
-            for terms in (mass, mass * np.where(finite, knots, 0))
-        )
-        leftover, top = self._tail(weights, survivor)
-        leftover = leftover * (1 - censoring.at(top))
-        imputed = ratio(moment + leftover * top, total + leftover, self.sample.y)
-        return np.where(self.sample.event, self.sample.y, imputed)
+    def impute(self, weights: Array, survivor: Curves, tops: Array) -> Array:
+        means = hidden_means(survivor, self.model.curves(weights), tops, self.efron)
+        imputed = means.take(survivor.window, axis=1)
+        return np.where(self.sample.event | np.isnan(imputed), self.sample.y, imputed)
 
 
 class BjC(LocalImputation):
     """Censored rows take the mean of F beyond their own time."""
 
-    def response(self, weights: Array) -> Array:
-        y, survivor = self.sample.y, self.product_limit(weights)
-        own, last = survivor.locate(y + TIE)[0], survivor.last
-        total = survivor.values[:, own] - survivor.values[:, last]
-        moment = survivor.intercepts[:, last] - survivor.intercepts[:, own]
-        leftover, top = self._tail(weights, survivor)
-        total = total + leftover
-        imputed = ratio(moment + leftover * top, total * (total > 1e-13), y)
-        return np.where(self.sample.event, y, imputed)
+    def impute(self, weights: Array, survivor: Curves, tops: Array) -> Array:
+        return means_beyond(survivor, self.sample.y, self.sample.event, tops, self.efron)

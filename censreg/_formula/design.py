@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic import ModelSpec
 from formulaic.transforms import C
 
 from .._errors import InputError, listing
@@ -112,16 +113,16 @@ class Design:
             for key, expression in self._terms.factors.items()
         }
         rows = pd.DataFrame(index=pd.RangeIndex(len(index)))
+        spec = self._spec or ModelSpec(self._terms.algebra, output="numpy", na_action="ignore")
+        coder = spec.get_materializer(rows, context=factors)
         try:
-            if self._spec is None:
-                matrix = self._terms.algebra.get_model_matrix(
-                    rows, context=factors, output="numpy", na_action="ignore"
-                )
-                self._spec = matrix.model_spec
-            else:
-                matrix = self._spec.get_model_matrix(rows, context=factors)
+            matrix: Any = coder.get_model_matrix(spec)
         except Exception as error:
             raise InputError(f"Cannot code the terms: {self._named(str(error))}") from error
+        self._spec = self._spec or matrix.model_spec
+        # The coder refers to itself, so its copy of the design would last until a collection.
+        for held in (factors, coder.factor_cache, coder.encoded_cache):
+            held.clear()
         return np.asarray(matrix.__wrapped__, dtype=float)
 
     def _check_row_by_row(self) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._sample import TIE, Sample
-from .._solvers.curves import Windows
+from .._solvers.product_limit import Windows
 from .._types import Array
 from .sandwich import outer_scores
 from .wald import WaldTest, wald

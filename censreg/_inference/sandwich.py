@@ -39,9 +39,10 @@ def influence(censoring: Censoring, tau: float, beta: Array) -> Array:
     limit, windows, size = censoring.product_limit, censoring.windows, curves.knots.size
     window = np.repeat(np.arange(curves.offsets.size - 1), np.diff(curves.offsets))
     mass = sample.weights[windows.rows] * windows.kernel
-    leaving = np.bincount(limit.slots, mass, size)
+    slots = limit.slots()
+    leaving = np.bincount(slots, mass, size)
     at_risk = _from_top(leaving, curves.offsets, window)
-    hits = np.bincount(limit.slots, mass * limit.hit, size)
+    hits = np.bincount(slots, mass * limit.hit, size)
     staying = (at_risk - hits) * (curves.values[0] > 0)
     first, last = curves.locate(y - TIE)[0], curves.locate(u + TIE)[0]
     for j, x in enumerate(sample.XT):
@@ -53,7 +54,7 @@ def influence(censoring: Censoring, tau: float, beta: Array) -> Array:
         direct = ratio(spanning, staying)
         exposure = np.cumsum(direct * ratio(hits, at_risk))
         exposure -= exposure[curves.offsets[window]]
-        effect = limit.hit * direct[limit.slots] - exposure[limit.slots]
+        effect = limit.hit * direct[slots] - exposure[slots]
         scores[j] += np.bincount(windows.rows, windows.kernel * effect, sample.n)
     return scores
 

@@ -147,7 +147,7 @@ def _minimise(
     betas: Array, losses: Array, status: Array, pivots: Array,
 ) -> None:  # fmt: skip
     p, size = XT.shape
-    rows, basis, edges = np.empty(size + 1, np.int64), np.empty(p, np.int64), np.empty((p, p))
+    rows, basis, edges = np.empty(size + 1, np.int32), np.empty(p, np.int64), np.empty((p, p))
     zero, centre, offset = np.empty(p), np.empty(p), np.empty(p)
     scratch, times = np.empty((3, BLOCK), np.int64), np.empty(BLOCK)
     has_lower, has_upper = unsigned(lower.size > 1), unsigned(upper.size > 1)

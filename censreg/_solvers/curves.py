@@ -1,4 +1,4 @@
-"""Product-limit curves for many windows of rows and many weight vectors at once."""
+"""Survivor curves for many windows of rows and many weight vectors at once."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from .._sample import TIE
 from .._types import Array, Index
 from .compiled import kernel, leaf, unsigned
+from .loops import index_type
 
 BLOCK = 256
 """Searches run side by side, in blocks of this many."""
@@ -60,28 +61,6 @@ def _places(knots: Array, offsets: Array, window: Array, y: Array, out: Array) -
 
 
 @kernel
-def _product_limit(
-    rows: Array, kernel_weights: Array, slots: Array, hit: Array, offsets: Array,
-    weights: Array, out: Array,
-) -> None:  # fmt: skip
-    leaving = np.empty((2, out.shape[1]))
-    for b in range(weights.shape[0]):
-        for k in range(out.shape[1]):
-            leaving[0, k] = leaving[1, k] = 0.0
-        for e in range(rows.size):
-            leaving[np.int64(hit[e]), slots[e]] += weights[b, rows[e]] * kernel_weights[e]
-        for g in range(offsets.size - 1):
-            at_risk = 0.0  # summed from the top, so that an emptied risk set is exactly 0
-            for k in range(offsets[g + 1] - 1, offsets[g], -1):
-                staying = at_risk + leaving[0, k]
-                at_risk = staying + leaving[1, k]
-                out[b, k] = staying / at_risk if at_risk > 0 else 1.0
-            out[b, offsets[g]] = 1.0
-            for k in range(offsets[g] + 1, offsets[g + 1]):
-                out[b, k] *= out[b, k - 1]
-
-
-@kernel
 def _moments(points: Array, offsets: Array, values: Array, out: Array) -> None:
     for b in range(values.shape[0]):
         for g in range(offsets.size - 1):
@@ -119,7 +98,7 @@ class Curves:
 
         `y` is sorted, so one pass finds them.
         """
-        out = np.empty((3, y.size), np.int32 if self.knots.size < 2**31 else np.int64)
+        out = np.empty((3, y.size), index_type(self.knots.size))
         _places(self.knots, self.offsets, self.window, y, out)
         return out
 
@@ -181,48 +160,4 @@ class Curves:
 def flat_curves(n: int, count: int, limit: Array | None = None) -> Curves:
     """Curves that stay at 1 up to each row's limit."""
     offsets = np.arange(2)
-    return Curves(np.array([-np.inf]), offsets, np.ones((count, 1)), np.zeros(n, np.int64), limit)
-
-
-@dataclass(frozen=True)
-class Windows:
-    """Sets of weighted rows, in compressed form. Within a window rows keep their sorted order."""
-
-    starts: Array
-    """Window g has the entries ``starts[g]:starts[g + 1]``; none is empty."""
-    rows: Array
-    kernel: Array
-    window: Array
-    """The window that speaks for each row."""
-
-
-class ProductLimit:
-    """The Kaplan-Meier estimator in each window, prepared once for any row weights.
-
-    It estimates the survivor function of the times that `occurs` marks. Rows are sorted with
-    events first among ties, so events have left the risk set when tied censorings count.
-    """
-
-    def __init__(self, windows: Windows, y: Array, occurs: Array) -> None:
-        self.windows = windows
-        self.hit = occurs[windows.rows]
-        times = y[windows.rows]
-        opens = np.zeros(times.size, bool)
-        opens[windows.starts[:-1]] = True
-        repeats = np.zeros(times.size, bool)
-        repeats[1:] = self.hit[:-1] & (times[1:] == times[:-1]) & ~opens[1:]
-        new = self.hit & ~repeats
-        self.slots = np.cumsum(new.astype(np.int64) + opens) - 1
-        """For each entry, the last knot at which it is at risk."""
-        first = windows.starts[:-1]
-        self.offsets = np.append(self.slots[first] - new[first], self.slots[-1] + 1)
-        self.knots = np.full(self.offsets[-1], -np.inf)
-        self.knots[self.slots[new]] = times[new]
-
-    def __call__(self, weights: Array) -> Curves:
-        values = np.empty((len(weights), self.knots.size))
-        windows = self.windows
-        _product_limit(
-            windows.rows, windows.kernel, self.slots, self.hit, self.offsets, weights, values
-        )
-        return Curves(self.knots, self.offsets, values, windows.window)
+    return Curves(np.array([-np.inf]), offsets, np.ones((count, 1)), np.zeros(n, np.int32), limit)

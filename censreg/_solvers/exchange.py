@@ -111,7 +111,7 @@ def exchange(
     """Pivot over the first n rows until no edge descends. Returns the status and the pivots."""
     p = beta.size
     residual, slope, rate = np.empty(n + 1), np.empty(n + 1), np.empty(n)
-    keys, masses, rows = np.empty(n), np.empty(n), np.empty(n, np.int64)
+    keys, masses, rows = np.empty(n), np.empty(n), np.empty(n, np.int32)
     spare = np.empty(p)
     project(XT, beta, n, residual)
     flat = 0.0

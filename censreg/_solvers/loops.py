@@ -45,9 +45,9 @@ def gather(XT: Array, rows: Array, n: Index) -> tuple[Array, Array]:
     """The design of the first n `rows`, copied only if some are left out, and its row norms."""
     p, size = XT.shape
     part = XT if n == size else np.empty((p, n))
-    norms = np.empty(n)
+    norms = np.empty(n, np.float32)
     for k in range(n):
-        total = 1e-200
+        total = 1e-60
         for j in range(p):
             value = XT[j, unsigned(rows[k])]
             total += value * value
@@ -70,3 +70,8 @@ def spread(values: Array | float, *shape: int) -> Array:
     if isinstance(values, np.ndarray) and values.size == math.prod(shape):
         return np.require(values, float, ("C", "W")).reshape(shape)
     return np.array(np.broadcast_to(values, shape), dtype=float, order="C")
+
+
+def index_type(size: int) -> type[np.signedinteger]:
+    """The narrower type, where it is enough to index this many items."""
+    return np.int32 if size < 2**31 else np.int64

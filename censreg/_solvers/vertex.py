@@ -27,7 +27,7 @@ def _screened(
     """
     p, stride = beta.size, size // 100 + 1
     count = n // stride
-    keys, masses, near = np.empty(count), np.empty(count), np.empty(n + 1, np.int64)
+    keys, masses, near = np.empty(count), np.empty(count), np.empty(n + 1, np.int32)
     for k in range(count):
         i = k * stride
         keys[k], masses[k], near[k] = abs(y[i] - fit[i]) / norms[i], 1.0, i
@@ -99,7 +99,7 @@ def _minimise(
     beta: Array, status: Array, pivots: Array,
 ) -> None:  # fmt: skip
     p, size = XT.shape
-    rows, data, fit = np.empty(size + 1, np.int64), np.empty((3, size + 1)), np.empty(size)
+    rows, data, fit = np.empty(size + 1, np.int32), np.empty((3, size + 1)), np.empty(size)
     basis, edges = np.empty(p, np.int64), np.empty((p, p))
     for b in range(beta.shape[0]):
         n = np.int64(0)
