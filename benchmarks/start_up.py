@@ -1,4 +1,4 @@
-"""From a new process to a printed summary: python -m benchmarks.start_up"""
+"""From a new process to a printed summary: python -m benchmarks.start_up [method ...]"""
 
 import os
 import subprocess
@@ -6,18 +6,22 @@ import sys
 import tempfile
 from functools import partial
 
+import censreg
+
 from .measure import seconds, timed
-from .report import publish
+from .report import publish_or_print
 
 CODE = (
     "import censreg; heart = censreg.datasets.load_stanford_heart(); "
-    "print(censreg.fit('Surv(y, d) ~ age + I(age**2)', heart, {!r}).summary())"
+    "print(censreg.fit('{} ~ age + I(age**2)', heart, {!r}).summary())"
 )
 
 
-def row(method):
+def row(method, limits):
+    response = "Censored(pmin(y, 3), right=3)" if limits.startswith("known") else "Surv(y, d)"
+    command = [sys.executable, "-c", CODE.format(response, method)]
     with tempfile.TemporaryDirectory() as cache:
-        command, env = [sys.executable, "-c", CODE.format(method)], {"NUMBA_CACHE_DIR": cache}
+        env = {"NUMBA_CACHE_DIR": cache}
         run = partial(
             subprocess.run, command, env=os.environ | env, check=True, capture_output=True
         )
@@ -26,5 +30,5 @@ def row(method):
 
 
 if __name__ == "__main__":
-    methods = ("rclad", "ipcw", "portnoy", "khan_tamer", "buckley_james", "gehan", "tobit")
-    publish("start-up", [row(method) for method in methods])
+    limits = censreg.methods()["limits"]
+    publish_or_print("start-up", lambda method: row(method, limits[method]), limits.index)

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import censreg
+from censreg._estimators import step_functions
+from censreg._solvers import intervals, search
 
 from . import literal
 from .helpers import HEART, arrays, refused, sample, text
@@ -108,6 +110,18 @@ def test_khan_tamer_is_the_triple_sum(ties, names):
         )
 
 
+@pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.parametrize("few", [1, 4])
+def test_khan_tamer_by_stretches_and_sorting_is_the_triple_sum(ties, few, monkeypatch):
+    monkeypatch.setattr(intervals, "_FEW", few)
+    frame = sample(60, ties=ties)
+    y, d, X, _ = arrays(frame, "x")
+    res = censreg.fit("Surv(y, d) ~ x", frame, "khan_tamer", tau=0.4)
+    for b in (res.params.to_numpy(), [0.5, 0.5], [-2, -2], [3, 0]):
+        expected = literal.khan_tamer(y, d, X @ b, X[:, 1:], 0.4)
+        assert res.objective_at(b) == pytest.approx(expected, abs=1e-15)
+
+
 def test_khan_tamer_says_when_it_samples_boxes():
     frame = sample(200)
     whole, part = (
@@ -142,12 +156,28 @@ def test_the_search_does_as_well_as_nelder_mead_from_the_truth(method):
 
 
 @pytest.mark.parametrize("method", ["ying", "khan_tamer"])
-def test_the_search_ends_in_the_middle_of_the_flat(method):
-    y = np.array([0, 1, 2, 3, 5, 8, 9, 11.0])
+@pytest.mark.parametrize("copies", [1, 7, 30, 1000])
+def test_the_search_ends_in_the_middle_of_the_flat(method, copies):
+    y = np.tile([0, 1, 2, 3, 5, 8, 9, 11.0], copies)
     assert censreg.fit("Surv(y) ~ 1", {"y": y}, method).params.item() == pytest.approx(4, abs=0.05)
 
 
-def test_equations_without_a_root_say_so():
-    frame = sample(400).assign(y=lambda f: 1.0 * (f.t > 1))
+@pytest.mark.parametrize("method", ["ying", "yang", "khan_tamer"])
+def test_the_short_cuts_for_many_rows_end_where_the_full_search_does(method, monkeypatch):
+    design = censreg.simulate.design("kt_2")
+    frame = design.sample(6000)
+    quick = censreg.fit(design.formula, frame, method, n_boot=12)
+    draws = quick.draws
+    for module in (search, step_functions):
+        monkeypatch.setattr(module, "MANY_ROWS", np.inf)
+    full = censreg.fit(design.formula, frame, method, n_boot=12)
+    errors = full.draws.std()
+    assert (abs(quick.params - full.params) < 0.1 * errors).all()
+    assert ((draws - full.draws).std() < 0.25 * errors).all()
+
+
+@pytest.mark.parametrize("n", [400, 6000])
+def test_equations_without_a_root_say_so(n):
+    frame = sample(n).assign(y=lambda f: 1.0 * (f.t > 1))
     with pytest.warns(censreg.CensregWarning, match="no root"):
         censreg.fit("Surv(y) ~ g", frame, "ying", tau=0.75)

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._censoring.fitted import Censoring
 from .._censoring.models import Model
 from .._errors import check_count
+from .._progress import checkpoint
 from .._sample import TIE, Sample
 from .._solvers.boxes import Boxes, BoxObjective
 from .._solvers.equations import hazards_at_zero, survivor_scores
-from .._solvers.search import Objective, quick_search, search
-from .._solvers.solution import Solutions
+from .._solvers.roots import near_roots
+from .._solvers.search import MANY_ROWS, Objective, quick_search, search, settle
+from .._solvers.solution import CONVERGED, Solutions
 from .._types import Array
 from . import notes
 from .base import Estimator, Report
@@ -30,6 +33,8 @@ class StepFunction(Estimator):
 
     wild = True
     step_name = "evaluations"
+    effort: ClassVar[int] = 6
+    """How long the search combs the valley's floor."""
 
     def __init__(self, sample: Sample, *, tau: float = 0.5, start: Any = None) -> None:
         super().__init__(sample)
@@ -41,11 +46,6 @@ class StepFunction(Estimator):
         """A function from fits, (B, K, n), to values, (B, K)."""
 
     @property
-    def effort(self) -> int:
-        """How long the search combs the valley's floor."""
-        return 6
-
-    @property
     def footprint(self) -> int:
         return max(super().footprint, 8 * self.sample.n)
 
@@ -53,12 +53,17 @@ class StepFunction(Estimator):
     def _follow_up(self) -> Censoring:
         return self.censoring or Censoring(self.sample, limits_or_pooled(self.sample))
 
-    def _of_coefficients(self, weights: Array) -> Objective:
-        criterion, XT = self.criterion(weights), self.sample.XT
-        size = max(1, _FITS // weights.size)
-        return lambda points: np.hstack(
-            [criterion(points[:, k : k + size] @ XT) for k in range(0, points.shape[1], size)]
-        )
+    def _of_coefficients(self, function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        """A function of fits, (B, K, n), as one of coefficients, (B, K, p)."""
+
+        def composed(points: Array) -> Array:
+            size, parts = max(1, _FITS // (len(points) * self.sample.n)), []
+            for k in range(0, points.shape[1], size):
+                checkpoint()
+                parts.append(function(points[:, k : k + size] @ self.sample.XT))
+            return np.concatenate(parts, axis=1)
+
+        return composed
 
     @cached_property
     def _pilot(self) -> tuple[Rclad, Array]:
@@ -71,18 +76,25 @@ class StepFunction(Estimator):
         return moves / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True) / scale, 1)
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
-        sample, objective = self.sample, self._of_coefficients(weights)
         start = self._pilot[1] if self.start is None else self.start
-        scale = notes.residual_scale(sample, start)
+        scale = notes.residual_scale(self.sample, start)
         if warm is None:
-            return search(objective, start[None], scale, sample.n, self.effort)
+            return self._minimise(weights, start[None], scale, None)
         # A replicate redoes the start too. Begun at the estimate, it would stop at the nearest of
         # many near-roots, and the errors would come out too small.
         starts, way = start + self._moves(weights, scale), float(np.linalg.norm(warm - start))
-        return quick_search(objective, starts, scale, sample.n, way)
+        return self._minimise(weights, starts, scale, way)
+
+    def _minimise(self, weights: Array, start: Array, scale: float, way: float | None) -> Solutions:
+        """`way` is None for the fit, and for replicates how far the fit lay from its start."""
+        objective, n = self._of_coefficients(self.criterion(weights)), self.sample.n
+        if way is None:
+            return search(objective, start, scale, n, self.effort)
+        return quick_search(objective, start, scale, n, way)
 
     def objective(self, beta: Array, fit: Solutions) -> float:
-        return float(self._of_coefficients(self.sample.weights[None])(beta[None, None])[0, 0])
+        criterion = self.criterion(self.sample.weights[None])
+        return float(self._of_coefficients(criterion)(beta[None, None])[0, 0])
 
     def report(self, fit: Solutions, report: Report) -> None:
         notes.follow_up(self._follow_up, fit.beta[0], report)
@@ -91,10 +103,41 @@ class StepFunction(Estimator):
 class Equations(StepFunction):
     """Estimating equations, scaled so that n times the criterion is like a chi-square."""
 
-    @property
-    def effort(self) -> int:
-        """Their floor is rougher than a sum over boxes, and in small samples cheap to comb."""
-        return 24 if self.sample.n <= 5000 else 2
+    effort = 24  # their floor is rougher than a sum over boxes
+
+    @abstractmethod
+    def equations(self, weights: Array) -> Callable[[Array], Array]:
+        """A function from fits, (B, K, n), which it may overwrite, to values, (B, K, p)."""
+
+    def criterion(self, weights: Array) -> Objective:
+        equations = self.equations(weights)
+
+        def value(fits: Array) -> Array:
+            squares = (equations(fits) ** 2).sum(axis=2)
+            return squares * (squares > 1e-24)  # or rounding would roughen a flat of exact roots
+
+        return value
+
+    def _minimise(self, weights: Array, start: Array, scale: float, way: float | None) -> Solutions:
+        """On many rows Newton's method finds a root; the search is left those that it misses."""
+        n, p = self.sample.n, self.sample.p
+        if n <= MANY_ROWS:
+            return super()._minimise(weights, start, scale, way)
+        noise = np.sqrt(p * self.level * (1 - self.level) / n)
+        roots, steps = near_roots(
+            self._of_coefficients(self.equations(weights)), start, 6 * scale / np.sqrt(n),
+            (0.01 if way is None else 0.03) * noise,
+        )  # fmt: skip
+        objective = self._of_coefficients(self.criterion(weights))
+        found = settle(objective, roots, start, scale, n, self.effort if way is None else 0)
+        found.steps[:] += steps
+        norms = np.sqrt(objective(found.beta[:, None])[:, 0])
+        missed = (norms > 0.1 * noise) | (found.status != CONVERGED)
+        if missed.any():
+            again = super()._minimise(weights[missed], start[missed], scale, way)
+            found.beta[missed], found.status[missed] = again.beta, again.status
+            found.steps[missed] += again.steps
+        return found
 
     def report(self, fit: Solutions, report: Report) -> None:
         super().report(fit, report)
@@ -115,15 +158,13 @@ class Ying(Equations):
         super().__init__(sample, tau=tau, start=start)
         self.model = self.use_censoring(censoring)
 
-    def criterion(self, weights: Array) -> Objective:
+    def equations(self, weights: Array) -> Callable[[Array], Array]:
+        """The design is white, so they need no metric."""
         sample, curves = self.sample, self.model.curves(weights)
         shares = weights / weights.sum(axis=1, keepdims=True)
-
-        def value(fits: Array) -> Array:
-            scores = survivor_scores(fits, sample.y, shares, curves, self.level) @ sample.XT.T
-            return (scores**2).sum(axis=2)  # the design is white, so no metric is needed
-
-        return value
+        return lambda fits: (
+            survivor_scores(fits, sample.y, shares, curves, self.level) @ sample.XT.T
+        )
 
     def report(self, fit: Solutions, report: Report) -> None:
         super().report(fit, report)
@@ -142,23 +183,27 @@ class Yang(Equations):
     def __init__(self, sample: Sample, *, tau: float = 0.5, start: Any = None) -> None:
         super().__init__(sample, tau=tau, start=start)
         self.require_intercept()
+
+    @cached_property
+    def _columns(self) -> tuple[Array, Array]:
+        """The hazards' weights, (n, p), and what turns the hazards into independent contrasts."""
+        sample = self.sample
         columns = sample.XT[1:].T @ sample.factor[1:]
-        columns[:, 1:] -= columns[:, 1:].min(axis=0)
+        columns -= columns.min(axis=0)
         columns[:, 0] = 1
         columns[columns < 1e-9 * columns.max(axis=0)] = 0  # undo the whitening's rounding
-        self.columns = columns / np.average(columns, axis=0, weights=sample.weights)
-        # The weighted hazards move together. This turns them into independent contrasts.
-        loadings = (sample.XT * sample.weights) @ self.columns / sample.n
-        self.contrasts = (1 - self.level) * np.linalg.inv(loadings)
+        columns /= sample.weights @ columns / sample.n
+        loadings = np.array([(x * sample.weights) @ columns for x in sample.XT]) / sample.n
+        return columns, (1 - self.level) * np.linalg.inv(loadings)
 
-    def criterion(self, weights: Array) -> Objective:
-        sample = self.sample
+    def equations(self, weights: Array) -> Callable[[Array], Array]:
+        sample, (columns, contrasts) = self.sample, self._columns
 
-        def value(fits: Array) -> Array:
-            hazards = hazards_at_zero(fits, sample.y, sample.event, weights, self.columns)
-            return (((hazards + np.log1p(-self.level)) @ self.contrasts) ** 2).sum(axis=2)
+        def values(fits: Array) -> Array:
+            hazards = hazards_at_zero(fits, sample.y, sample.event, weights, columns)
+            return (hazards + np.log1p(-self.level)) @ contrasts
 
-        return value
+        return values
 
 
 class KhanTamer(StepFunction):

@@ -7,63 +7,8 @@ import numpy as np
 from .._progress import checkpoint
 from .._sample import TIE, cells
 from .._types import Array
-from .compiled import kernel, unsigned
-
-
-@kernel
-def _prefix_sums(
-    fits: Array, y: Array, event: Array, weights: Array, point: Array, tau: float, out: Array
-) -> None:
-    """Cumulate H1's and -H0's terms along the sorted points: (B, K, n) to (B, K, 2, m + 1)."""
-    for b in range(fits.shape[0]):
-        for k in range(fits.shape[1]):
-            high, low = out[b, k, 0], out[b, k, 1]
-            for i in range(y.size):
-                gap = y[i] - fits[b, k, i]
-                high[point[i] + 1] += weights[b, i] * ((gap >= -TIE) - (1 - tau))
-                low[point[i] + 1] += weights[b, i] * ((event[i] & (gap <= TIE)) - tau)
-            for a in range(1, high.size):
-                high[a] += high[a - 1]
-                low[a] += low[a - 1]
-
-
-@kernel
-def _rises(sums: Array, order: Array, mass: Array, own: Array, out: Array) -> None:
-    """Add up ``mass[a] mass[c] (sums[c + 1] - sums[a])+ ** 2`` over a <= c.
-
-    Points enter a Fenwick tree over positions in the order of their sums, so each query sees
-    the earlier points with a lower sum.
-    """
-    m = mass.shape[1]
-    tree = np.empty((m + 1, 3))
-    for b in range(sums.shape[0]):
-        for k in range(sums.shape[1]):
-            total = 0.0
-            for side in range(2):
-                values = sums[b, k, side]
-                for a in range(m + 1):
-                    tree[a, 0] = tree[a, 1] = tree[a, 2] = 0.0
-                for a in order[b, k, side]:
-                    value = values[a]
-                    if a > 0 and mass[b, a - 1] > 0:
-                        count = first = second = 0.0
-                        node = unsigned(a)
-                        while node > 0:
-                            count += tree[node, 0]
-                            first += tree[node, 1]
-                            second += tree[node, 2]
-                            node &= node - unsigned(1)
-                        total += mass[b, a - 1] * ((count * value - 2 * first) * value + second)
-                        total -= own[b, a - 1] * max(value - values[a - 1], 0.0) ** 2
-                    if a < m and mass[b, a] > 0:
-                        weight = mass[b, a]
-                        node = unsigned(a + 1)
-                        while node <= m:
-                            tree[node, 0] += weight
-                            tree[node, 1] += weight * value
-                            tree[node, 2] += weight * value * value
-                            node = (node | (node - unsigned(1))) + unsigned(1)
-            out[b, k] = total
+from .compiled import kernel
+from .intervals import interval_sums
 
 
 @kernel
@@ -163,9 +108,7 @@ class BoxObjective:
         boxes, out = self.boxes, np.empty(fits.shape[:2])
         rows = (fits, self.y, self.event, self.weights, boxes.point)
         if boxes.on_a_line:
-            sums = np.zeros((*out.shape, 2, boxes.size + 1))
-            _prefix_sums(*rows, self.tau, sums)
-            _rises(sums, np.argsort(sums), self.mass, self.own, out)
+            out = interval_sums(*rows, self.tau, self.mass, self.own)
         else:
             _track(
                 *rows, boxes.starts, boxes.members, self.pair_weights, self.sides, self.sums, out

@@ -13,7 +13,6 @@ from functools import cache
 
 import numpy as np
 
-from .._progress import checkpoint
 from .._types import Array
 from .solution import CONVERGED, UNBOUNDED, UNFINISHED, Solutions
 
@@ -22,6 +21,9 @@ Objective = Callable[[Array], Array]
 
 RADIUS = 4.0
 """The search stays within this many residual scales of its start."""
+MANY_ROWS = 5000
+"""Past this many rows the floor's roughness is small beside a standard error."""
+_SIFTED_FITS = 20_000_000
 
 
 @cache
@@ -31,14 +33,15 @@ def _clouds(size: int, p: int) -> Array:
 
 
 class _Search:
-    def __init__(self, objective: Objective, start: Array, scale: float) -> None:
+    def __init__(
+        self, objective: Objective, start: Array, scale: float, best: Array | None = None
+    ) -> None:
         self.objective, self.start, self.radius = objective, start, RADIUS * scale
         self.evaluations = 0
-        self.best = start.copy()
-        self.value = self.evaluate(start[:, None])[:, 0]
+        self.best = (start if best is None else best).copy()
+        self.value = self.evaluate(self.best[:, None])[:, 0]
 
     def evaluate(self, points: Array) -> Array:
-        checkpoint()
         self.evaluations += points.shape[1]
         # Rounding, so that the order of a sum cannot decide between equal steps.
         values = self.objective(np.ascontiguousarray(points)).astype(np.float32)
@@ -79,9 +82,13 @@ class _Search:
             steps = sizes * cloud
             self.offer(self.best[:, None] + (steps @ shape if k % 2 else steps / np.sqrt(p)))
 
-    def centre(self, small: float) -> None:
-        """Move to the middle of the flat along each axis in turn."""
+    def centre(self, small: float, negligible: float) -> None:
+        """Move to the middle of the flat along each axis in turn, unless it is `negligible`."""
         p = self.best.shape[1]
+        if negligible:
+            probes = self.best[:, None] + negligible * np.vstack([np.eye(p), -np.eye(p)])
+            if not (self.evaluate(probes) == self.value[:, None]).any():
+                return
         for axis in np.tile(np.eye(p), (2, 1)):
             ways = np.stack([axis, -axis])
             inside = np.full((len(self.best), 2), np.log(1e-4 * small))
@@ -107,11 +114,31 @@ def search(objective: Objective, start: Array, scale: float, n: int, effort: int
     `scale` is the residuals' spread, and `effort` the rounds of sifting for each coefficient.
     """
     p, error, grain = start.shape[1], scale / np.sqrt(n), scale / n
-    state, size = _Search(objective, start, scale), 16 * p + 16
-    rounds = 12 + 6 * p + int(np.log(n))
-    shape = state.contract(max(3 * error, 0.1 * scale), 2 * grain, size, rounds)
-    state.sift(shape, 0.5 * grain, 3 * error, size, effort * p)
-    state.centre(grain)
+    state, rounds = _Search(objective, start, scale), 12 + 6 * p + int(np.log(n))
+    spread = max(3 * error, 0.1 * scale)
+    if n <= MANY_ROWS:
+        shape = state.contract(spread, 2 * grain, 16 * p + 16, rounds)
+        state.sift(shape, 0.5 * grain, 3 * error, 16 * p + 16, effort * p)
+        state.centre(grain, 0.0)
+    else:
+        shape = state.contract(spread, 0.02 * error, 8 * p + 8, rounds)
+        state.sift(shape, 0.02 * error, 3 * error, 8 * p + 8, 4)
+        state.centre(grain, 0.02 * error)
+    return state.solutions()
+
+
+def settle(
+    objective: Objective, found: Array, start: Array, scale: float, n: int, effort: int
+) -> Solutions:
+    """End as `search` does, near minima `found` in another way.
+
+    The more rows, the less there is to gain by sifting, so it gets a fixed amount of work.
+    """
+    state, p, error = _Search(objective, start, scale, found), start.shape[1], scale / np.sqrt(n)
+    size, round_shape = 8 * p + 8, np.eye(p)[None]
+    rounds = min(effort * p, _SIFTED_FITS // (n * size))
+    state.sift(round_shape, scale / n, 10 * p * scale / n, size, rounds)
+    state.centre(scale / n, 0.02 * error)
     return state.solutions()
 
 
