@@ -20,6 +20,9 @@ from .._solvers.solution import CONVERGED, SINGULAR, Solutions
 from .._types import Array
 from .base import RESAMPLING, Estimator, Report
 
+_PAIRS = 20_000_000
+"""Roughly the pairs of rows to sweep between two checkpoints."""
+
 
 class Hvk(Estimator):
     """Equations 4 to 9 and Remarks 2 to 4. Every replicate chooses its bandwidth anew."""
@@ -66,21 +69,21 @@ class Hvk(Estimator):
         if not all(seen.size for seen in events):
             return None
         location, spread = np.empty((2, self.grid.size, y.size))
-        tried: list[tuple[float, float]] = []
-        for h in self.grid:
+        mass, size = np.empty(self.grid.size), max(1, _PAIRS // y.size**2)
+        for start in range(0, self.grid.size, size):
+            some = slice(start, start + size)
             kernels = [
-                boundary_kernels(at, 0.0, 1.0, widened(at, seen, h))
+                boundary_kernels(at, 0.0, 1.0, widened(at, seen, self.grid[some, None]))
                 for (at, _), seen in zip(points, events, strict=True)
             ]
-            mass, means, sds = location_and_scale(rows, kernels)
-            if mass > 0:
-                for at, (_, point), mean, sd in zip(members, points, means, sds, strict=True):
-                    location[len(tried), at] = mean[point]
-                    spread[len(tried), at] = sd[point] if self.varying else 1.0
-                tried.append((h, mass))
-        if not tried:
+            mass[some], means, sds = location_and_scale(rows, kernels)
+            for at, (_, point), mean, sd in zip(members, points, means, sds, strict=True):
+                location[some, at] = mean[:, point]
+                spread[some, at] = sd[:, point] if self.varying else 1.0
+        tried = np.flatnonzero(mass)
+        if not tried.size:
             return None
-        location, spread = location[: len(tried)], _positive(spread[: len(tried)], weights)
+        location, spread = location[tried], _positive(spread[tried], weights)
         each = np.tile(weights, (len(tried), 1))
         errors = (y - location) / spread
         kaplan_meier(errors, event, each, efron=True, complete=True)
@@ -88,7 +91,7 @@ class Hvk(Estimator):
         betas = least_squares(XT, responses, each)
         squares = (responses - betas @ XT) ** 2 @ weights
         best = int(np.argmax(squares <= squares.min() * (1 + 1e-10)))
-        return betas[best], responses[best], *tried[best]
+        return betas[best], responses[best], self.grid[tried[best]], mass[tried[best]]
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
         sample = self.sample

@@ -186,14 +186,15 @@ class Yang(Equations):
 
     @cached_property
     def _columns(self) -> tuple[Array, Array]:
-        """The hazards' weights, (n, p), and what turns the hazards into independent contrasts."""
+        """The hazards' weights, (p, n), and what turns the hazards into independent contrasts."""
         sample = self.sample
-        columns = sample.XT[1:].T @ sample.factor[1:]
-        columns -= columns.min(axis=0)
-        columns[:, 0] = 1
-        columns[columns < 1e-9 * columns.max(axis=0)] = 0  # undo the whitening's rounding
-        columns /= sample.weights @ columns / sample.n
-        loadings = np.array([(x * sample.weights) @ columns for x in sample.XT]) / sample.n
+        columns = sample.factor[1:].T @ sample.XT[1:]
+        columns[0] = 1
+        for column in columns[1:]:
+            column -= column.min()
+            column[column < 1e-9 * column.max()] = 0  # undo the whitening's rounding
+            column /= np.average(column, weights=sample.weights)
+        loadings = np.array([columns @ (x * sample.weights) for x in sample.XT]) / sample.n
         return columns, (1 - self.level) * np.linalg.inv(loadings)
 
     def equations(self, weights: Array) -> Callable[[Array], Array]:

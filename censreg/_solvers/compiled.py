@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 import zlib
 from collections.abc import Callable
@@ -50,14 +51,21 @@ inlined = _compiler(inline="always")
 """For a function with one caller. Each level of calls has LLVM optimise all below it again."""
 
 
-class _Announcer(event.Listener):
-    """Says once why the first call waits."""
+class _Usher(event.Listener):
+    """Says once why the first call waits, and spares the compiler the garbage collector."""
 
-    announced = False
+    announced = collects = False
+    depth = 0
 
     def on_start(self, compilation: Any) -> None:
         module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if not self.announced and module.startswith(__package__):
+        if not self.depth and not module.startswith(__package__):
+            return
+        if not self.depth:
+            self.collects = gc.isenabled()
+            gc.disable()
+        self.depth += 1
+        if not self.announced:
             self.announced = True
             print(
                 "censreg: compiling this method's solver, a few seconds on first use only.",
@@ -66,7 +74,10 @@ class _Announcer(event.Listener):
             )
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        if self.depth:
+            self.depth -= 1
+            if self.collects and not self.depth:
+                gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Usher())

@@ -46,21 +46,6 @@ def _segments(knots: Array, offsets: Array, window: Array, t: Array, out: Array)
 
 
 @kernel
-def _places(knots: Array, offsets: Array, window: Array, y: Array, out: Array) -> None:
-    reached = np.empty((2, offsets.size), np.int64)
-    for g in range(offsets.size):
-        reached[0, g] = reached[1, g] = offsets[g]
-    for i in range(y.size):
-        g = window[i]
-        out[2, i] = last = offsets[g + 1] - 1
-        for side in range(2):
-            at = reached[side, g]
-            while at < last and knots[at + 1] <= y[i] + (2 * side - 1) * TIE:
-                at += 1
-            out[side, i] = reached[side, g] = at
-
-
-@kernel
 def _moments(points: Array, offsets: Array, values: Array, out: Array) -> None:
     for b in range(values.shape[0]):
         for g in range(offsets.size - 1):
@@ -94,12 +79,9 @@ class Curves:
         return out
 
     def places(self, y: Array) -> Array:
-        """Each row's last knot before its `y`, its last at or before, and its last of all: (3, n).
-
-        `y` is sorted, so one pass finds them.
-        """
+        """Each row's last knot before its `y`, its last at or before, and its very last: (3, n)."""
         out = np.empty((3, y.size), index_type(self.knots.size))
-        _places(self.knots, self.offsets, self.window, y, out)
+        out[0], out[1], out[2] = self.locate(y - TIE)[0], self.locate(y + TIE)[0], self.last
         return out
 
     @staticmethod
@@ -151,7 +133,7 @@ class Curves:
         """The curves of some weight vectors."""
         return self if len(which) == len(self.values) else replace(self, values=self.values[which])
 
-    @cached_property
+    @property
     def last(self) -> Array:
         """The index of each row's last knot."""
         return self.offsets[self.window + 1] - 1

@@ -8,6 +8,7 @@ from .._sample import TIE
 from .._types import Array
 from .compiled import kernel, unsigned
 from .curves import BLOCK, Curves, bisect
+from .loops import dot
 from .residuals import rank
 
 
@@ -45,41 +46,46 @@ def survivor_scores(fits: Array, y: Array, weights: Array, curves: Curves, tau: 
 
 @kernel
 def _hazards(
-    fits: Array, y: Array, event: Array, weights: Array, columns: Array, out: Array
-) -> None:
-    n, p = columns.shape
-    at_risk, failed = np.empty(p), np.empty(p)
-    order, values = np.empty(n, np.int64), np.empty(n)
+    fits: Array, y: Array, event: Array, weights: Array, columns: Array, many: bool | None,
+    out: Array,
+) -> None:  # fmt: skip
+    p, n = columns.shape
+    order, values, spare = np.empty(n, np.int64), np.empty(n), np.empty(n)
     for b in range(fits.shape[0]):
         for k in range(fits.shape[1]):
-            residuals, hazard, count = fits[b, k], out[b, k], np.int64(0)
-            for j in range(p):
-                at_risk[j], failed[j] = 1e-300, 0.0
+            residuals, count = fits[b, k], np.int64(0)
             # Rows above their fit are at risk throughout, so only the others are sorted.
             for i in range(n):
                 residuals[i], order[count] = y[i] - residuals[i], i
-                above = residuals[i] > TIE
-                count += (not above) & (weights[b, i] > 0)
-                for j in range(p):
-                    at_risk[j] += weights[b, i] * above * columns[i, j]
-            rank(residuals, event, count, order, values)
-            for e in range(count - 1, -1, -1):
-                i = unsigned(order[e])
+                spare[i] = weights[b, i] * (residuals[i] > TIE)
+                count += weights[b, i] > spare[i]
+            for j in range(p):
+                out[b, k, j] = dot(spare, columns[j], n) + 1e-300
+            rank(residuals, event, count, order, values, many)
+            ranked_weights, occurs, closes = residuals, spare, values
+            below = -np.inf
+            for e in range(count):
+                i, value = unsigned(order[e]), values[e]
+                ranked_weights[e], occurs[e] = weights[b, i], event[i]
                 # Tied events share one risk set, so they wait for the last of them.
-                closes = e == 0 or values[e - 1] < values[e] - TIE / 2
-                for j in range(p):
-                    weight = weights[b, i] * columns[i, j]
-                    at_risk[j] += weight
-                    failed[j] += weight * event[i]
-                    hazard[j] += closes * failed[j] / at_risk[j]
-                    failed[j] *= not closes
+                closes[e], below = below < value - TIE / 2, value
+            for j in range(p):
+                at_risk, failed, hazard = out[b, k, j], 0.0, 0.0
+                for back in range(count):
+                    e = unsigned(count - 1 - back)
+                    weight = ranked_weights[e] * columns[j, unsigned(order[e])]
+                    at_risk += weight
+                    failed += weight * occurs[e]
+                    hazard += closes[e] * failed / at_risk
+                    failed *= 1 - closes[e]
+                out[b, k, j] = hazard
 
 
 def hazards_at_zero(fits: Array, y: Array, event: Array, weights: Array, columns: Array) -> Array:
-    """The Nelson-Aalen hazard of the residuals at 0 under each of (n, p) columns: (B, K, p).
+    """The Nelson-Aalen hazard of the residuals at 0 under each of (p, n) columns: (B, K, p).
 
     Overwrites `fits`.
     """
-    out = np.zeros((*fits.shape[:2], columns.shape[1]))
-    _hazards(fits, y, event, weights, columns, out)
+    out = np.empty((*fits.shape[:2], len(columns)))
+    _hazards(fits, y, event, weights, columns, True if y.size > 200 else None, out)
     return out

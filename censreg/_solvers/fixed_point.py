@@ -71,7 +71,7 @@ def _run(
                 for i in range(n):
                     residuals[i] *= event[i] | (residuals[i] > 0)
             else:
-                rank(residuals, event, count, order, values)
+                rank(residuals, event, count, order, values, True)
                 jumps(order, event, weights[b], count, efron, jump)
                 if hiding is not None:
                     knots, offsets, window, limit, curves = hiding

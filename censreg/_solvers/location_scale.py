@@ -8,7 +8,7 @@ import numpy as np
 
 from .._progress import checkpoint
 from .._types import Array
-from .compiled import kernel, unsigned
+from .compiled import inlined, kernel, unsigned
 
 _WIDENING = 1.25
 """A window without an event grows to this multiple of the distance to the nearest one."""
@@ -16,7 +16,10 @@ _WIDENING = 1.25
 
 @dataclass(frozen=True)
 class Kernels:
-    """Each point's kernel, ``(1 + v)^2 (q - v) (a v + c)`` on ``-1 < v = (point - x) rate < q``."""
+    """Each point's kernel, ``(1 + v)^2 (q - v) (a v + c)`` on ``-1 < v = (point - x) rate < q``.
+
+    The m `points` are sorted, and the rest are (G, m), for G bandwidths.
+    """
 
     points: Array
     rate: Array
@@ -34,7 +37,7 @@ def boundary_kernels(points: Array, low: float, high: float, widths: Array) -> K
     return Kernels(points, np.where(points - low <= high - points, 1.0, -1.0) / widths, q, a, c)
 
 
-def widened(points: Array, events: Array, bandwidth: float) -> Array:
+def widened(points: Array, events: Array, bandwidth: Array) -> Array:
     """Half-widths that put one of the sorted `events` inside each point's window."""
     after = np.searchsorted(events, points).clip(max=events.size - 1)
     distance = np.minimum(
@@ -43,7 +46,7 @@ def widened(points: Array, events: Array, bandwidth: float) -> Array:
     return np.where(distance < bandwidth * (1 - 1e-9), bandwidth, _WIDENING * distance)
 
 
-@kernel
+@inlined
 def _sweep(
     x: Array, y: Array, event: Array, weights: Array, points: Array, rate: Array, q: Array,
     a: Array, c: Array, widest: float, cap: float, at_risk: Array, out: Array,
@@ -96,44 +99,47 @@ def _sweep(
             second[g] += step * value * value
 
 
+@kernel
+def _sweeps(
+    x: Array, y: Array, event: Array, weights: Array, points: Array, rate: Array, q: Array,
+    a: Array, c: Array, widest: Array, caps: Array, at_risk: Array, out: Array,
+) -> None:  # fmt: skip
+    for g in range(caps.size):
+        _sweep(
+            x, y, event, weights, points, rate[g], q[g], a[g], c[g], widest[g], caps[g],
+            at_risk[g], out[g],
+        )  # fmt: skip
+
+
 def location_and_scale(
     cells: list[tuple[Array, Array, Array, Array]], kernels: list[Kernels]
-) -> tuple[float, list[Array], list[Array]]:
+) -> tuple[Array, list[Array], list[Array]]:
     """The mean and s.d., at each point, of the lowest mass that every point's estimate has.
 
     Each cell is the sorted rows (x, y, event, weights) that share the factors' levels.
-    Returns that mass, and for each cell the means and standard deviations.
+    Returns that mass, (G,), which is 0 if some point has none; and for each cell the means and
+    standard deviations, (G, m).
     """
+    count = len(kernels[0].rate)
 
-    def sweep(k: int, cap: float, at_risk: Array) -> Array:
+    def sweep(k: int, caps: Array, at_risk: Array) -> Array:
         checkpoint()
         shape = kernels[k]
-        out = np.zeros((4, shape.points.size))
-        out[3] = 1
-        widest = 1 / np.abs(shape.rate).min()
-        _sweep(
-            *cells[k],
-            shape.points,
-            shape.rate,
-            shape.q,
-            shape.a,
-            shape.c,
-            widest,
-            cap,
-            at_risk,
-            out,
-        )
+        out = np.zeros((count, 4, shape.points.size))
+        out[:, 3] = 1
+        widest = 1 / np.abs(shape.rate).min(axis=1)
+        terms = (shape.points, shape.rate, shape.q, shape.a, shape.c)
+        _sweeps(*cells[k], *terms, widest, caps, at_risk, out)
         return out
 
-    totals = [np.zeros(shape.points.size) for shape in kernels]
+    totals, least = [np.zeros(shape.rate.shape) for shape in kernels], np.ones(count)
     for k, total in enumerate(totals):
-        sweep(k, 0.0, total)
-    least = min(sweep(k, 1.0, total.copy())[0].min() for k, total in enumerate(totals))
-    if least < 1e-9:
-        return 0.0, [], []
-    moments = [sweep(k, least, total) / least for k, total in enumerate(totals)]
-    variances = [out[2] - out[1] ** 2 for out in moments]
-    sds = [
-        np.sqrt(v * (v > 1e-10 * (1 + out[2]))) for v, out in zip(variances, moments, strict=True)
-    ]
-    return least, [out[1] for out in moments], sds
+        sweep(k, np.zeros(count), total)
+        least = np.minimum(least, sweep(k, np.ones(count), total.copy())[:, 0].min(axis=1))
+    caps = np.maximum(least, 1e-9)
+    moments = [sweep(k, caps, total) / caps[:, None, None] for k, total in enumerate(totals)]
+    sds = []
+    for out in moments:
+        variance = out[:, 2] - out[:, 1] ** 2
+        sds.append(np.sqrt(variance * (variance > 1e-10 * (1 + out[:, 2]))))
+    return least * (least >= 1e-9), [out[:, 1] for out in moments], sds

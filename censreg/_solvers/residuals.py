@@ -10,19 +10,24 @@ from .._sample import TIE
 from .._types import Array, Index
 from .compiled import inlined, kernel, leaf, unsigned
 from .loops import spread
-from .sorting import sort
+from .sorting import insert, sort
 
 
 @inlined
-def rank(residuals: Array, event: Array, n: Index, order: Array, values: Array) -> None:
+def rank(
+    residuals: Array, event: Array, n: Index, order: Array, values: Array, many: bool | None
+) -> None:
     """Sort the first n rows of `order`, with events before the censorings that they tie with.
 
-    Their residuals go to `values`.
+    Their residuals go to `values`. With `many` None, Numba is spared compiling the full sort.
     """
     for k in range(n):
         i = unsigned(order[k])
         values[k] = residuals[i] + TIE * (not event[i])
-    sort(values, order, n)
+    if many is None:
+        insert(values, order, n, np.inf)
+    else:
+        sort(values, order, n)
     for k in range(n):
         values[k] = residuals[unsigned(order[k])]
 
@@ -69,7 +74,7 @@ def _estimate(
     for b in range(residuals.shape[0]):
         for k in range(n):
             order[b, k] = k
-        rank(residuals[b], event, n, order[b], values[b])
+        rank(residuals[b], event, n, order[b], values[b], True)
         leftover[b] = jumps(order[b], event, weights[b], n, efron, mass[b])
         if completes:
             impute(order[b], event, values[b], mass[b], n, residuals[b])

@@ -11,7 +11,7 @@ _FEW, _BUCKETS = 24, 2048
 
 
 @leaf
-def _insert(keys: Array, order: Array, n: Index, budget: float) -> bool:
+def insert(keys: Array, order: Array, n: Index, budget: float) -> bool:
     """Insertion sort, which gives up once it has made over `budget` moves for each key passed."""
     moves = 0
     for k in range(1, n):
@@ -35,39 +35,35 @@ def sort(keys: Array, order: Array, n: Index) -> None:
 
     Others are dealt into buckets of equal width, and full buckets again, until they are so.
     """
-    if _insert(keys, order, n, 2.0):
+    if insert(keys, order, n, 2.0):
         return
-    old_keys, old_order, bucket = np.empty(n), np.empty(n, np.int64), np.empty(n, np.uint16)
-    heads, stack = (
-        np.empty(min(n, _BUCKETS) + 1, np.uint64),
-        np.empty((n // _FEW + 1, 2), np.uint64),
-    )
-    stack[0, 0], stack[0, 1], top = 0, n, 1
+    old_keys, old_order, bucket = np.empty(n), np.empty(n, np.int64), np.empty(n, np.int32)
+    heads, stack = np.empty(_BUCKETS, np.int64), np.empty(2 * (n // _FEW + 1), np.int64)
+    stack[0], stack[1], top = 0, n, 2
     while top > 0:
-        top -= 1
-        start, stop = stack[top, 0], stack[top, 1]
+        top -= 2
+        start, stop = stack[top], stack[top + 1]
         low = high = keys[start]
-        for k in range(start, stop):
+        for k in range(unsigned(start), unsigned(stop)):
             old_keys[k], old_order[k] = keys[k], order[k]
-            low, high = min(low, keys[k]), max(high, keys[k])
-        count = min(int(np.int64(stop - start)), _BUCKETS)
+            low, high = keys[k] if keys[k] < low else low, keys[k] if keys[k] > high else high
+        count = stop - start if stop - start < _BUCKETS else _BUCKETS
         scale = (count - 0.5) / (high - low)
         if not 0 < scale < np.inf:
             continue
         for g in range(count):
             heads[g] = 0
-        for k in range(start, stop):
+        for k in range(unsigned(start), unsigned(stop)):
             place = (keys[k] - low) * scale
             bucket[k] = place if 0 < place < count else 0  # NaN, too, stays within bounds
-            heads[bucket[k]] += unsigned(1)
+            heads[unsigned(bucket[k])] += 1
         end = start
         for g in range(count):
-            size, heads[g] = heads[g], end
-            end += size
-            if size > _FEW:
-                stack[top, 0], stack[top, 1] = heads[g], end
-                top += 1
-        for k in range(start, stop):
-            at = heads[bucket[k]]
-            keys[at], order[at], heads[bucket[k]] = old_keys[k], old_order[k], at + unsigned(1)
-    _insert(keys, order, n, np.inf)
+            heads[g], end = end, end + heads[g]
+            if end - heads[g] > _FEW:
+                stack[top], stack[top + 1], top = heads[g], end, top + 2
+        for k in range(unsigned(start), unsigned(stop)):
+            at = unsigned(heads[unsigned(bucket[k])])
+            keys[at], order[at] = old_keys[k], old_order[k]
+            heads[unsigned(bucket[k])] += 1
+    insert(keys, order, n, np.inf)
