@@ -26,6 +26,7 @@ coverage: .venv/.dev
 
 benchmarks: .venv/.dev
 	$(BIN)/python -m benchmarks.against_r
+	$(BIN)/python -m benchmarks.threads
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.start_up
 

@@ -3,11 +3,9 @@
 Needs Debian's r-cran-quantreg and r-cran-rms. Both sides are warm and start from the formula.
 """
 
-import hashlib
 import subprocess
 import tempfile
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -15,10 +13,9 @@ import numpy as np
 
 import censreg
 
-from .measure import WIDE, peak_bytes, seconds, timed, wide
+from .measure import HEART, SURV, WIDE, peak_bytes, seconds, timed, wide
 from .report import publish
 
-HEART, SURV = "Surv(y, d) ~ age + I(age^2)", f"Surv(y, d) ~ {WIDE}"
 TAUS = np.arange(1, 10) / 10
 
 
@@ -127,37 +124,6 @@ def compare(label, rival, target, frame, work, code, check):
     }
 
 
-def gain(label, replicates, work):
-    """One thread and two take turns, so that a busy spell of the machine slows both."""
-    work(2)
-    turns = [[timed(partial(work, n), budget=1e-9)[1] for n in (1, 2)] for _ in range(5)]
-    one, two = np.min(turns, axis=0)
-    times = {"One thread": seconds(one), "Two": seconds(two), "Gain": f"{one / two:.2f}"}
-    return {"Work": label, "Replicates": replicates, **times}
-
-
-def hash_blocks(n_jobs):
-    with ThreadPoolExecutor(n_jobs) as pool:
-        list(pool.map(hashlib.sha256, [bytes(2**22)] * 400))
-
-
-def threads():
-    def errors(*arguments, n_boot):
-        return lambda n: censreg.fit(*arguments, n_boot=n_boot, n_jobs=n, progress=False).bse
-
-    yield gain("SHA-256 without the GIL: what the machine allows", "", hash_blocks)
-    heart, rows = censreg.datasets.load_stanford_heart(), wide(10_000)
-    for label, formula, frame, method, n_boot in (
-        ("Heart, `rclad`", HEART, heart, "rclad", 1000),
-        ("Heart, `rclad`", HEART, heart, "rclad", 20_000),
-        ("Heart, `buckley_james`", HEART, heart, "buckley_james", 1000),
-        ("Wide, 10,000 rows, `rclad`", SURV, rows, "rclad", 1000),
-        ("Wide, 10,000 rows, `buckley_james`", SURV, rows, "buckley_james", 1000),
-    ):
-        yield gain(label, f"{n_boot:,}", errors(formula, frame, method, n_boot=n_boot))
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", censreg.CensregWarning)
     publish("against R", [compare(*case) for case in cases()])
-    publish("threads", list(threads()))

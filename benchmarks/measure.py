@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 WIDE = " + ".join(f"x{j}" for j in range(9))
+HEART, SURV = "Surv(y, d) ~ age + I(age^2)", f"Surv(y, d) ~ {WIDE}"
 
 
 def wide(n, columns=9):

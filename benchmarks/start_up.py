@@ -11,22 +11,28 @@ import censreg
 from .measure import seconds, timed
 from .report import publish_or_print
 
-CODE = (
-    "import censreg; heart = censreg.datasets.load_stanford_heart(); "
-    "print(censreg.fit('{} ~ age + I(age**2)', heart, {!r}).summary())"
-)
+CODE = """
+import censreg, sys, time
+def work():
+    start = time.perf_counter()
+    heart = censreg.datasets.load_stanford_heart()
+    print(censreg.fit("{} ~ age + I(age**2)", heart, "{}").summary())
+    print(time.perf_counter() - start)
+for _ in sys.argv:
+    work()
+"""
 
 
 def row(method, limits):
     response = "Censored(pmin(y, 3), right=3)" if limits.startswith("known") else "Surv(y, d)"
     command = [sys.executable, "-c", CODE.format(response, method)]
     with tempfile.TemporaryDirectory() as cache:
-        env = {"NUMBA_CACHE_DIR": cache}
-        run = partial(
-            subprocess.run, command, env=os.environ | env, check=True, capture_output=True
-        )
-        first, later = timed(run, budget=1e-9)[1], timed(run)[1]
-    return {"Method": f"`{method}`", "First process": seconds(first), "Later": seconds(later)}
+        env = os.environ | {"NUMBA_CACHE_DIR": cache}
+        run = partial(subprocess.run, env=env, check=True, capture_output=True)
+        first, later = (timed(partial(run, command), budget)[1] for budget in (1e-9, 6.0))
+        warm = float(run([*command, "again"]).stdout.split()[-1])
+    times = {"First process": first, "Later": later, "Of which the work itself": warm}
+    return {"Method": f"`{method}`", **{name: seconds(time) for name, time in times.items()}}
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from .._solvers.curves import Curves
 from .._solvers.linear import grams, least_squares
 from .._solvers.location_scale import boundary_kernels, location_and_scale, widened
 from .._solvers.product_limit import ProductLimit
-from .._solvers.residuals import kaplan_meier
+from .._solvers.residuals import completed
 from .._solvers.solution import CONVERGED, SINGULAR, Solutions
 from .._types import Array
 from .base import RESAMPLING, Estimator, Report
@@ -85,9 +85,8 @@ class Hvk(Estimator):
             return None
         location, spread = location[tried], _positive(spread[tried], weights)
         each = np.tile(weights, (len(tried), 1))
-        errors = (y - location) / spread
-        kaplan_meier(errors, event, each, efron=True, complete=True)
-        responses = np.where(event, y, location + spread * errors)
+        imputed = location + spread * completed((y - location) / spread, event, each, True)
+        responses = np.where(event, y, imputed)
         betas = least_squares(XT, responses, each)
         squares = (responses - betas @ XT) ** 2 @ weights
         best = int(np.argmax(squares <= squares.min() * (1 + 1e-10)))

@@ -124,15 +124,15 @@ class Equations(StepFunction):
         if n <= MANY_ROWS:
             return super()._minimise(weights, start, scale, way)
         noise = np.sqrt(p * self.level * (1 - self.level) / n)
-        roots, steps = near_roots(
-            self._of_coefficients(self.equations(weights)), start, 6 * scale / np.sqrt(n),
-            (0.01 if way is None else 0.03) * noise,
-        )  # fmt: skip
+        # In the equations' sampling errors. A replicate's miss of 0.2 widens errors by 2% at most.
+        aim, allowed, effort = (0.01, 0.1, self.effort) if way is None else (0.03, 0.2, 0)
+        equations = self._of_coefficients(self.equations(weights))
+        roots, steps = near_roots(equations, start, 6 * scale / np.sqrt(n), aim * noise)
         objective = self._of_coefficients(self.criterion(weights))
-        found = settle(objective, roots, start, scale, n, self.effort if way is None else 0)
+        found = settle(objective, roots, start, scale, n, effort)
         found.steps[:] += steps
         norms = np.sqrt(objective(found.beta[:, None])[:, 0])
-        missed = (norms > 0.1 * noise) | (found.status != CONVERGED)
+        missed = (norms > allowed * noise) | (found.status != CONVERGED)
         if missed.any():
             again = super()._minimise(weights[missed], start[missed], scale, way)
             found.beta[missed], found.status[missed] = again.beta, again.status

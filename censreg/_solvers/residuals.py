@@ -104,19 +104,27 @@ class Distribution:
         return (self.values[rows, low] + self.values[rows, high]) / 2
 
 
-def kaplan_meier(
-    residuals: Array, event: Array, weights: Array, efron: bool, complete: bool = False
+def _estimated(
+    residuals: Array, event: Array, weights: Array, efron: bool, completes: bool
 ) -> Distribution:
-    """`efron` gives the leftover mass to the largest value; otherwise it is left out.
-
-    `complete` replaces, in place, each censored residual by the mean of those beyond it.
-    """
     shape = residuals.shape
     found = Distribution(
         np.empty(shape), np.empty(shape), np.empty(shape, np.int64), np.empty(shape[0])
     )
     _estimate(
-        spread(residuals, *shape), event, spread(weights, *shape), efron, complete,
+        residuals, event, spread(weights, *shape), efron, completes,
         found.values, found.mass, found.order, found.leftover,
     )  # fmt: skip
     return found
+
+
+def kaplan_meier(residuals: Array, event: Array, weights: Array, efron: bool) -> Distribution:
+    """`efron` gives the leftover mass to the largest value; otherwise it is left out."""
+    return _estimated(spread(residuals, *residuals.shape), event, weights, efron, False)
+
+
+def completed(residuals: Array, event: Array, weights: Array, efron: bool) -> Array:
+    """The residuals, with each censored one replaced by the estimated mean of those beyond it."""
+    result = np.array(residuals, order="C")
+    _estimated(result, event, weights, efron, True)
+    return result

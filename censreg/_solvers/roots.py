@@ -12,7 +12,7 @@ from .linear import times
 Equations = Callable[[Array], Array]
 """Maps K points for each of B problems, (B, K, p), to the equations' values, (B, K, p)."""
 
-_STEPS, _PATIENCE = 30, 4
+_STEPS, _PATIENCE = 40, 12
 
 
 def near_roots(
@@ -20,7 +20,8 @@ def near_roots(
 ) -> tuple[Array, int]:
     """Step from `start`, (B, p), until the equations' norm is down to `enough` or stalls.
 
-    The slopes are differences over `width` to each side, taken once.
+    The slopes are differences over `width` to each side, taken once. Steps shorten each time
+    the norm fails to fall, which averages out the roughness.
 
     Returns
     -------
