@@ -108,7 +108,7 @@ def _essentials(found: Sequence[Solutions]) -> list[tuple[Array, Array]]:
 
 @dataclass(frozen=True)
 class _Batches:
-    """Batches depend on the seed and the sample alone, never on who runs them."""
+    """Batches depend on the seed, `n_boot` and the sample, never on who runs them."""
 
     estimators: Sequence[Estimator]
     fits: Sequence[Solutions]
@@ -117,7 +117,9 @@ class _Batches:
 
     @cached_property
     def sizes(self) -> list[int]:
-        size = int(np.clip(_BATCH_FLOATS // self.estimators[0].sample.n, 1, 125))
+        # Enough batches to share out, and no more: each has a fixed cost that holds the GIL.
+        most = max(125, self.plan.n_boot // 32)
+        size = int(np.clip(_BATCH_FLOATS // self.estimators[0].sample.n, 1, most))
         return [min(size, self.plan.n_boot - start) for start in range(0, self.plan.n_boot, size)]
 
     def __call__(self, batch: int) -> _Outcome:
