@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 import censreg
 from censreg._inference import parallel, replicates
+from censreg._inference.parallel import run_batches
 
 from .helpers import HEART, ROOT
 
@@ -116,3 +117,18 @@ def test_lost_workers_change_nothing(client, heart, monkeypatch, tmp_path):
     with joblib.parallel_config(backend="dask"):
         assert_array_equal(draws(heart), expected)
     assert list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("n_jobs", [2, 5])
+def test_threads_run_each_batch_once_and_pass_on_its_error(n_jobs):
+    seen, options = [], {"n_jobs": n_jobs, "prefer": "threads", "label": "", "progress": False}
+
+    def work(batch):
+        time.sleep(0.001 * (batch % 3))
+        seen.append(batch)
+        return 1 / (batch - 40)
+
+    assert run_batches(work, [1] * 40, **options) == [1 / (k - 40) for k in range(40)]
+    assert sorted(seen) == list(range(40))
+    with pytest.raises(ZeroDivisionError):
+        run_batches(work, [1] * 50, **options)

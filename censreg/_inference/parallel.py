@@ -1,4 +1,4 @@
-"""Run numbered batches of one job through joblib: on threads, processes or a Dask cluster."""
+"""Run numbered batches of one job on threads, or through joblib on processes or a Dask cluster."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import cloudpickle
@@ -53,10 +53,18 @@ def check_jobs(n_jobs: Any) -> int | None:
 
 
 def _on_threads(job: _Job, count: int, workers: int) -> Iterator[Any]:
-    """joblib's own threads are polled every 10 ms, which is a large part of a small bootstrap."""
-    pool = ThreadPoolExecutor(workers)
+    """The caller is one of the workers, and takes batches back from the others' queue.
+
+    joblib's own threads are polled every 10 ms, which is a large part of a small bootstrap.
+    """
+    pool, own = ThreadPoolExecutor(workers - 1), dict[int, Any]()
     try:
-        yield from pool.map(partial(_run, job), range(count))
+        futures = [pool.submit(_run, job, batch) for batch in range(count)]
+        unstarted = (batch for batch, future in enumerate(futures) if future.cancel())
+        for batch, future in enumerate(futures):
+            while not future.done() and (taken := next(unstarted, None)) is not None:
+                own[taken] = _run(job, taken)
+            yield own.pop(batch) if batch in own else future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
