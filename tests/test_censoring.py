@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import censreg
 from censreg import Beran, Strata
 from censreg._censoring.windows import kernel_windows
+from censreg._sample import cells
 
 from . import literal
 from .helpers import arrays, refused, sample, text
@@ -92,6 +93,12 @@ def test_windows_stay_within_two_million_pairs_or_the_coarsest_lattice(n, lattic
     gaps = x[:, 0] - np.round(x[0, 0] * chosen) / chosen
     assert_allclose(windows.rows[entries], np.flatnonzero(np.abs(gaps) < 1))
     assert_allclose(windows.kernel[entries], 1 - gaps[np.abs(gaps) < 1] ** 2, atol=1e-12)
+
+
+def test_cells_of_many_levels_do_not_overflow():
+    first, second = np.random.default_rng(0).integers(90_000, size=(2, 200_000))
+    expected = np.unique(first * 90_000 + second, return_inverse=True)[1]
+    assert (cells([first, second / 3], first.size) == expected).all()
 
 
 def test_beran_removes_most_of_the_bias_from_dependent_censoring():

@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 import censreg
 from censreg._estimators import step_functions
 from censreg._solvers import intervals, search
+from censreg._solvers.boxes import Boxes
 
 from . import literal
 from .helpers import HEART, arrays, refused, sample, text
@@ -120,6 +121,10 @@ def test_khan_tamer_by_stretches_and_sorting_is_the_triple_sum(ties, few, monkey
     for b in (res.params.to_numpy(), [0.5, 0.5], [-2, -2], [3, 0]):
         expected = literal.khan_tamer(y, d, X @ b, X[:, 1:], 0.4)
         assert res.objective_at(b) == pytest.approx(expected, abs=1e-15)
+
+
+def test_boxes_are_counted_past_32_bits():
+    assert Boxes(np.arange(100_000.0)[:, None], 1).used == 5_000_050_000
 
 
 def test_khan_tamer_says_when_it_samples_boxes():

@@ -42,7 +42,7 @@ class Boxes:
     def __init__(self, covariates: Array, max_boxes: int) -> None:
         n, k = covariates.shape
         self.point = cells(list(covariates.T), n)
-        self.size = self.point.max() + 1
+        self.size = int(self.point.max()) + 1
         self.on_a_line = k <= 1
         self.total = self.used = self.size * (self.size + 1) // 2
         if not self.on_a_line:

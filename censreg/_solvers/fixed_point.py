@@ -113,10 +113,8 @@ def iterate(
     hiding, curves, work = None, revision.hiding, n
     if curves is not None:
         limit = spread(np.inf if curves.limit is None else curves.limit, n)
-        hiding, work = (
-            (curves.knots, curves.offsets, curves.window, limit, curves.values),
-            n * n // 50,
-        )
+        hiding = (curves.knots, curves.offsets, curves.window, limit, curves.values)
+        work = n * n // 50
     budget = int(np.clip(_WORK // (work + 1), 1, 10_000))
     b, path = 0, np.empty((1, p))
     state = (np.empty((4, n)), np.empty(n, np.int64), np.empty((p, p)))
