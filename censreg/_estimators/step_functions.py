@@ -100,6 +100,14 @@ class StepFunction(Estimator):
         notes.follow_up(self._follow_up, fit.beta[0], report)
 
 
+def _sum_of_squares(equations: Callable[[Array], Array]) -> Objective:
+    def value(points: Array) -> Array:
+        squares = (equations(points) ** 2).sum(axis=2)
+        return squares * (squares > 1e-24)  # or rounding would roughen a flat of exact roots
+
+    return value
+
+
 class Equations(StepFunction):
     """Estimating equations, scaled so that n times the criterion is like a chi-square."""
 
@@ -110,13 +118,7 @@ class Equations(StepFunction):
         """A function from fits, (B, K, n), which it may overwrite, to values, (B, K, p)."""
 
     def criterion(self, weights: Array) -> Objective:
-        equations = self.equations(weights)
-
-        def value(fits: Array) -> Array:
-            squares = (equations(fits) ** 2).sum(axis=2)
-            return squares * (squares > 1e-24)  # or rounding would roughen a flat of exact roots
-
-        return value
+        return _sum_of_squares(self.equations(weights))
 
     def _minimise(self, weights: Array, start: Array, scale: float, way: float | None) -> Solutions:
         """On many rows Newton's method finds a root; the search is left those that it misses."""
@@ -128,7 +130,7 @@ class Equations(StepFunction):
         aim, allowed, effort = (0.01, 0.1, self.effort) if way is None else (0.03, 0.2, 0)
         equations = self._of_coefficients(self.equations(weights))
         roots, steps = near_roots(equations, start, 6 * scale / np.sqrt(n), aim * noise)
-        objective = self._of_coefficients(self.criterion(weights))
+        objective = _sum_of_squares(equations)
         found = settle(objective, roots, start, scale, n, effort)
         found.steps[:] += steps
         norms = np.sqrt(objective(found.beta[:, None])[:, 0])
