@@ -10,7 +10,6 @@ from .report import publish
 
 SLOW = ("ying", "yang", "khan_tamer", "hvk", "gehan")
 BOUND_TO_MISS = ("lam", "gc", "rclad, clusters ignored")
-MANY_ROWS = ", 6,000 rows"  # past 5,000, these solvers take another path
 LIMITED = "Censored(capped, right=1.7) ~ x"
 FORMULAS = {"clad": LIMITED, "scls": LIMITED, "miller": "Surv(y_along, d_along) ~ x"}
 
@@ -44,7 +43,8 @@ DESIGN = Design("Surv(y, d) ~ x", draw, {"Intercept": 1, "x": 1, "x_shared": 1})
 
 def row(label, recipe, reps=500, seed=0):
     n_boot = 200 if recipe.get("method") in SLOW and "panel" not in recipe else 1000
-    n = 6000 if label.endswith(MANY_ROWS) else 200
+    recipe = dict(recipe)
+    n = recipe.pop("n", 200)
     table = run(DESIGN, {label: recipe}, n=n, reps=reps, n_boot=n_boot, seed=seed).loc[label]
     cells = [f"{100 * share:.1f}" for share in table["coverage"]]
     return {
@@ -72,7 +72,8 @@ def others():
         "tobit, cluster=": {**clustered, "method": "tobit", "cluster": "unit"},
         "gehan, panel=": {**clustered, "method": "gehan", "panel": "unit"},
         "pairwise, panel=": {**clustered, "method": "pairwise", "panel": "unit"},
-        **{method + MANY_ROWS: {"method": method} for method in ("rclad", "ying", "yang")},
+        # Past 5,000 rows, these solvers take another path.
+        **{f"{m}, 6,000 rows": {"method": m, "n": 6000} for m in ("rclad", "ying", "yang")},
     }
 
 
