@@ -13,11 +13,11 @@ import pandas as pd
 from ._censoring.fitted import check_model
 from ._errors import InputError, check_count, check_number, recording
 from ._estimators.registry import METHODS, Method, lookup
+from ._fitting.fit import Fit, estimate
 from ._formula.prepare import prepare
 from ._inference.parallel import check_jobs
 from ._inference.replicates import Plan
 from ._results.compare import Comparison
-from ._results.fit import Fit, estimate
 from ._results.quantiles import QuantileResults
 from ._results.result import Result
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ._errors import InputError, listing
 from ._sample import MAD_TO_SD, Sample, sorted_quantile
-from ._solvers.linear import CHUNK, grams
+from ._solvers.base.linear import CHUNK, grams
 from ._types import Array
 
 

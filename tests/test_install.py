@@ -40,7 +40,8 @@ def test_a_wheel_compiles_once_and_says_so(tmp_path):
 def test_a_git_install_works_where_no_cache_can_be_written(tmp_path):
     pip("install", f"git+{ROOT.as_uri()}", "--no-compile", "--target", tmp_path / "site")
     # Files where the folders would go block even a user whom permissions do not.
-    (tmp_path / "site/censreg/_solvers/__pycache__").touch()
+    for package in (tmp_path / "site/censreg/_solvers").rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
     (tmp_path / "home").touch()
     home = str(tmp_path / "home")
     assert "compiling" in run_installed(tmp_path, HOME=home, XDG_CACHE_HOME=home)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import InputError, listing
 from .._sample import Sample, sorted_quantile, weighted_sd
-from .._solvers.linear import ratio
+from .._solvers.base.linear import ratio
 from .._types import Array
 from .models import Bandwidth
 from .windows import kernel_windows, smoother

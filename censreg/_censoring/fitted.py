@@ -8,9 +8,9 @@ import numpy as np
 
 from .._errors import InputError
 from .._sample import TIE, Sample, cells
-from .._solvers.curves import Curves, flat_curves
-from .._solvers.linear import ratio
-from .._solvers.product_limit import ProductLimit, Windows
+from .._solvers.base.linear import ratio
+from .._solvers.product_limits.curves import Curves, flat_curves
+from .._solvers.product_limits.windowed import ProductLimit, Windows
 from .._types import Array
 from . import bandwidth
 from .models import Beran, KnownLimits, Model, Strata

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._sample import cells
-from .._solvers.loops import index_type
-from .._solvers.product_limit import Windows
+from .._solvers.base.loops import index_type
+from .._solvers.product_limits.windowed import Windows
 from .._types import Array
 
 _LATTICES = (32, 16, 8, 4, 2)

@@ -13,7 +13,7 @@ from .._censoring.fitted import Censoring
 from .._censoring.models import KaplanMeier, Model
 from .._errors import InputError, check_choice, check_count, check_number
 from .._sample import Sample
-from .._solvers.solution import Solutions
+from .._solvers.base.solution import Solutions
 from .._types import Array
 
 RESAMPLING = ("bootstrap", "perturbation")

@@ -11,12 +11,12 @@ from .._censoring.fitted import Censoring
 from .._censoring.models import Beran
 from .._errors import InputError, check_choice, check_count, check_number, listing
 from .._sample import Sample, cells
-from .._solvers.curves import Curves
-from .._solvers.linear import grams, least_squares
-from .._solvers.location_scale import boundary_kernels, location_and_scale, widened
-from .._solvers.product_limit import ProductLimit
-from .._solvers.residuals import completed
-from .._solvers.solution import CONVERGED, SINGULAR, Solutions
+from .._solvers.base.linear import grams, least_squares
+from .._solvers.base.solution import CONVERGED, SINGULAR, Solutions
+from .._solvers.product_limits.curves import Curves
+from .._solvers.product_limits.location_scale import boundary_kernels, location_and_scale, widened
+from .._solvers.product_limits.residuals import completed
+from .._solvers.product_limits.windowed import ProductLimit
 from .._types import Array
 from .base import RESAMPLING, Estimator, Report
 

@@ -9,10 +9,10 @@ import numpy as np
 from .._censoring.models import Model
 from .._errors import check_number
 from .._sample import MAD_TO_SD, TIE, Sample
-from .._solvers.curves import Curves
-from .._solvers.linear import ratio
-from .._solvers.solution import Solutions
-from .._solvers.vertex import minimise_quantile
+from .._solvers.base.linear import ratio
+from .._solvers.base.solution import Solutions
+from .._solvers.product_limits.curves import Curves
+from .._solvers.quantile_exchange.vertex import minimise_quantile
 from .._types import Array
 from . import notes
 from .base import Estimator, Report, check_loss, is_efron

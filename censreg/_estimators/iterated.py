@@ -11,10 +11,10 @@ import numpy as np
 from .._censoring.models import Beran, Model
 from .._errors import check_count
 from .._sample import Sample
-from .._solvers.curves import Curves
-from .._solvers.fixed_point import Revision, iterate
-from .._solvers.residuals import kaplan_meier
-from .._solvers.solution import Solutions
+from .._solvers.base.solution import Solutions
+from .._solvers.iteration.fixed_point import Revision, iterate
+from .._solvers.product_limits.curves import Curves
+from .._solvers.product_limits.residuals import kaplan_meier
 from .._types import Array
 from . import notes
 from .base import Estimator, Report, is_efron

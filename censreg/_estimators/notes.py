@@ -7,8 +7,8 @@ import numpy as np
 from .._censoring.fitted import Censoring
 from .._errors import listing
 from .._sample import MAD_TO_SD, TIE, Sample, weighted_quantile
-from .._solvers.linear import grams
-from .._solvers.residuals import kaplan_meier
+from .._solvers.base.linear import grams
+from .._solvers.product_limits.residuals import kaplan_meier
 from .._types import Array
 from .base import Report
 

@@ -11,12 +11,12 @@ import numpy as np
 from .._censoring.models import Model
 from .._errors import InputError
 from .._sample import Sample
-from .._solvers import rank
-from .._solvers.linear import least_squares, ratio
-from .._solvers.newton import Derivatives, newton
-from .._solvers.pair_loss import pair_derivatives
-from .._solvers.residuals import Distribution, kaplan_meier
-from .._solvers.solution import Solutions
+from .._solvers.base.linear import least_squares, ratio
+from .._solvers.base.solution import Solutions
+from .._solvers.iteration.newton import Derivatives, newton
+from .._solvers.iteration.pairwise_loss import pair_derivatives
+from .._solvers.product_limits.residuals import Distribution, kaplan_meier
+from .._solvers.quantile_exchange import gehan
 from .._types import Array
 from .base import Estimator, Report
 from .rclad import limits_or_pooled
@@ -88,7 +88,7 @@ class Gehan(Pairs):
 
     def __init__(self, sample: Sample, *, panel: Any = None) -> None:
         super().__init__(sample)
-        self.problem = rank.Gehan(self.slopes, sample.y, sample.event, self.group)
+        self.problem = gehan.Gehan(self.slopes, sample.y, sample.event, self.group)
 
     @property
     def footprint(self) -> int:

@@ -11,8 +11,8 @@ from .._censoring.fitted import Censoring
 from .._censoring.models import KaplanMeier
 from .._errors import check_number
 from .._sample import Sample
-from .._solvers.solution import Solutions
-from .._solvers.walk import walk
+from .._solvers.base.solution import Solutions
+from .._solvers.quantile_exchange.walk import walk
 from .._types import Array
 from . import notes
 from .base import Estimator, Report

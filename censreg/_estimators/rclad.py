@@ -8,17 +8,17 @@ import numpy as np
 
 from .._censoring.fitted import Censoring
 from .._censoring.models import KaplanMeier, KnownLimits, Model
-from .._inference.sandwich import censored_quantile_covariance
 from .._progress import checkpoint
 from .._sample import Sample, sorted_quantile
-from .._solvers.censored_quantile import minimise_censored
-from .._solvers.curves import Curves, flat_curves
-from .._solvers.linear import least_squares, ratio
-from .._solvers.solution import CONVERGED, Solutions
-from .._solvers.thinning import thinnings
+from .._solvers.base.linear import least_squares, ratio
+from .._solvers.base.solution import CONVERGED, Solutions
+from .._solvers.product_limits.curves import Curves, flat_curves
+from .._solvers.quantile_exchange.censored import minimise_censored
+from .._solvers.quantile_exchange.thinning import thinnings
 from .._types import Array
 from . import notes
 from .base import RESAMPLING, Estimator, Report
+from .sandwich import censored_quantile_covariance
 
 RADIUS = 1.0
 """Edges are scanned while the fits' root mean square change is within this many scales."""

@@ -14,11 +14,11 @@ from .._censoring.models import Model
 from .._errors import check_count
 from .._progress import checkpoint
 from .._sample import TIE, Sample
-from .._solvers.boxes import Boxes, BoxObjective
-from .._solvers.equations import hazards_at_zero, survivor_scores
-from .._solvers.roots import near_roots
-from .._solvers.search import MANY_ROWS, Objective, quick_search, search, settle
-from .._solvers.solution import CONVERGED, Solutions
+from .._solvers.base.solution import CONVERGED, Solutions
+from .._solvers.step_search.khan_tamer_boxes import Boxes, BoxObjective
+from .._solvers.step_search.roots import near_roots
+from .._solvers.step_search.search import MANY_ROWS, Objective, quick_search, search, settle
+from .._solvers.step_search.ying_yang_equations import hazards_at_zero, survivor_scores
 from .._types import Array
 from . import notes
 from .base import Estimator, Report

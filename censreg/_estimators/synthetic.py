@@ -13,11 +13,11 @@ from .._censoring.models import Beran, Model
 from .._censoring.windows import smoother
 from .._errors import InputError, check_number, listing
 from .._sample import Sample
-from .._solvers.curves import Curves
-from .._solvers.linear import least_squares, ratio
-from .._solvers.local_means import hidden_means, means_beyond
-from .._solvers.product_limit import ProductLimit
-from .._solvers.solution import Solutions
+from .._solvers.base.linear import least_squares, ratio
+from .._solvers.base.solution import Solutions
+from .._solvers.product_limits.curves import Curves
+from .._solvers.product_limits.local_means import hidden_means, means_beyond
+from .._solvers.product_limits.windowed import ProductLimit
 from .._types import Array
 from . import notes
 from .base import Estimator, Report, is_efron

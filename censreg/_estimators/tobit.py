@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import InputError, check_choice
-from .._inference.sandwich import outer_scores
 from .._sample import Sample
-from .._solvers.linear import grams, least_squares
-from .._solvers.newton import Derivatives, newton, summed_over_rows
-from .._solvers.solution import Solutions
+from .._solvers.base.linear import grams, least_squares
+from .._solvers.base.solution import Solutions
+from .._solvers.iteration.newton import Derivatives, newton, summed_over_rows
 from .._types import Array
 from .base import RESAMPLING, Estimator, Report
 from .distributions import DISTRIBUTIONS, Errors, Negated
+from .sandwich import outer_scores
 
 _R_NAMES = {"gaussian": "normal"}
 _OF_LOGS = {"weibull": "extreme", "lognormal": "normal", "loglogistic": "logistic"}

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._censoring.models import KnownLimits, Model
 from .._sample import Sample
-from .._solvers.curves import Curves
-from .._solvers.linear import grams
-from .._solvers.newton import Derivatives, newton, summed_over_rows
-from .._solvers.solution import Solutions
+from .._solvers.base.linear import grams
+from .._solvers.base.solution import Solutions
+from .._solvers.iteration.newton import Derivatives, newton, summed_over_rows
+from .._solvers.product_limits.curves import Curves
 from .._types import Array
 from . import notes
 from .base import Estimator, Report

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._estimators.sandwich import outer_scores
 from .._sample import TIE, Sample
-from .._solvers.product_limit import Windows
+from .._solvers.product_limits.windowed import Windows
 from .._types import Array
-from .sandwich import outer_scores
 from .wald import WaldTest, wald
 
 

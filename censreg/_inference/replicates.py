@@ -14,9 +14,9 @@ import numpy as np
 from .._errors import listing
 from .._progress import checkpoint
 from .._sample import Sample
-from .._solvers.linear import grams
-from .._solvers.loops import tally
-from .._solvers.solution import CONVERGED, FAILURES, UNFINISHED, Solutions
+from .._solvers.base.linear import grams
+from .._solvers.base.loops import tally
+from .._solvers.base.solution import CONVERGED, FAILURES, UNFINISHED, Solutions
 from .._types import Array
 from .parallel import run_batches
 

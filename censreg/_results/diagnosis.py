@@ -9,12 +9,12 @@ import pandas as pd
 
 from .._censoring.windows import group_windows
 from .._estimators import notes, registry
+from .._fitting.fit import Fit
 from .._inference.assumptions import censoring_test, spread_test
 from .._inference.wald import WaldTest
 from .._sample import Sample, cells
-from .._solvers.rank import Gehan
+from .._solvers.quantile_exchange.gehan import Gehan
 from .._types import Array
-from .fit import Fit
 from .tables import Table, probability
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from .._errors import InputError, listing
 from .._estimators.distributions import DISTRIBUTIONS
 from .._estimators.registry import METHODS
+from .._fitting.fit import Fit
 from .._sample import TIE
-from .._solvers.linear import ratio
-from .._solvers.residuals import kaplan_meier
+from .._solvers.base.linear import ratio
+from .._solvers.product_limits.residuals import kaplan_meier
 from .._types import Array
-from .fit import Fit
 
 
 class Law(Protocol):

@@ -12,7 +12,7 @@ import pandas as pd
 from .._errors import FitError, InputError, MissingExtraError, check_choice
 from .._formula.design import Design
 from .._sample import TIE
-from .._solvers.residuals import kaplan_meier
+from .._solvers.product_limits.residuals import kaplan_meier
 from .._types import Array
 from .summary import target
 

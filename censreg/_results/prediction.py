@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._errors import InputError, check_choice, listing, warn
 from .._estimators.registry import CENTRE, MEDIAN, QUANTILE
+from .._fitting.fit import Fit
 from .._types import Array
-from .fit import Fit
 from .summary import target
 
 if TYPE_CHECKING:

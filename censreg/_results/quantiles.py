@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import FitError, InputError, NotFittedError, listing
+from .._fitting.fit import FORMAT, Fit, check_format
 from .._inference.spread import COLLAPSED, covariance, mad_scale, tame
 from .._inference.wald import WaldTest, wald
 from . import plots
 from .compare import coefficient_rows
-from .fit import FORMAT, Fit, check_format
 from .result import Result
 from .summary import data_facts
 from .tables import Table, probability

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import FitError, NotOfferedError, check_number, warn
+from .._fitting.fit import Fit
 from .._formula.frames import as_frame, per_row
 from .._formula.hypotheses import parse_hypothesis
 from .._inference.wald import WaldTest, wald
@@ -18,7 +19,6 @@ from .._types import Array
 from . import plots
 from .diagnosis import Diagnosis
 from .error_law import error_law
-from .fit import Fit
 from .margins import marginal_effects
 from .prediction import Prediction, on_response_scale, scale_maps
 from .summary import errors_and_notes, summarise, target

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._errors import FitError, check_number
 from .._estimators.registry import QUANTILE
+from .._fitting.fit import Fit
 from .._types import Array
-from .fit import Fit
 from .tables import Table, number, probability
 from .uncertainty import describe
 

@@ -8,10 +8,10 @@ from statistics import NormalDist
 import numpy as np
 
 from .._errors import FitError, InputError, check_choice, check_number, listing, warn
+from .._fitting.fit import Fit
 from .._inference.spread import COLLAPSED, covariance, mad_scale, tame
-from .._solvers.linear import CHUNK, grams
+from .._solvers.base.linear import CHUNK, grams
 from .._types import Array
-from .fit import Fit
 
 MOST_FAILURES = 0.25
 FEW_CLUSTERS = 20

@@ -1,0 +1,92 @@
+"""Covariances that need no resampling."""
+
+from __future__ import annotations
+
+from statistics import NormalDist
+
+import numpy as np
+
+from .._censoring.fitted import Censoring
+from .._sample import MAD_TO_SD, TIE, Sample, weighted_quantile
+from .._solvers.base.linear import grams, ratio
+from .._types import Array
+
+
+def outer_scores(sample: Sample, scores: Array) -> Array:
+    """The sum of outer products of weighted scores, (k, n), after adding up within clusters."""
+    scores = scores * sample.weights
+    if sample.cluster is not None:
+        scores = np.stack([np.bincount(sample.cluster, row) for row in scores])
+    return scores @ scores.T
+
+
+def influence(censoring: Censoring, tau: float, beta: Array) -> Array:
+    """The derivative of the estimating function's sum in each row's weight, (p, n).
+
+    That is the row's own term, equation 3.4 of Honoré, Khan and Powell (2002), plus its effect
+    on the other rows' ratios ``S(u) / S(y-)`` through the censoring curves.
+    """
+    sample, curves = censoring.sample, censoring.fitted
+    y, u = sample.y, beta @ sample.XT
+    below = (1 - tau) * (y <= u + TIE) * (censoring.inverse_weights(curves) * curves.at(u))[0]
+    own = tau * (y > u + TIE) - below
+    if sample.lower is not None:
+        own = own * (u > sample.lower)
+    scores = sample.XT * own
+    if censoring.limit is not None:
+        return scores
+
+    limit, windows, size = censoring.product_limit, censoring.windows, curves.knots.size
+    window = np.repeat(np.arange(curves.offsets.size - 1), np.diff(curves.offsets))
+    mass = sample.weights[windows.rows] * windows.kernel
+    slots = limit.slots()
+    leaving = np.bincount(slots, mass, size)
+    at_risk = _from_top(leaving, curves.offsets, window)
+    hits = np.bincount(slots, mass * limit.hit, size)
+    staying = (at_risk - hits) * (curves.values[0] > 0)
+    first, last = curves.locate(y - TIE)[0], curves.locate(u + TIE)[0]
+    for j, x in enumerate(sample.XT):
+        # At each knot, the weighted terms of the rows whose ratio spans it.
+        term = sample.weights * below * x
+        spanning = _from_top(
+            np.bincount(last, term, size) - np.bincount(first, term, size), curves.offsets, window
+        )
+        direct = ratio(spanning, staying)
+        exposure = np.cumsum(direct * ratio(hits, at_risk))
+        exposure -= exposure[curves.offsets[window]]
+        effect = limit.hit * direct[slots] - exposure[slots]
+        scores[j] += np.bincount(windows.rows, windows.kernel * effect, sample.n)
+    return scores
+
+
+def _from_top(values: Array, offsets: Array, window: Array) -> Array:
+    """The sum of each window's values from each knot on."""
+    sums = np.append(np.cumsum(values[::-1])[::-1], 0.0)
+    return sums[:-1] - sums[offsets[window + 1]]
+
+
+def censored_quantile_covariance(censoring: Censoring, tau: float, beta: Array) -> Array:
+    """Theorem 3.2 of Honoré, Khan and Powell (2002).
+
+    An event lies at its fit with density ``f(0 | x) S(u)``, so a kernel over the events'
+    residuals estimates the Hessian (3.5). The bandwidth is Hall and Sheather's.
+    """
+    sample, normal = censoring.sample, NormalDist()
+    residuals, seen = sample.y - beta @ sample.XT, sample.observed
+    z = normal.inv_cdf(tau)
+    levels = (1.96**2 * 1.5 * normal.pdf(z) ** 2 / (2 * z * z + 1) / seen.sum()) ** (1 / 3)
+    levels = min(levels, 0.9 * tau, 0.9 * (1 - tau))
+    low, high = weighted_quantile(residuals[seen], sample.weights[seen], [0.25, 0.75])
+    width = (
+        (high - low) * MAD_TO_SD / 4 * (normal.inv_cdf(tau + levels) - normal.inv_cdf(tau - levels))
+    )
+    # A tie at the fit is an atom, not a density; the p rows of the vertex are there by design.
+    exact = seen & (np.abs(residuals) <= 1e-8)
+    if width <= 1e-8 or exact.sum() > sample.p + max(3, 0.02 * seen.sum()):
+        return np.zeros((sample.p, sample.p))
+    near = seen * ~exact * np.exp(-1.5 * (residuals / width) ** 2) * np.sqrt(1.5 / np.pi) / width
+    hessian = grams(sample.XT, (sample.weights * near)[None])[0]
+    bread = np.linalg.pinv(hessian, hermitian=True)
+    if np.linalg.matrix_rank(hessian, hermitian=True) < sample.p:
+        bread[:] = np.nan
+    return bread @ outer_scores(sample, influence(censoring, tau, beta)) @ bread

@@ -1,0 +1,1 @@
+"""What every family of kernels stands on: compilation, small loops, least squares and sorting."""

@@ -1,0 +1,90 @@
+"""Weighted least squares for many weight vectors at once.
+
+Sums over rows use `np.dot`, since ``@`` holds the GIL when its result is small.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._types import Array
+from .compiled import leaf
+from .loops import dot
+
+CHUNK = 8192
+"""Rows handled at a time, so that temporaries stay in the processor's cache."""
+
+
+def grams(XT: Array, weights: Array) -> Array:
+    """``X' diag(w) X`` for each row w of `weights`: (B, p, p)."""
+    p, n = XT.shape
+    out = np.zeros((len(weights), p, p))
+    for start in range(0, n, CHUNK):
+        part, mass = XT[:, start : start + CHUNK], weights[:, start : start + CHUNK]
+        part, mass = np.ascontiguousarray(part), np.ascontiguousarray(mass)
+        if len(weights) < p:
+            for b, row in enumerate(mass):
+                out[b] += np.dot(part * row, part.T)
+        else:
+            for j in range(p):
+                out[:, j] += np.dot(mass, (part * part[j]).T)
+    return out
+
+
+def solve_symmetric(matrices: Array, vectors: Array) -> Array:
+    """Solve (B, p, p) systems for (B, p); a singular one gets its least-norm answer."""
+    try:
+        return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        return times(np.linalg.pinv(matrices, hermitian=True), vectors)
+
+
+def times(matrices: Array, vectors: Array) -> Array:
+    return np.einsum("bjk,bk->bj", matrices, vectors)
+
+
+def least_squares(XT: Array, y: Array, weights: Array) -> Array:
+    """Coefficients (B, p) for a response of shape (n,) or (B, n)."""
+    return solve_symmetric(grams(XT, weights), np.dot(weights * y, XT.T))
+
+
+def ratio(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) -> Array:
+    """``top / bottom``, or `otherwise` where `bottom` is not positive."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        result = np.asarray(top / bottom)
+    np.copyto(result, otherwise, where=~(bottom > 0))
+    return result
+
+
+@leaf
+def factor_gram(XT: Array, weights: Array, spare: Array, triangle: Array) -> bool:
+    """Write the lower Cholesky factor of ``X' diag(weights) X``. Returns whether it is regular."""
+    p, n = XT.shape
+    regular = True
+    for j in range(p):
+        for i in range(n):
+            spare[i] = weights[i] * XT[j, i]
+        for k in range(j + 1):
+            whole = dot(spare, XT[k], n)
+            rest = whole - dot(triangle[j], triangle[k], k)
+            triangle[j, k] = rest / triangle[k, k] if k < j else np.sqrt(rest)
+        regular &= rest > 1e-14 * whole
+    return regular
+
+
+@leaf
+def regress(
+    XT: Array, response: Array, weights: Array, triangle: Array, spare: Array, step: Array,
+    beta: Array,
+) -> None:  # fmt: skip
+    """Add the least-squares coefficients to `beta`, given the `triangle` of `factor_gram`."""
+    p, n = XT.shape
+    for i in range(n):
+        spare[i] = weights[i] * response[i]
+    for j in range(p):
+        step[j] = (dot(spare, XT[j], n) - dot(triangle[j], step, j)) / triangle[j, j]
+    for j in range(p - 1, -1, -1):
+        for k in range(j + 1, p):
+            step[j] -= triangle[k, j] * step[k]
+        step[j] /= triangle[j, j]
+        beta[j] += step[j]

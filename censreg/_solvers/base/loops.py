@@ -1,0 +1,77 @@
+"""Small array operations that the kernels share."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._types import Array, Index
+from .compiled import inner, kernel, leaf, unsigned
+
+
+@leaf
+def dot(first: Array, second: Array, n: Index) -> float:
+    total = 0.0
+    for i in range(n):
+        total += first[i] * second[i]
+    return total
+
+
+@leaf
+def add(target: Array, factor: float, source: Array, n: Index) -> None:
+    for i in range(n):
+        target[i] += factor * source[i]
+
+
+@leaf
+def project(XT: Array, direction: Array, n: Index, out: Array) -> None:
+    """Write ``direction @ XT[:, :n]`` to `out`."""
+    for i in range(n):
+        out[i] = 0.0
+    for j in range(direction.size):
+        add(out, direction[j], XT[j], n)
+
+
+@leaf
+def copy(source: Array, target: Array) -> None:
+    """A loop, because Numba takes seconds to compile a slice assignment."""
+    for i in range(source.size):
+        target[i] = source[i]
+
+
+@inner
+def gather(XT: Array, rows: Array, n: Index) -> tuple[Array, Array]:
+    """The design of the first n `rows`, copied only if some are left out, and its row norms."""
+    p, size = XT.shape
+    part = XT if n == size else np.empty((p, n))
+    norms = np.empty(n, np.float32)
+    for k in range(n):
+        total = 1e-60
+        for j in range(p):
+            value = XT[j, unsigned(rows[k])]
+            total += value * value
+            if n < size:
+                part[j, k] = value
+        norms[k] = np.sqrt(total)
+    return part, norms
+
+
+@kernel
+def tally(picks: Array, counts: Array) -> None:
+    """Count each row's `picks` into that row of `counts`."""
+    for b in range(picks.shape[0]):
+        for k in range(picks.shape[1]):
+            counts[b, picks[b, k]] += 1.0
+
+
+def spread(values: Array | float, *shape: int) -> Array:
+    """A writable, contiguous float array of this shape; copied only if `values` is not one."""
+    if isinstance(values, np.ndarray) and values.size == math.prod(shape):
+        return np.require(values, float, ("C", "W")).reshape(shape)
+    return np.array(np.broadcast_to(values, shape), dtype=float, order="C")
+
+
+def index_type(size: int) -> type[np.signedinteger]:
+    """The narrower type, where it is enough to index this many items."""
+    return np.int32 if size < 2**31 else np.int64

@@ -1,0 +1,69 @@
+"""A sort that kernels can call. Numba's own is several times slower, and NumPy's needs the GIL."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._types import Array, Index
+from .compiled import inner, leaf, unsigned
+
+_FEW, _BUCKETS = 24, 2048
+
+
+@leaf
+def insert(keys: Array, order: Array, n: Index, budget: float) -> bool:
+    """Insertion sort, which gives up once it has made over `budget` moves for each key passed."""
+    moves = 0
+    for k in range(1, n):
+        key, row, at = keys[k], order[k], k
+        while at > 0 and keys[unsigned(at - 1)] > key:
+            keys[unsigned(at)], order[unsigned(at)] = (
+                keys[unsigned(at - 1)],
+                order[unsigned(at - 1)],
+            )
+            at -= 1
+        keys[unsigned(at)], order[unsigned(at)] = key, row
+        moves += k - at
+        if moves > budget * (k + _FEW):
+            return False
+    return True
+
+
+@inner
+def sort(keys: Array, order: Array, n: Index) -> None:
+    """Sort the first n `keys`, and `order` along with them. Nearly sorted keys cost one pass.
+
+    Others are dealt into buckets of equal width, and full buckets again, until they are so.
+    """
+    if insert(keys, order, n, 2.0):
+        return
+    old_keys, old_order, bucket = np.empty(n), np.empty(n, np.int64), np.empty(n, np.int32)
+    heads, stack = np.empty(_BUCKETS, np.int64), np.empty(2 * (n // _FEW + 1), np.int64)
+    stack[0], stack[1], top = 0, n, 2
+    while top > 0:
+        top -= 2
+        start, stop = stack[top], stack[top + 1]
+        low = high = keys[start]
+        for k in range(unsigned(start), unsigned(stop)):
+            old_keys[k], old_order[k] = keys[k], order[k]
+            low, high = keys[k] if keys[k] < low else low, keys[k] if keys[k] > high else high
+        count = stop - start if stop - start < _BUCKETS else _BUCKETS
+        scale = (count - 0.5) / (high - low)
+        if not 0 < scale < np.inf:
+            continue
+        for g in range(count):
+            heads[g] = 0
+        for k in range(unsigned(start), unsigned(stop)):
+            place = (keys[k] - low) * scale
+            bucket[k] = place if 0 < place < count else 0  # NaN, too, stays within bounds
+            heads[unsigned(bucket[k])] += 1
+        end = start
+        for g in range(count):
+            heads[g], end = end, end + heads[g]
+            if end - heads[g] > _FEW:
+                stack[top], stack[top + 1], top = heads[g], end, top + 2
+        for k in range(unsigned(start), unsigned(stop)):
+            at = unsigned(heads[unsigned(bucket[k])])
+            keys[at], order[at] = old_keys[k], old_order[k]
+            heads[unsigned(bucket[k])] += 1
+    insert(keys, order, n, np.inf)

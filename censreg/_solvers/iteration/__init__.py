@@ -1,0 +1,1 @@
+"""Repeated least squares, and Newton's method for smooth losses."""

@@ -1,0 +1,1 @@
+"""Kaplan-Meier estimates, in windows of rows or of residuals, and what is read off them."""

@@ -1,0 +1,145 @@
+"""Survivor curves for many windows of rows and many weight vectors at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._sample import TIE
+from ..._types import Array, Index
+from ..base.compiled import kernel, leaf, unsigned
+from ..base.loops import index_type
+
+BLOCK = 256
+"""Searches run side by side, in blocks of this many."""
+
+
+@leaf
+def bisect(knots: Array, at: Array, last: Array, t: Array, count: Index) -> None:
+    """Move each ``at[k]`` up to the last knot, no later than ``last[k]``, that is at most ``t[k]``.
+
+    Taking one step of every search at a time leaves the processor no branch to guess, and no
+    load to wait for.
+    """
+    widest = 0
+    for k in range(count):
+        widest = max(widest, last[k] - at[k])
+    while widest > 0:
+        step = (widest + 1) >> 1
+        for k in range(count):
+            trial = min(at[k] + step, last[k])
+            at[k] += (trial - at[k]) * (knots[unsigned(trial)] <= t[k])
+        widest -= step
+
+
+@kernel
+def _segments(knots: Array, offsets: Array, window: Array, t: Array, out: Array) -> None:
+    last = np.empty(BLOCK, np.int64)
+    for b in range(t.shape[0]):
+        for start in range(0, t.shape[1], BLOCK):
+            at, count = out[b, start:], min(BLOCK, t.shape[1] - start)
+            for k in range(count):
+                at[k], last[k] = offsets[window[start + k]], offsets[window[start + k] + 1] - 1
+            bisect(knots, at, last, t[b, start:], count)
+
+
+@kernel
+def _moments(points: Array, offsets: Array, values: Array, out: Array) -> None:
+    for b in range(values.shape[0]):
+        for g in range(offsets.size - 1):
+            total = out[b, offsets[g]] = 0.0
+            for k in range(offsets[g] + 1, offsets[g + 1]):
+                total += (values[b, k - 1] - values[b, k]) * points[k]
+                out[b, k] = total
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Right-continuous step functions that start at 1, one for each window and weight vector.
+
+    Row i reads the curve of ``window[i]``, and 0 from ``limit[i]`` on. Methods take times of
+    shape (n,) or (B, n), one for each row, and return (B, n).
+    """
+
+    knots: Array
+    """Each window's times, after a leading -inf; window g has ``offsets[g]:offsets[g + 1]``."""
+    offsets: Array
+    values: Array
+    """(B, knots)."""
+    window: Array
+    limit: Array | None = None
+
+    def locate(self, t: Array, rows: slice = slice(None)) -> Array:
+        """The index of each row's last knot at or before `t`."""
+        times = np.ascontiguousarray(np.atleast_2d(t))
+        out = np.empty(times.shape, np.int64)
+        _segments(self.knots, self.offsets, self.window[rows], times, out)
+        return out
+
+    def places(self, y: Array) -> Array:
+        """Each row's last knot before its `y`, its last at or before, and its very last: (3, n)."""
+        out = np.empty((3, y.size), index_type(self.knots.size))
+        out[0], out[1], out[2] = self.locate(y - TIE)[0], self.locate(y + TIE)[0], self.last
+        return out
+
+    @staticmethod
+    def read(table: Array, index: Array) -> Array:
+        if len(index) == 1:
+            return table.take(index[0], axis=1)
+        return np.take_along_axis(table, index, axis=1)
+
+    def at(self, t: Array) -> Array:
+        values = self.read(self.values, self.locate(t + TIE))
+        return values if self.limit is None else values * (t + TIE < self.limit)
+
+    def before(self, t: Array) -> Array:
+        """The left limit at `t`."""
+        values = self.read(self.values, self.locate(t - TIE))
+        return values if self.limit is None else values * (t - TIE <= self.limit)
+
+    def moments(self, points: Array) -> Array:
+        """At each knot, the sum so far of the curve's drops times `points`: (B, knots)."""
+        out = np.empty_like(self.values)
+        _moments(points, self.offsets, self.values, out)
+        return out
+
+    @cached_property
+    def intercepts(self) -> Array:
+        """From knot k on, the curve's integral is ``intercepts[k] + values[k] * t``."""
+        return self.moments(self.knots)
+
+    @cached_property
+    def squares(self) -> Array:
+        return self.moments(self.knots**2)
+
+    def area(self, t: Array, index: Array | None = None) -> Array:
+        """The curve's integral up to `t`, from an arbitrary origin; `index` locates `t`."""
+        t = t if self.limit is None else np.minimum(t, self.limit)
+        index = self.locate(t) if index is None else index
+        return self.read(self.intercepts, index) + self.read(self.values, index) * t
+
+    def integrals(self, t: Array, rows: slice) -> tuple[Array, Array, Array]:
+        """The curve of some `rows` at `t`, its integral, and the integral of that."""
+        capped = t if self.limit is None else np.minimum(t, self.limit[rows])
+        index = self.locate(capped, rows)
+        value, intercept = self.read(self.values, index), self.read(self.intercepts, index)
+        area = intercept + value * capped
+        volume = ((area + intercept) * capped - self.read(self.squares, index)) / 2
+        return value * (capped == t), area, volume + area * (t - capped)
+
+    def select(self, which: Array) -> Curves:
+        """The curves of some weight vectors."""
+        return self if len(which) == len(self.values) else replace(self, values=self.values[which])
+
+    @property
+    def last(self) -> Array:
+        """The index of each row's last knot."""
+        return self.offsets[self.window + 1] - 1
+
+
+def flat_curves(n: int, count: int, limit: Array | None = None) -> Curves:
+    """Curves that stay at 1 up to each row's limit."""
+    offsets = np.arange(2)
+    return Curves(np.array([-np.inf]), offsets, np.ones((count, 1)), np.zeros(n, np.int32), limit)

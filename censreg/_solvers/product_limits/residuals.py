@@ -1,0 +1,130 @@
+"""The Kaplan-Meier estimate of residuals, whose order changes with every fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._sample import TIE
+from ..._types import Array, Index
+from ..base.compiled import inlined, kernel, leaf, unsigned
+from ..base.loops import spread
+from ..base.sorting import insert, sort
+
+
+@inlined
+def rank(
+    residuals: Array, event: Array, n: Index, order: Array, values: Array, many: bool | None
+) -> None:
+    """Sort the first n rows of `order`, with events before the censorings that they tie with.
+
+    Their residuals go to `values`. With `many` None, Numba is spared compiling the full sort.
+    """
+    for k in range(n):
+        i = unsigned(order[k])
+        values[k] = residuals[i] + TIE * (not event[i])
+    if many is None:
+        insert(values, order, n, np.inf)
+    else:
+        sort(values, order, n)
+    for k in range(n):
+        values[k] = residuals[unsigned(order[k])]
+
+
+@leaf
+def jumps(order: Array, event: Array, weights: Array, n: Index, efron: bool, mass: Array) -> float:
+    """Write the estimate's jumps at the ranked rows to `mass`, and return the mass left over."""
+    at_risk, last = 0.0, n - 1
+    for k in range(n - 1, -1, -1):
+        i = unsigned(order[k])
+        last = k if at_risk == 0 else last
+        at_risk += weights[i]
+        mass[unsigned(k)] = weights[i] * event[i] / (at_risk + 1e-300)
+    survivor = 1.0
+    for k in range(n):
+        hazard = mass[k]
+        mass[k] = hazard * survivor
+        survivor *= 1 - hazard
+    mass[last] += efron * survivor
+    return survivor
+
+
+@leaf
+def impute(
+    order: Array, event: Array, values: Array, mass: Array, n: Index, residuals: Array
+) -> None:
+    """Replace each censored residual by the estimated mean of those beyond it."""
+    beyond = moment = 0.0
+    for k in range(n - 1, -1, -1):
+        at = unsigned(k)
+        i = unsigned(order[at])
+        hidden = (not event[i]) & (beyond > 0)
+        residuals[i] = (1 - hidden) * values[at] + hidden * moment / (beyond + 1e-300)
+        beyond += mass[at]
+        moment += mass[at] * values[at]
+
+
+@kernel
+def _estimate(
+    residuals: Array, event: Array, weights: Array, efron: bool, completes: bool,
+    values: Array, mass: Array, order: Array, leftover: Array,
+) -> None:  # fmt: skip
+    n = event.size
+    for b in range(residuals.shape[0]):
+        for k in range(n):
+            order[b, k] = k
+        rank(residuals[b], event, n, order[b], values[b], True)
+        leftover[b] = jumps(order[b], event, weights[b], n, efron, mass[b])
+        if completes:
+            impute(order[b], event, values[b], mass[b], n, residuals[b])
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Discrete distributions, one in each row of (B, n) arrays sorted by value."""
+
+    values: Array
+    mass: Array
+    order: Array
+    leftover: Array
+    """The mass that the plain estimate leaves beyond the largest value, (B,)."""
+
+    def mass_by_row(self) -> Array:
+        mass = np.empty_like(self.mass)
+        np.put_along_axis(mass, self.order, self.mass, axis=1)
+        return mass
+
+    def quantile(self, level: float) -> Array:
+        """Where the distribution function reaches `level`; the middle, if it is flat there."""
+        total = np.cumsum(self.mass, axis=1)
+        total /= total[:, -1:]
+        rows = np.arange(len(total))
+        low, high = ((total >= min(level + slack, 1)).argmax(axis=1) for slack in (-1e-10, 1e-10))
+        return (self.values[rows, low] + self.values[rows, high]) / 2
+
+
+def _estimated(
+    residuals: Array, event: Array, weights: Array, efron: bool, completes: bool
+) -> Distribution:
+    shape = residuals.shape
+    found = Distribution(
+        np.empty(shape), np.empty(shape), np.empty(shape, np.int64), np.empty(shape[0])
+    )
+    _estimate(
+        residuals, event, spread(weights, *shape), efron, completes,
+        found.values, found.mass, found.order, found.leftover,
+    )  # fmt: skip
+    return found
+
+
+def kaplan_meier(residuals: Array, event: Array, weights: Array, efron: bool) -> Distribution:
+    """`efron` gives the leftover mass to the largest value; otherwise it is left out."""
+    return _estimated(spread(residuals, *residuals.shape), event, weights, efron, False)
+
+
+def completed(residuals: Array, event: Array, weights: Array, efron: bool) -> Array:
+    """The residuals, with each censored one replaced by the estimated mean of those beyond it."""
+    result = np.array(residuals, order="C")
+    _estimated(result, event, weights, efron, True)
+    return result

@@ -1,0 +1,93 @@
+"""The Kaplan-Meier estimator in windows of weighted rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Array
+from ..base.compiled import kernel, unsigned
+from .curves import Curves
+
+
+@kernel
+def _last_present(starts: Array, rows: Array, weights: Array, out: Array) -> None:
+    for b in range(weights.shape[0]):
+        for g in range(starts.size - 1):
+            e = starts[g + 1] - 1
+            while e >= starts[g] and weights[b, rows[e]] == 0:
+                e -= 1
+            out[b, g] = rows[e] if e >= starts[g] else 0
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Sets of weighted rows, in compressed form. Within a window rows keep their sorted order."""
+
+    starts: Array
+    """Window g has the entries ``starts[g]:starts[g + 1]``; none is empty."""
+    rows: Array
+    kernel: Array
+    window: Array
+    """The window that speaks for each row."""
+
+    def last_rows(self, weights: Array) -> Array:
+        """Each window's last row that has any weight, or else row 0: (B, windows)."""
+        out = np.tile(self.rows[self.starts[1:] - 1], (len(weights), 1))
+        if not weights.all():
+            _last_present(self.starts, self.rows, weights, out)
+        return out
+
+
+@kernel
+def _product_limit(
+    starts: Array, rows: Array, kernel_weights: Array, hit: Array, new: Array, offsets: Array,
+    weights: Array, out: Array,
+) -> None:  # fmt: skip
+    for b in range(weights.shape[0]):
+        for g in range(offsets.size - 1):
+            at_risk = staying = 0.0  # summed from the top, so that an emptied risk set is exactly 0
+            k = offsets[g + 1] - 1
+            for back in range(starts[g + 1] - starts[g]):
+                e = unsigned(starts[g + 1] - 1 - back)
+                at_risk += weights[b, unsigned(rows[e])] * kernel_weights[e]
+                out[b, unsigned(k)] = staying / at_risk if at_risk > 0 else 1.0
+                staying = max(staying, at_risk * (new[e] | (not hit[e])))
+                k -= new[e]
+            out[b, offsets[g]] = survivor = 1.0
+            for at in range(unsigned(offsets[g] + 1), unsigned(offsets[g + 1])):
+                out[b, at] = survivor = survivor * out[b, at]
+
+
+class ProductLimit:
+    """The Kaplan-Meier estimator in each window, prepared once for any row weights.
+
+    It estimates the survivor function of the times that `occurs` marks. Rows are sorted with
+    events first among ties, so events have left the risk set when tied censorings count.
+    """
+
+    def __init__(self, windows: Windows, y: Array, occurs: Array) -> None:
+        self.windows, first = windows, windows.starts[:-1]
+        self.hit, times = occurs[windows.rows], y[windows.rows]
+        self.new = self.hit.copy()
+        """Which entries are the first to occur at their time, and so make a knot."""
+        self.new[1:] &= ~(self.hit[:-1] & (times[1:] == times[:-1]))
+        self.new[first] = self.hit[first]
+        times = times[self.new]
+        before = np.searchsorted(np.flatnonzero(self.new), windows.starts)
+        self.offsets = before + np.arange(before.size)
+        self.knots = np.insert(times, before[:-1], -np.inf)
+
+    def slots(self) -> Array:
+        """For each entry, the last knot at which it is at risk."""
+        sizes = np.diff(self.windows.starts)
+        return np.cumsum(self.new) + np.repeat(np.arange(sizes.size), sizes)
+
+    def __call__(self, weights: Array) -> Curves:
+        values, windows = np.empty((len(weights), self.knots.size)), self.windows
+        _product_limit(
+            windows.starts, windows.rows, windows.kernel, self.hit, self.new, self.offsets,
+            weights, values,
+        )  # fmt: skip
+        return Curves(self.knots, self.offsets, values, windows.window)

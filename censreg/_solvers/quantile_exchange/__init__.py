@@ -1,0 +1,1 @@
+"""Exact minima of piecewise linear losses, by moving from vertex to vertex."""

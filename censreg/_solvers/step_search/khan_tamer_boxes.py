@@ -1,0 +1,116 @@
+"""Sums over pairs of rows of the squared positive part of a sum over the box between them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._progress import checkpoint
+from ..._sample import TIE, cells
+from ..._types import Array
+from ..base.compiled import kernel
+from .khan_tamer_line import interval_sums
+
+
+@kernel
+def _track(
+    fits: Array, y: Array, event: Array, weights: Array, point: Array, starts: Array,
+    members: Array, pair_weights: Array, sides: Array, sums: Array, out: Array,
+) -> None:  # fmt: skip
+    """Evaluate by moving, in the box sums, only the rows that changed side."""
+    for b in range(fits.shape[0]):
+        for k in range(fits.shape[1]):
+            total = 0.0
+            for side in range(2):
+                running = sums[b, side]
+                for i in range(y.size):
+                    gap = y[i] - fits[b, k, i]
+                    counts = gap >= -TIE if side == 0 else event[i] & (gap <= TIE)
+                    if counts != sides[b, side, i] and weights[b, i] > 0:
+                        sides[b, side, i] = counts
+                        change = weights[b, i] if counts else -weights[b, i]
+                        for e in range(starts[point[i]], starts[point[i] + 1]):
+                            running[members[e]] += change
+                for box in range(running.size):
+                    excess = running[box] if running[box] > 0 else 0.0
+                    total += pair_weights[b, box] * excess * excess
+            out[b, k] = total
+
+
+class Boxes:
+    """The boxes of an (n, k) array of covariates, prepared once for any fit and weights."""
+
+    def __init__(self, covariates: Array, max_boxes: int) -> None:
+        n, k = covariates.shape
+        self.point = cells(list(covariates.T), n)
+        self.size = int(self.point.max()) + 1
+        self.on_a_line = k <= 1
+        self.total = self.used = self.size * (self.size + 1) // 2
+        if not self.on_a_line:
+            points = np.empty((k, self.size))
+            points[:, self.point] = covariates.T
+            self._enumerate(points, max_boxes)
+
+    def _enumerate(self, points: Array, max_boxes: int) -> None:
+        def above(corner: Array) -> Array:
+            return np.logical_and.reduce(points >= corner[:, None])
+
+        counts = np.array([above(corner).sum() for corner in points.T])
+        self.total = int(counts.sum())
+        self.used = min(self.total, max_boxes)
+        chosen = np.arange(self.total)
+        if self.used < self.total:
+            chosen = np.sort(np.random.default_rng(0).choice(self.total, self.used, replace=False))
+        ends = np.cumsum(counts)
+        self.low = np.searchsorted(ends, chosen, side="right")
+        self.high = np.empty_like(self.low)
+        bounds = np.searchsorted(self.low, np.arange(self.size + 1))
+        for a in np.unique(self.low):
+            some = slice(bounds[a], bounds[a + 1])
+            self.high[some] = np.flatnonzero(above(points[:, a]))[chosen[some] - ends[a]]
+        lows, highs = (np.ascontiguousarray(points[:, at]) for at in (self.low, self.high))
+        members = []
+        for x in points.T[:, :, None]:
+            checkpoint()
+            members.append(
+                np.flatnonzero(((lows <= x) & (x <= highs)).all(axis=0)).astype(np.uint32)
+            )
+        self.starts = np.r_[0, np.cumsum([boxes.size for boxes in members])].astype(np.uint64)
+        self.members = np.concatenate(members)
+
+
+class BoxObjective:
+    """Khan and Tamer's objective for B weight vectors, as a function of fits (B, K, n).
+
+    A row's pair with itself is left out. Under unequal weights that means one copy of the
+    lightest row, so that whole-number weights act as repeated rows and their scale is free.
+    """
+
+    def __init__(self, boxes: Boxes, y: Array, event: Array, weights: Array, tau: float) -> None:
+        self.boxes, self.y, self.event, self.tau = boxes, y, event, tau
+        self.weights = weights / weights.sum(axis=1, keepdims=True)
+        self.mass = np.stack([np.bincount(boxes.point, w, boxes.size) for w in self.weights])
+        lightest = np.where(weights > 0, self.weights, np.inf).min(axis=1, keepdims=True)
+        self.own, self.pairs = lightest * self.mass, 1 - lightest
+        if not boxes.on_a_line:
+            self.pairs *= boxes.used / boxes.total
+            self.pair_weights = np.ascontiguousarray(
+                self.mass[:, boxes.low] * self.mass[:, boxes.high]
+                - self.own[:, boxes.low] * (boxes.low == boxes.high)
+            )
+            # Count every row in, read off the boxes' masses, and leave H1 with all rows counted.
+            self.sides = np.zeros((len(weights), 2, y.size), bool)
+            self.sums = np.zeros((len(weights), 2, boxes.used))
+            self(np.full((len(weights), 1, y.size), -np.inf))
+            self.sums[:, 1] = -tau * self.sums[:, 0]
+            self.sums[:, 0] *= tau
+
+    def __call__(self, fits: Array) -> Array:
+        boxes, out = self.boxes, np.empty(fits.shape[:2])
+        rows = (fits, self.y, self.event, self.weights, boxes.point)
+        if boxes.on_a_line:
+            out = interval_sums(*rows, self.tau, self.mass, self.own)
+        else:
+            _track(
+                *rows, boxes.starts, boxes.members, self.pair_weights, self.sides, self.sums, out
+            )
+        return np.where(out > 1e-12 / self.y.size**2, out / self.pairs, 0.0)

@@ -1,0 +1,91 @@
+"""Row terms of two estimating equations, at K trial fits for each of B weight vectors."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._sample import TIE
+from ..._types import Array
+from ..base.compiled import kernel, unsigned
+from ..base.loops import dot
+from ..product_limits.curves import BLOCK, Curves, bisect
+from ..product_limits.residuals import rank
+
+
+@kernel
+def _survivor_scores(
+    fits: Array, y: Array, weights: Array, knots: Array, offsets: Array, window: Array,
+    curves: Array, tau: float,
+) -> None:  # fmt: skip
+    n = y.size
+    rows, at, last = np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64)
+    times = np.empty(BLOCK)
+    for b in range(fits.shape[0]):
+        for k in range(fits.shape[1]):
+            for start in range(0, n, BLOCK):
+                count = np.int64(0)
+                for i in range(unsigned(start), unsigned(min(n, start + BLOCK))):
+                    rows[count], times[count] = i, fits[b, k, i] - TIE
+                    count += (y[i] >= times[count]) & (weights[b, i] > 0)
+                    fits[b, k, i] = (tau - 1) * weights[b, i]
+                for e in range(count):
+                    at[e], last[e] = offsets[window[rows[e]]], offsets[window[rows[e]] + 1] - 1
+                bisect(knots, at, last, times, count)
+                for e in range(count):
+                    survivor = curves[b, at[e]]
+                    fits[b, k, rows[e]] += weights[b, rows[e]] / survivor if survivor > 0 else 0.0
+
+
+def survivor_scores(fits: Array, y: Array, weights: Array, curves: Curves, tau: float) -> Array:
+    """Overwrite `fits`, (B, K, n), with ``w (1{y >= u} / S(u-) - (1 - tau))``."""
+    _survivor_scores(
+        fits, y, weights, curves.knots, curves.offsets, curves.window, curves.values, tau
+    )
+    return fits
+
+
+@kernel
+def _hazards(
+    fits: Array, y: Array, event: Array, weights: Array, columns: Array, many: bool | None,
+    out: Array,
+) -> None:  # fmt: skip
+    p, n = columns.shape
+    order, values, spare = np.empty(n, np.int64), np.empty(n), np.empty(n)
+    for b in range(fits.shape[0]):
+        for k in range(fits.shape[1]):
+            residuals, count = fits[b, k], np.int64(0)
+            # Rows above their fit are at risk throughout, so only the others are sorted.
+            for i in range(n):
+                residuals[i], order[count] = y[i] - residuals[i], i
+                spare[i] = weights[b, i] * (residuals[i] > TIE)
+                count += weights[b, i] > spare[i]
+            for j in range(p):
+                out[b, k, j] = dot(spare, columns[j], n) + 1e-300
+            rank(residuals, event, count, order, values, many)
+            ranked_weights, occurs, closes = residuals, spare, values
+            below = -np.inf
+            for e in range(count):
+                i, value = unsigned(order[e]), values[e]
+                ranked_weights[e], occurs[e] = weights[b, i], event[i]
+                # Tied events share one risk set, so they wait for the last of them.
+                closes[e], below = below < value - TIE / 2, value
+            for j in range(p):
+                at_risk, failed, hazard = out[b, k, j], 0.0, 0.0
+                for back in range(count):
+                    e = unsigned(count - 1 - back)
+                    weight = ranked_weights[e] * columns[j, unsigned(order[e])]
+                    at_risk += weight
+                    failed += weight * occurs[e]
+                    hazard += closes[e] * failed / at_risk
+                    failed *= 1 - closes[e]
+                out[b, k, j] = hazard
+
+
+def hazards_at_zero(fits: Array, y: Array, event: Array, weights: Array, columns: Array) -> Array:
+    """The Nelson-Aalen hazard of the residuals at 0 under each of (p, n) columns: (B, K, p).
+
+    Overwrites `fits`.
+    """
+    out = np.empty((*fits.shape[:2], len(columns)))
+    _hazards(fits, y, event, weights, columns, True if y.size > 200 else None, out)
+    return out
