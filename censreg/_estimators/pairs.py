@@ -92,7 +92,7 @@ class Gehan(Pairs):
 
     @property
     def footprint(self) -> int:
-        return max(self.sample.n, self.problem.count)
+        return self.problem.footprint
 
     def solve_slopes(self, weights: Array, warm: Array | None) -> Solutions:
         return self.problem.minimise(self.pair_factors(weights), warm)

@@ -1,17 +1,22 @@
 """Gehan's loss: the sum over pairs within a group of ``w_i w_j d_j (e_i - e_j)+``.
 
-That is a quantile problem with a row for each pair. When there are too many to form, one sort
-gives the loss and its gradient, which lead close to the minimum; the few pairs whose residuals
-are then near each other are formed, and the rest enter as a linear term.
+That is a quantile problem with a row for each pair. When they are many, one sort gives the loss
+and its gradient, which lead close to the minimum (`gehan_ranks`); only the few pairs whose
+residuals are then near each other are formed (`gehan_near_pairs`).
 """
 
 from __future__ import annotations
+
+from functools import cached_property
 
 import numpy as np
 
 from ..._progress import checkpoint
 from ..._types import Array
+from ..base.linear import grams
+from ..base.loops import spread
 from ..base.solution import CONVERGED, UNFINISHED, Solutions
+from .gehan_near_pairs import Distinct, Guide, minimise_ranked
 from .vertex import minimise_quantile
 
 
@@ -40,6 +45,8 @@ class Gehan:
         self.firsts = self.ends - np.repeat(sizes, sizes)
         self.count = int(sizes @ (sizes - 1)) // 2
         self.all_formed = self.count <= max(60_000, 10 * y.size)
+        self.replicates_formed = self.count <= max(1000, 10 * y.size)
+        self._last_guide: tuple[bytes, Guide] | None = None
         if self.all_formed:
             order = np.argsort(group, kind="stable")
             self.pairs = self._informative(*(order[at] for at in _pairs(self.ends)))
@@ -74,49 +81,66 @@ class Gehan:
         )
         return pull
 
+    @property
+    def footprint(self) -> int:
+        """The floats in the largest array that one replicate needs."""
+        return max(self.y.size, self.count * self.replicates_formed)
+
     def minimise(self, weights: Array, start: Array | None) -> Solutions:
-        if self.all_formed:
+        """The exact minimum under each row of `weights`, (B, n), from a `start` near them all."""
+        if self.replicates_formed or (self.all_formed and start is None):
             return minimise_quantile(*self.differences, *self._costs(weights, *self.pairs), start)
-        origin = np.zeros(len(self.XT)) if start is None else start
-        beta, status, steps = zip(*(self._minimise_large(w, origin) for w in weights), strict=True)
-        return Solutions(np.array(beta), np.array(status), np.array(steps))
+        count, p = len(weights), len(self.XT)
+        start = np.zeros(p) if start is None else start
+        weights = spread(weights / weights.mean(axis=1, keepdims=True), *weights.shape)
+        beta = spread(start, count, p).copy()
+        status, steps = np.empty(count, np.int64), np.empty(count, np.int64)
+        checkpoint()
+        minimise_ranked(self._distinct, self._guide(start), weights, beta, status, steps)
+        for b in np.flatnonzero(status == UNFINISHED):
+            beta[b], status[b], steps[b] = self._ellipsoid(
+                beta[b], weights[b] / np.sqrt(self.count)
+            )
+        return Solutions(beta, status, steps)
 
-    def _minimise_large(self, weights: Array, start: Array) -> tuple[Array, int, int]:
-        from scipy.optimize import minimize
+    @cached_property
+    def _distinct(self) -> Distinct:
+        mixed = np.einsum("j,ji->i", np.sqrt(np.arange(2.0, len(self.XT) + 2)) ** np.pi, self.XT)
+        order = np.lexsort((self.y, mixed, self.group))
+        XT, y, group = self.XT.take(order, axis=1), self.y[order], self.group[order]
+        new_cell = np.r_[True, (XT[:, 1:] != XT[:, :-1]).any(axis=0) | (np.diff(group) != 0)]
+        new = new_cell | np.r_[True, np.diff(y) != 0]
+        of_row = np.empty_like(order)
+        of_row[order] = np.cumsum(new) - 1
+        XT, cell = XT.compress(new, axis=1), np.cumsum(new_cell)[new]
+        return Distinct(XT, y[new], group[new], cell, of_row, self.event.copy())
 
-        n = self.y.size
-        weights = weights / np.sqrt(self.count) / weights.mean()
-        options = {"gtol": 0.05 / n, "ftol": 0, "maxfun": 60, "maxls": 8}
-        close = minimize(self.loss, start, (weights,), "L-BFGS-B", jac=True, options=options)
-        beta = close.x
-        for budget in (10_000 + n // 2, 50_000 + 2 * n, 300_000 + 8 * n):
-            exact = self._finish(beta, weights, budget)
-            if exact is not None:
-                return exact, CONVERGED, close.nfev
-        return self._ellipsoid(beta, weights)
+    def _guide(self, start: Array) -> Guide:
+        last = self._last_guide
+        if last is None or last[0] != start.tobytes():
+            hessian, XT = self._smoothed_hessian(start), self._distinct.XT
+            inverse = np.ascontiguousarray(np.linalg.inv(hessian))
+            leverage = np.einsum("ji,ji->i", inverse @ XT, XT)
+            leverage = 0.1 + 0.9 * leverage / leverage.mean()
+            merged = self.y.size / leverage.size
+            guide = Guide(inverse, leverage, float(merged * len(XT) / np.trace(hessian)))
+            last = self._last_guide = (start.tobytes(), guide)
+        return last[1]
 
-    def _finish(self, beta: Array, weights: Array, budget: int) -> Array | None:
-        """The exact minimum, if about `budget` near pairs are enough to prove it."""
-        residuals = self.y - beta @ self.XT
-        order = grouped_order(residuals, self.group)
-        line = residuals[order] + self.group[order] * (np.ptp(residuals) + 2)
-        probes = np.arange(0, line.size, max(1, line.size // 2000))
-        for reach in 0.5 ** np.arange(40):
-            near = np.searchsorted(line, line[probes] + reach, side="right") - probes - 1
-            if near.mean() * line.size <= budget:
-                break
-        else:
-            return None
-        ends = np.searchsorted(line, line + reach, side="right")
-        low, high = self._informative(*(order[at] for at in _pairs(ends)))
-        if not low.size:
-            return None
-        XT, y = self._differences(low, high)
-        left, right = self._costs(weights[None], low, high)
-        linear = left @ XT.T - self.XT @ self._pull(order, weights)
-        found = minimise_quantile(XT, y, left, right, beta, linear)
-        proven = found.status[0] == CONVERGED and np.ptp((found.beta[0] - beta) @ self.XT) < reach
-        return found.beta[0] if proven else None
+    def _smoothed_hessian(self, beta: Array) -> Array:
+        """Under unit weights, from the pairs whose residuals share a bin."""
+        (p, n), XT, event = self.XT.shape, self.XT, self.event
+        residuals = self.y - beta @ XT
+        deviations = np.abs(residuals - np.median(residuals))
+        width = 2 * n**-0.2 * max(np.median(deviations), 1e-3)
+        places = np.unique(np.floor(residuals / width), return_inverse=True)[1]
+        bins = np.unique(self.group * n + places, return_inverse=True)[1]
+        partners = event * np.bincount(bins)[bins] + np.bincount(bins, event)[bins]
+        row_sums = np.stack([np.bincount(bins, column) for column in XT])
+        event_sums = np.stack([np.bincount(bins, column * event) for column in XT])
+        cross = event_sums @ row_sums.T
+        hessian = (grams(XT, partners[None])[0] - cross - cross.T) / width
+        return hessian + 1e-3 * max(np.trace(hessian) / p, n) * np.eye(p)
 
     def _ellipsoid(self, beta: Array, weights: Array) -> tuple[Array, int, int]:
         """Slow but sure, for data so tied that even the near pairs are too many."""

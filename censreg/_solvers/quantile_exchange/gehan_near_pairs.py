@@ -1,0 +1,196 @@
+"""The exact minimum of Gehan's loss, from the few pairs whose residuals are near each other.
+
+Far pairs enter only as a linear term, which can but lower the loss. So if none of them has
+changed its order at that problem's minimum, it is the minimum of the whole.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._sample import TIE
+from ..._types import Array
+from ..base.compiled import inlined, kernel, leaf, unsigned
+from ..base.loops import copy, dot, project
+from ..base.solution import CONVERGED, UNFINISHED
+from .exchange import exchange, release
+from .gehan_ranks import Ranked, approach, rank
+
+_LEAST_REACH = 100 * TIE
+
+
+class Distinct(NamedTuple):
+    """The m distinct rows among n, group after group."""
+
+    XT: Array
+    """(p, m)"""
+    y: Array
+    group: Array
+    cell: Array
+    """Equal for rows with equal covariates, (m,)."""
+    of_row: Array
+    """Which of them each of the n rows is, (n,)."""
+    event: Array
+    """(n,)"""
+
+
+class Guide(NamedTuple):
+    """What the smoothed Hessian at the start tells all replicates. It affects only their speed."""
+
+    inverse: Array
+    """(p, p)"""
+    leverage: Array
+    """``x' inverse x`` for each distinct row, scaled to a mean of 1, (m,)."""
+    spacing: float
+    """The typical distance between two kinks of the loss."""
+
+
+@inlined
+def _weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
+    """The distinct rows that have weight."""
+    p, size = distinct.XT.shape
+    mass, events, kept = np.empty(size), np.empty(size), np.empty(size + 1, np.int64)
+    for i in range(size):
+        mass[i] = events[i] = 0.0
+    for i in range(weights.size):
+        mass[distinct.of_row[i]] += weights[i]
+        events[distinct.of_row[i]] += weights[i] * distinct.event[i]
+    m = 0
+    for i in range(size):
+        kept[m] = i
+        m += mass[i] > 0
+    rows = Ranked(
+        XT=np.empty((p, m)),
+        y=np.empty(m),
+        mass=np.empty(m),
+        events=np.empty(m),
+        cell=np.empty(m, np.int64),
+        leverage=np.empty(m),
+        bounds=np.empty(distinct.group[size - 1] + 2, np.int64),
+        order=np.empty(m, np.int64),
+        residuals=np.empty(m),
+    )
+    for group in range(rows.bounds.size):
+        rows.bounds[group] = 0
+    for k in range(m):
+        i = kept[k]
+        rows.y[k], rows.mass[k], rows.events[k] = distinct.y[i], mass[i], events[i]
+        rows.cell[k], rows.leverage[k], rows.order[k] = distinct.cell[i], leverage[i], k
+        rows.bounds[distinct.group[i] + 1] += 1
+    for group in range(1, rows.bounds.size):
+        rows.bounds[group] += rows.bounds[group - 1]
+    for j in range(p):
+        for k in range(m):
+            rows.XT[j, k] = distinct.XT[j, unsigned(kept[k])]
+    return rows
+
+
+@leaf
+def _matters(rows: Ranked, i: int, j: int) -> bool:
+    return (rows.events[i] + rows.events[j] > 0) & (rows.cell[i] != rows.cell[j])
+
+
+@leaf
+def _near_pairs(rows: Ranked, reach: Array, low: Array, high: Array, most: int) -> int:
+    """Count the pairs within either row's `reach`, and list as many as `low` and `high` hold.
+
+    Gives up with a count above `most`.
+    """
+    count, looks, line, order = 0, 0, rows.residuals, rows.order
+    for group in range(rows.bounds.size - 1):
+        start, stop = rows.bounds[group], rows.bounds[group + 1]
+        for a in range(start, stop):
+            i, first, last = order[a], a, a + 1
+            while first > start and line[a] - line[first - 1] <= reach[i]:
+                first -= 1
+            while last < stop and line[last] - line[a] <= reach[i]:
+                last += 1
+            for b in range(first, last):
+                j = order[b]
+                is_new = (b > a) | (line[a] - line[b] > reach[j])
+                if is_new & _matters(rows, i, j):
+                    if count < low.size:
+                        low[count], high[count] = (i, j) if b > a else (j, i)
+                    count += 1
+            looks += last - first
+            if (count > most) | (looks > 200 * most):
+                return most + 1
+    return count
+
+
+@inlined
+def _far_pairs_hold(rows: Ranked, reach: Array, beta: Array) -> bool:
+    """Whether only near pairs change their order at `beta`: an insertion sort meets all that do."""
+    m = rows.y.size
+    moved, ranks = np.empty(m), np.empty(m, np.int64)
+    project(rows.XT, beta, m, moved)
+    for i in range(m):
+        moved[i] = rows.y[i] - moved[i]
+    for group in range(rows.bounds.size - 1):
+        for a in range(rows.bounds[group], rows.bounds[group + 1]):
+            i, at = rows.order[a], a
+            while at > rows.bounds[group] and moved[rows.order[ranks[at - 1]]] > moved[i]:
+                b = ranks[at - 1]
+                j, gap = rows.order[b], rows.residuals[a] - rows.residuals[b]
+                if (gap > reach[i]) & (gap > reach[j]) & _matters(rows, i, j):
+                    return False
+                ranks[at], at = b, at - 1
+            ranks[at] = a
+    return True
+
+
+@inlined
+def _solve_pairs(rows: Ranked, low: Array, high: Array, linear: Array, beta: Array) -> int:
+    """Minimise over these pairs. `linear` comes as the gradient of all. Returns the status."""
+    p, count = beta.size, low.size
+    XT, y, left, right = np.empty((p, count)), np.empty(count), np.empty(count), np.empty(count)
+    for k in range(count):
+        i, j = low[k], high[k]
+        y[k] = rows.y[j] - rows.y[i]
+        left[k], right[k] = rows.events[i] * rows.mass[j], rows.events[j] * rows.mass[i]
+    for c in range(p):
+        for k in range(count):
+            XT[c, k] = rows.XT[c, unsigned(high[k])] - rows.XT[c, unsigned(low[k])]
+        linear[c] += dot(left, XT[c], count)
+    basis, edges = np.empty(p, np.int64), np.empty((p, p))
+    release(basis, edges)
+    return exchange(XT, y, left, right, linear, count, beta, basis, edges)[0]
+
+
+@kernel
+def minimise_ranked(
+    distinct: Distinct, guide: Guide, weights: Array, betas: Array, status: Array, sorts: Array
+) -> None:
+    """Move each of `betas` to its minimum, or close to it where the near pairs are too many."""
+    p, most = betas.shape[1], 300_000 + 8 * distinct.y.size
+    inverse, gradient, trial = np.empty((p, p)), np.empty(p), np.empty(p)
+    for b in range(len(betas)):
+        rows, beta = _weighted(distinct, guide.leverage, weights[b]), betas[b]
+        reach, unlisted = np.empty(rows.y.size), np.empty(0, np.int64)
+        for j in range(p):
+            copy(guide.inverse[j], inverse[j])
+        wanted = 30 + 20 * p
+        status[b], sorts[b], scale, everything = UNFINISHED, 0, wanted * guide.spacing / 4, False
+        while (status[b] != CONVERGED) & ~everything:
+            sorts[b] += 1 + approach(rows, beta, inverse, 2 * guide.spacing * p)
+            rank(rows, beta, gradient)
+            count = 0
+            while (count < wanted) & ~everything:
+                for i in range(reach.size):
+                    reach[i] = scale * rows.leverage[i] + _LEAST_REACH
+                count = _near_pairs(rows, reach, unlisted, unlisted, most)
+                everything, scale = not scale < 1e12, 2 * scale
+            if count > most:
+                status[b] = UNFINISHED
+                break
+            low, high = np.empty(count, np.int64), np.empty(count, np.int64)
+            _near_pairs(rows, reach, low, high, most)
+            copy(beta, trial)
+            status[b], wanted = _solve_pairs(rows, low, high, gradient, trial), 2 * count
+            if status[b] == CONVERGED:
+                if _far_pairs_hold(rows, reach, trial):
+                    copy(trial, beta)
+                else:
+                    status[b] = UNFINISHED
