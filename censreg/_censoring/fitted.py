@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InputError
 from .._sample import TIE, Sample, cells
 from .._solvers.base.linear import ratio
-from .._solvers.product_limits.curves import Curves, flat_curves
+from .._solvers.product_limits.curves import Curves, Places, flat_curves
 from .._solvers.product_limits.windowed import ProductLimit, Windows
 from .._types import Array
 from . import bandwidth
@@ -109,17 +109,17 @@ class Censoring:
 
     def inverse_weights(self, curves: Curves) -> Array:
         """``d / S(y-)``, (B, n)."""
-        return ratio(self.sample.event, curves.read(curves.values, self.places[:1]))
+        return ratio(self.sample.event, curves.read(curves.values, self.places.before))
 
     @cached_property
-    def places(self) -> Array:
+    def places(self) -> Places:
         return self.fitted.places(self.sample.y)
 
     def tail_weights(self, weights: Array, efron: bool) -> Array:
         """`inverse_weights`; under Efron's rule, each window's largest value counts as an event."""
         curves = self.curves(weights)
         counts = self.sample.event | (efron and self.sample.y >= self.largest(weights))
-        return ratio(counts, curves.read(curves.values, self.places[:1]))
+        return ratio(counts, curves.read(curves.values, self.places.before))
 
     def largest(self, weights: Array) -> Array:
         """The largest response with any weight in each row's window, (B, n)."""

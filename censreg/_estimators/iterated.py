@@ -46,10 +46,10 @@ class Iterated(Estimator):
         tolerance = sample.tolerance if warm is None else 1e-3 * error
         revision = Revision(self.efron, self.reweights, self._hiding(weights))
         run = partial(iterate, sample.XT, sample.y, sample.event, weights, revision)
-        found = run(self.start, self.max_iter, tolerance, 0.1 * error)[0]
+        found = run(self.start, self.max_iter, tolerance, 0.1 * error).solutions
         if warm is not None or self.reweights:
             return found
-        response = found.beta @ sample.XT + run(found.beta[0], 1, 0.0, 0.0)[1]
+        response = found.beta @ sample.XT + run(found.beta[0], 1, 0.0, 0.0).residuals
         return replace(found, extra={**found.extra, "response": response})
 
     def objective(self, beta: Array, fit: Solutions) -> float:

@@ -99,7 +99,7 @@ class Gehan(Pairs):
 
     def loss(self, slopes: Array) -> float:
         factors = self.pair_factors(self.sample.weights[None])[0]
-        return self.problem.loss(slopes, factors)[0] * self.sample.scale
+        return self.problem.loss(slopes, factors).value * self.sample.scale
 
 
 class Pairwise(Pairs):

@@ -74,7 +74,7 @@ class Rclad(Estimator):
         """Fits that outliers cannot drag away, biased in different ways by the censoring."""
         sample, rows = self.sample, np.flatnonzero(weights[0])
         XT, y, weights = sample.XT.take(rows, axis=1), sample.y[rows], weights[:, rows]
-        inverse = ratio(sample.event[rows], curves.values[:, self.model.places[0, rows]])
+        inverse = ratio(sample.event[rows], curves.values[:, self.model.places.before[rows]])
         clipped = np.clip(y, *sorted_quantile(y, weights[0], [0.05, 0.95]))
         starts = [least_squares(XT, clipped, weights)[0]]
         # With flat curves the objective is a plain quantile problem, and one kernel serves both.
@@ -88,7 +88,7 @@ class Rclad(Estimator):
         sample, curves = self.sample, self.model.fitted
         u = beta @ sample.XT
         u = u if sample.lower is None else np.maximum(u, sample.lower)
-        excess = np.maximum(curves.area(u) - curves.area(sample.y, self.model.places[1:2]), 0)
+        excess = np.maximum(curves.area(u) - curves.area(sample.y, self.model.places.at), 0)
         above = (1 - self.level) * self.model.inverse_weights(curves) * excess
         return self.mean(self.level * np.maximum(sample.y - u, 0) + above, 1)
 

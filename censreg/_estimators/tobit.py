@@ -55,13 +55,13 @@ class Tobit(Estimator):
         def part(rows: slice) -> Derivatives:
             value, slope, bend = self._terms(natural, rows) * shares[:, rows]
             columns = np.vstack([self.sample.XT[:, rows], -self.sample.y[rows]])
-            return -value.sum(axis=1), slope @ columns.T, -grams(columns, bend)
+            return Derivatives(-value.sum(axis=1), slope @ columns.T, -grams(columns, bend))
 
         loss, gradient, hessian = summed_over_rows(part, self.sample.n)
         seen, precision = shares @ self.observed, np.maximum(natural[:, -1], 1e-100)
         gradient[:, -1] -= seen / precision
         hessian[:, -1, -1] += seen / precision**2
-        return (
+        return Derivatives(
             np.where(natural[:, -1] > 0, loss - seen * np.log(precision), np.inf),
             gradient,
             hessian,

@@ -46,7 +46,7 @@ class Rstls(Estimator):
             loss = below * short**2 / 2 + above * ((far_volume + own_volume) / 2 - volume)
             slope = above * (far_area - area) - below * short
             bend = np.where(u < y, below, above * (2 * far_value - value))
-            return loss.sum(axis=1), slope @ XT.T, grams(XT, bend)
+            return Derivatives(loss.sum(axis=1), slope @ XT.T, grams(XT, bend))
 
         return summed_over_rows(part, self.sample.n)
 

@@ -107,9 +107,9 @@ def test_bands_of_rows_give_the_walk_on_all(method, ties, monkeypatch):
         )
         return fits.params, fits[0.333].draws, fits[0.99].details["reached"]
 
-    whole, steps, go = walked(), [], walk._Walks.go_on_band
+    whole, steps, go = walked(), [], walk._go_on_band
     monkeypatch.setattr(walk, "_BANDS_ABOVE", 5000)
-    monkeypatch.setattr(walk._Walks, "go_on_band", lambda *a: steps.append(go(*a)) or steps[-1])
+    monkeypatch.setattr(walk, "_go_on_band", lambda *a: steps.append(go(*a)) or steps[-1])
     for banded, expected in zip(walked(), whole, strict=True):
         assert_allclose(banded, expected, atol=1e-9)
     assert sum(steps) > 100

@@ -32,9 +32,12 @@ def degenerate(seed, n, p, levels):
 
 @settings(derandomize=True, deadline=None, max_examples=300, database=None)
 @given(
-    st.integers(0, 10**6), st.integers(4, 70), st.integers(1, 6), st.sampled_from([2, 3, 50]),
+    st.integers(0, 10**6),
+    st.integers(4, 70),
+    st.integers(1, 6),
+    st.sampled_from([2, 3, 50]),
     st.sampled_from([0.02, 0.25, 0.5, 0.9]),
-)  # fmt: skip
+)
 def test_degenerate_problems_end_at_the_minimum(seed, n, p, levels, tau):
     X, y, w = degenerate(seed, n, p, levels)
     beta, status, _ = solve(X, y, w, tau)

@@ -5,6 +5,8 @@ Sums over rows use `np.dot`, since ``@`` holds the GIL when its result is small.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._types import Array
@@ -56,9 +58,22 @@ def ratio(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) -> 
     return result
 
 
+class Regression(NamedTuple):
+    """One weighted least-squares problem, for a kernel that solves it again and again."""
+
+    XT: Array
+    """(p, n)"""
+    weights: Array
+    triangle: Array
+    """The lower Cholesky factor of ``X' diag(weights) X``, (p, p)."""
+    spare: Array
+    """Room to work in, (n,)."""
+
+
 @leaf
-def factor_gram(XT: Array, weights: Array, spare: Array, triangle: Array) -> bool:
-    """Write the lower Cholesky factor of ``X' diag(weights) X``. Returns whether it is regular."""
+def factor_gram(regression: Regression) -> bool:
+    """Renew the triangle for the weights. Returns whether it is regular."""
+    XT, weights, triangle, spare = regression
     p, n = XT.shape
     regular = True
     for j in range(p):
@@ -73,11 +88,9 @@ def factor_gram(XT: Array, weights: Array, spare: Array, triangle: Array) -> boo
 
 
 @leaf
-def regress(
-    XT: Array, response: Array, weights: Array, triangle: Array, spare: Array, step: Array,
-    beta: Array,
-) -> None:  # fmt: skip
-    """Add the least-squares coefficients to `beta`, given the `triangle` of `factor_gram`."""
+def regress(regression: Regression, response: Array, step: Array, beta: Array) -> None:
+    """Write the least-squares coefficients to `step`, and add them to `beta`."""
+    XT, weights, triangle, spare = regression
     p, n = XT.shape
     for i in range(n):
         spare[i] = weights[i] * response[i]

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
 
 from ..._types import Array
 
@@ -27,3 +30,22 @@ class Solutions:
     """Pivots, iterations or evaluations, (B,)."""
     extra: dict[str, Array] = field(default_factory=dict)
     """What else a method finds on the way; the first axis is B."""
+
+
+class Answers(NamedTuple):
+    """The arrays of `Solutions`, for a kernel to fill."""
+
+    beta: Array
+    """The starts, and then the solutions, (B, p)."""
+    status: Array
+    steps: Array
+
+    @classmethod
+    def starting_at(cls, start: Array | None, count: int, p: int) -> Answers:
+        """From `start`, (p,) or (B, p), or else from 0."""
+        beta = np.zeros((count, p))
+        beta[:] = 0.0 if start is None else start
+        return cls(beta, np.full(count, UNFINISHED), np.zeros(count, np.int64))
+
+    def solutions(self, **extra: Array) -> Solutions:
+        return Solutions(self.beta, self.status, self.steps, extra)

@@ -2,27 +2,50 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
 from ..base.compiled import inner
+from ..base.rows import Rows
+from ..product_limits.residuals import Ranking
+
+
+class Hiding(NamedTuple):
+    """B censoring curves for each window, as in `Curves`."""
+
+    knots: Array
+    offsets: Array
+    values: Array
+    """(B, knots)"""
+    window: Array
+    limit: Array
+    """(n,)"""
 
 
 @inner
 def impute_hidden(
-    errors: Array, mass: Array, count: Index, knots: Array, offsets: Array, window: Array,
-    limit: Array, curve: Array, y: Array, event: Array, weights: Array, residuals: Array,
-) -> None:  # fmt: skip
-    """Replace the censored residuals by ``E[e G(e + u)] / E[G(e + u)]``, with G = 1 - `curve`."""
+    errors: Ranking,
+    count: Index,
+    hiding: Hiding,
+    b: Index,
+    rows: Rows,
+    weights: Array,
+    residuals: Array,
+) -> None:
+    """Replace the censored residuals by ``E[e G(e + u)] / E[G(e + u)]``, with G = 1 - curve b."""
+    knots, offsets, curves, window, limit = hiding
+    y, event, curve, values, mass = rows.y, rows.event, curves[b], errors.values, errors.mass
     support, beyond, moment = np.empty(count + 1), np.empty(count + 1), np.empty(count + 1)
     # From the top down: beyond[a] is the mass of the `a` largest errors.
     size, beyond[0], moment[0] = 0, 0.0, 0.0
     for k in range(count - 1, -1, -1):
         if mass[k] > 0:
-            support[size] = errors[k]
+            support[size] = values[k]
             beyond[size + 1] = beyond[size] + mass[k]
-            moment[size + 1] = moment[size] + mass[k] * errors[k]
+            moment[size + 1] = moment[size] + mass[k] * values[k]
             size += 1
     support[size] = -np.inf
     for i in range(y.size):

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._progress import checkpoint
 from ..._types import Array
 from ..base.compiled import kernel, unsigned
-from ..base.linear import factor_gram, regress
+from ..base.linear import Regression, factor_gram, regress
 from ..base.loops import copy, project, spread
-from ..base.solution import SINGULAR, UNFINISHED, Solutions
+from ..base.rows import Rows
+from ..base.solution import SINGULAR, UNFINISHED, Answers, Solutions
 from ..product_limits.curves import Curves
-from ..product_limits.residuals import impute, jumps, rank
-from .bj_a_imputation import impute_hidden
+from ..product_limits.residuals import Ranking, impute, jumps, rank
+from .bj_a_imputation import Hiding, impute_hidden
 from .cycles import conclude
 
 _WORK = 2_000_000
@@ -34,21 +36,56 @@ class Revision:
     """Censored residuals take the mean of those that these curves would have hidden."""
 
 
+class Iteration(NamedTuple):
+    solutions: Solutions
+    """With ``extra["cycle"]`` the number of iterates averaged, and ``extra["exact"]`` whether
+    they were a true cycle."""
+    residuals: Array
+    """The revised residuals of the last step taken, (n,)."""
+
+
+class _Batch(NamedTuple):
+    """B problems, and when to stop."""
+
+    weights: Array
+    """(B, n)"""
+    reweights: bool
+    fresh: bool
+    """Whether to start from least squares."""
+    max_iter: int
+    tolerance: float
+    drift: float
+    budget: int
+    """The steps to take in one call."""
+
+
+class _Progress(NamedTuple):
+    """The answers so far, and what carries an unfinished problem over to the next call."""
+
+    answers: Answers
+    cycle: Array
+    exact: Array
+    path: Array
+    """The iterates, (steps, p)."""
+    residuals: Array
+    order: Array
+    """The rows by their last residuals, (n,)."""
+    mass: Array
+    """The weights of the least squares, (n,)."""
+    triangle: Array
+
+
 @kernel
 def _run(
-    XT: Array, y: Array, event: Array, weights: Array, efron: bool | None, reweights: bool,
-    hiding: tuple[Array, Array, Array, Array, Array] | None, fresh: bool, max_iter: int,
-    tolerance: float, drift: float, budget: int, b: int, path: Array, work: Array,
-    order: Array, triangle: Array,
-    beta: Array, status: Array, steps: Array, cycle: Array, exact: Array,
-) -> int:  # fmt: skip
-    """Take up to `budget` steps, from problem b on. Returns the problem to go on with.
-
-    `path`, `work`, `order` and `triangle` carry an unfinished problem over to the next call.
-    """
+    rows: Rows, batch: _Batch, efron: bool | None, hiding: Hiding | None, b: int, so_far: _Progress
+) -> int:
+    """Take one budget of steps, from problem b on. Returns the problem to go on with."""
+    XT, y, event = rows
+    weights, reweights, fresh, max_iter, tolerance, drift, budget = batch
+    (beta, status, steps), cycle, exact, path, residuals, order, mass, triangle = so_far
     p, n = XT.shape
-    residuals, values, jump, mass = work[0], work[1], work[2], work[3]
-    step = np.empty(p)
+    spare, step = np.empty(n), np.empty(p)
+    ranking, regression = Ranking(order, spare, np.empty(n)), Regression(XT, mass, triangle, spare)
     while (b < len(beta)) & (budget > 0):
         count, regular = np.int64(0), True
         for i in range(n):
@@ -58,10 +95,10 @@ def _run(
             for i in range(n):
                 order[kept], mass[i] = i, weights[b, i] * (event[i] | (not reweights))
                 kept += weights[b, i] > 0
-            regular = factor_gram(XT, mass, values, triangle)
+            regular = factor_gram(regression)
             copy(beta[b], path[0])
             if fresh:
-                regress(XT, y, mass, triangle, values, step, path[0])
+                regress(regression, y, step, path[0])
         while regular & (status[b] == UNFINISHED) & (steps[b] < max_iter) & (budget > 0):
             k = steps[b]
             project(XT, path[k], n, residuals)
@@ -71,22 +108,18 @@ def _run(
                 for i in range(n):
                     residuals[i] *= event[i] | (residuals[i] > 0)
             else:
-                rank(residuals, event, count, order, values, True)
-                jumps(order, event, weights[b], count, efron, jump)
+                rank(residuals, event, count, ranking, True)
+                jumps(ranking, event, weights[b], count, efron)
                 if hiding is not None:
-                    knots, offsets, window, limit, curves = hiding
-                    impute_hidden(
-                        values, jump, count, knots, offsets, window, limit, curves[b],
-                        y, event, weights[b], residuals,
-                    )  # fmt: skip
+                    impute_hidden(ranking, count, hiding, b, rows, weights[b], residuals)
                 elif reweights:
                     for e in range(count):
-                        mass[unsigned(order[e])] = jump[e]
-                    regular = factor_gram(XT, mass, values, triangle)
+                        mass[unsigned(order[e])] = ranking.mass[e]
+                    regular = factor_gram(regression)
                 else:
-                    impute(order, event, values, jump, count, residuals)
+                    impute(ranking, event, count, residuals)
             copy(path[k], path[k + 1])
-            regress(XT, residuals, mass, triangle, values, step, path[k + 1])
+            regress(regression, residuals, step, path[k + 1])
             status[b], cycle[b], exact[b] = conclude(path, k + 1, tolerance, drift, beta[b])
             steps[b], budget = k + 1, budget - 1
         if not regular:
@@ -96,36 +129,48 @@ def _run(
 
 
 def iterate(
-    XT: Array, y: Array, event: Array, weights: Array, revision: Revision, start: Array | None,
-    max_iter: int, tolerance: float, drift: float,
-) -> tuple[Solutions, Array]:  # fmt: skip
-    """Iterate under each row of `weights`, from `start` or least squares, until `conclude` says.
-
-    Returns
-    -------
-    The solutions, with ``extra["cycle"]`` the number of iterates averaged and ``extra["exact"]``
-    whether they were a true cycle; and the revised residuals of the last step taken.
-    """
+    XT: Array,
+    y: Array,
+    event: Array,
+    weights: Array,
+    revision: Revision,
+    start: Array | None,
+    max_iter: int,
+    tolerance: float,
+    drift: float,
+) -> Iteration:
+    """Iterate under each row of `weights`, from `start` or least squares, until `conclude` says."""
     (count, n), p = weights.shape, len(XT)
-    beta = spread(0.0 if start is None else start, count, p).copy()
-    status, steps = np.full(count, UNFINISHED), np.zeros(count, np.int64)
-    cycle, exact = np.ones(count, np.int64), np.ones(count, bool)
     hiding, curves, work = None, revision.hiding, n
     if curves is not None:
-        limit = spread(np.inf if curves.limit is None else curves.limit, n)
-        hiding = (curves.knots, curves.offsets, curves.window, limit, curves.values)
+        hiding = Hiding(*curves.steps, spread(np.inf if curves.limit is None else curves.limit, n))
         work = n * n // 50
-    budget = int(np.clip(_WORK // (work + 1), 1, 10_000))
-    b, path = 0, np.empty((1, p))
-    state = (np.empty((4, n)), np.empty(n, np.int64), np.empty((p, p)))
+    batch = _Batch(
+        weights=spread(weights, count, n),
+        reweights=revision.reweights,
+        fresh=start is None,
+        max_iter=max_iter,
+        tolerance=float(tolerance),
+        drift=float(drift),
+        budget=min(max(_WORK // (work + 1), 1), 10_000),
+    )
+    answers = Answers.starting_at(start, count, p)
+    so_far = _Progress(
+        answers=answers,
+        cycle=np.ones(count, np.int64),
+        exact=np.ones(count, bool),
+        path=np.empty((1, p)),
+        residuals=np.empty(n),
+        order=np.empty(n, np.int64),
+        mass=np.empty(n),
+        triangle=np.empty((p, p)),
+    )
+    b = 0
     while b < count:
         checkpoint()
-        so_far = path[: steps[b] + 1]
-        path = np.empty((min(steps[b] + budget, max_iter) + 1, p))
-        path[: len(so_far)] = so_far
-        b = _run(
-            XT, y, event, spread(weights, count, n), revision.efron, revision.reweights, hiding,
-            start is None, max_iter, float(tolerance), float(drift), budget, b, path, *state,
-            beta, status, steps, cycle, exact,
-        )  # fmt: skip
-    return Solutions(beta, status, steps, {"cycle": cycle, "exact": exact}), state[0][0]
+        taken = answers.steps[b]
+        path = np.empty((min(taken + batch.budget, max_iter) + 1, p))
+        path[: taken + 1] = so_far.path[: taken + 1]
+        so_far = so_far._replace(path=path)
+        b = _run(Rows(XT, y, event), batch, revision.efron, hiding, b, so_far)
+    return Iteration(answers.solutions(cycle=so_far.cycle, exact=so_far.exact), so_far.residuals)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,15 +13,23 @@ from ..base.linear import times
 from ..base.solution import CONVERGED, SINGULAR, UNFINISHED, Solutions
 
 _ROWS = 32_768
-Derivatives = tuple[Array, Array, Array]
-"""Mean losses (B,), gradients (B, p) and Hessians (B, p, p)."""
+
+
+class Derivatives(NamedTuple):
+    """Of B mean losses."""
+
+    loss: Array
+    """(B,)"""
+    gradient: Array
+    """(B, p)"""
+    hessian: Array
+    """(B, p, p)"""
 
 
 def summed_over_rows(part: Callable[[slice], Derivatives], n: int) -> Derivatives:
     """Add up derivatives over stretches of rows short enough to stay in the processor's cache."""
     parts = [part(slice(start, start + _ROWS)) for start in range(0, n, _ROWS)]
-    loss, gradient, hessian = (np.sum(terms, axis=0) for terms in zip(*parts, strict=True))
-    return loss, gradient, hessian
+    return Derivatives(*(np.sum(terms, axis=0) for terms in zip(*parts, strict=True)))
 
 
 def _direction(gradient: Array, hessian: Array) -> tuple[Array, Array]:
@@ -58,8 +67,8 @@ def newton(
             break
         size = damping[active] * np.minimum(1, longest / np.linalg.norm(step, axis=1))
         trial = beta[active] + size[:, None] * step
-        new = evaluate(trial, active)
-        better = new[0] <= loss[active] + 1e-14 * np.abs(loss[active])
+        new = Derivatives(*evaluate(trial, active))
+        better = new.loss <= loss[active] + 1e-14 * np.abs(loss[active])
         moved = active[better]
         beta[moved] = trial[better]
         loss[moved], gradient[moved], hessian[moved] = (part[better] for part in new)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._progress import checkpoint
@@ -17,22 +19,62 @@ _PAIRS = 50_000_000
 """Roughly the pairs between two checkpoints."""
 
 
+class _Rows(NamedTuple):
+    """The n rows at B fits."""
+
+    XT: Array
+    """(p, n)"""
+    y: Array
+    group: Array
+    residuals: Array
+    """(B, n), as are the rest."""
+    order: Array
+    """By group, then by residual."""
+    factors: Array
+    """A pair's weight is the product of its rows'."""
+    inverse: Array
+    """``d / S(y-)``"""
+
+
+class _Censoring(NamedTuple):
+    """The rows' censoring curves and their integrals, as in `Curves`."""
+
+    knots: Array
+    own_knot: Array
+    """The last knot at or before each row's response, (n,)."""
+    last_knot: Array
+    limit: Array
+    values: Array
+    """(B, knots), as are the rest."""
+    intercepts: Array
+    squares: Array
+
+
+class _Sums(NamedTuple):
+    loss: Array
+    """(B,)"""
+    pull: Array
+    """The first derivative in each row's residual, (B, n)."""
+    bend: Array
+    """The second, (B, n)."""
+    cross: Array
+    """The Hessian's terms between the two rows of a pair, (B, p, p)."""
+
+
 @kernel
-def _accumulate(
-    XT: Array, y: Array, group: Array, residuals: Array, order: Array, factors: Array,
-    inverse: Array, knots: Array, offsets: Array, window: Array, own: Array, limit: Array,
-    curves: Array, intercepts: Array, squares: Array, part: int, parts: int,
-    loss: Array, pull: Array, bend: Array, cross: Array,
-) -> None:  # fmt: skip
+def _accumulate(data: _Rows, censoring: _Censoring, part: int, parts: int, sums: _Sums) -> None:
     """Add the pairs whose lower residual is an event, taking every `parts`-th such event.
 
     With z the gap between the residuals, a pair's score is ``A(y + z) - A(y)`` on the event's
-    curve. `pull` and `bend` gather each row's first and second derivatives, `cross` the rest.
+    curve.
     """
+    XT, y, group, residuals, order, factors, inverse = data
+    knots, own_knot, last_knot, limit, curves, intercepts, squares = censoring
+    loss, pull, bend, cross = sums
     p, size = XT.shape
     rows, sorted_x = np.empty(size + 1, np.int64), np.empty((p, size))
-    work = np.empty((5, size))
-    errors, mass, pulled, bent, curvature = work[0], work[1], work[2], work[3], work[4]
+    errors, mass = np.empty(size), np.empty(size)
+    pulled, bent, curvature = np.empty(size), np.empty(size), np.empty(size)
     for b in range(order.shape[0]):
         n = 0
         for i in order[b]:
@@ -50,7 +92,7 @@ def _accumulate(
                 end += 1
             if inverse[b, i] == 0:
                 continue
-            at, stop = own[i], offsets[window[i] + 1]
+            at, last = own_knot[i], last_knot[i]
             area = intercepts[b, at] + curves[b, at] * y[i]
             volume = ((area + intercepts[b, at]) * y[i] - squares[b, at]) / 2
             weight, shift = mass[k] * inverse[b, i], y[i] - errors[k]
@@ -58,7 +100,7 @@ def _accumulate(
             for m in range(k + 1, end):
                 t = errors[m] + shift
                 capped = min(t, limit[i])
-                while at + 1 < stop and knots[at + 1] <= capped:
+                while at < last and knots[at + 1] <= capped:
                     at += 1
                 reach = intercepts[b, at] + curves[b, at] * capped
                 filled = ((reach + intercepts[b, at]) * capped - squares[b, at]) / 2
@@ -89,16 +131,23 @@ def pair_derivatives(
     """The loss over pairs within groups at `beta`, (B, p); `inverse` is ``d / S(y-)``."""
     count, (p, n) = len(beta), XT.shape
     residuals = y - beta @ XT
-    order = grouped_order(residuals, group)
-    limit = spread(np.inf if curves.limit is None else curves.limit, n)
-    loss, pull, bend = np.zeros(count), np.zeros((count, n)), np.zeros((count, n))
-    cross, own = np.zeros((count, p, p)), curves.locate(y)[0]
+    factors, inverse = spread(factors, count, n), spread(inverse, count, n)
+    rows = _Rows(XT, y, group, residuals, grouped_order(residuals, group), factors, inverse)
+    censoring = _Censoring(
+        knots=curves.knots,
+        own_knot=curves.locate(y)[0],
+        last_knot=curves.last,
+        limit=spread(np.inf if curves.limit is None else curves.limit, n),
+        values=curves.values,
+        intercepts=curves.intercepts,
+        squares=curves.squares,
+    )
+    sums = _Sums(
+        np.zeros(count), np.zeros((count, n)), np.zeros((count, n)), np.zeros((count, p, p))
+    )
     parts = int((np.bincount(group) ** 2).sum()) // _PAIRS + 1
     for part in range(parts):
         checkpoint()
-        _accumulate(
-            XT, y, group, residuals, order, spread(factors, count, n), spread(inverse, count, n),
-            curves.knots, curves.offsets, curves.window, own, limit, curves.values,
-            curves.intercepts, curves.squares, part, parts, loss, pull, bend, cross,
-        )  # fmt: skip
-    return loss, -pull @ XT.T, grams(XT, bend) - cross - cross.transpose(0, 2, 1)
+        _accumulate(rows, censoring, part, parts, sums)
+    hessian = grams(XT, sums.bend) - sums.cross - sums.cross.transpose(0, 2, 1)
+    return Derivatives(sums.loss, -sums.pull @ XT.T, hessian)

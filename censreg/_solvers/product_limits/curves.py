@@ -4,16 +4,63 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
-from ..base.compiled import kernel, leaf, unsigned
+from ..base.compiled import inlined, kernel, leaf, unsigned
 from ..base.loops import index_type
 
 BLOCK = 256
 """Searches run side by side, in blocks of this many."""
+
+
+class Steps(NamedTuple):
+    """The arrays of `Curves`, for a kernel."""
+
+    knots: Array
+    offsets: Array
+    """Window g has the knots ``offsets[g]:offsets[g + 1]``."""
+    values: Array
+    """(B, knots)"""
+    window: Array
+    """Each row's window, (n,)."""
+
+
+class Places(NamedTuple):
+    """Where each row's response lies among the knots of its curve; all (n,)."""
+
+    before: Array
+    """The last knot before it."""
+    at: Array
+    """The last knot at or before it."""
+    last: Array
+    """The curve's last knot."""
+
+
+class Integrals(NamedTuple):
+    """A curve, its integral and the integral of that; all (B, n)."""
+
+    value: Array
+    area: Array
+    volume: Array
+
+
+class Searches(NamedTuple):
+    """Room for one block of `bisect`; all (BLOCK,)."""
+
+    rows: Array
+    at: Array
+    last: Array
+    times: Array
+
+
+@inlined
+def new_searches() -> Searches:
+    rows, at, last = np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64)
+    return Searches(rows, at, last, np.empty(BLOCK))
 
 
 @leaf
@@ -78,14 +125,18 @@ class Curves:
         _segments(self.knots, self.offsets, self.window[rows], times, out)
         return out
 
-    def places(self, y: Array) -> Array:
-        """Each row's last knot before its `y`, its last at or before, and its very last: (3, n)."""
-        out = np.empty((3, y.size), index_type(self.knots.size))
-        out[0], out[1], out[2] = self.locate(y - TIE)[0], self.locate(y + TIE)[0], self.last
-        return out
+    @property
+    def steps(self) -> Steps:
+        return Steps(self.knots, self.offsets, self.values, self.window)
+
+    def places(self, y: Array) -> Places:
+        knots = self.locate(y - TIE)[0], self.locate(y + TIE)[0], self.last
+        return Places(*(index.astype(index_type(self.knots.size)) for index in knots))
 
     @staticmethod
     def read(table: Array, index: Array) -> Array:
+        """From (B, knots), each row's entry; `index` is (n,), (1, n) or (B, n)."""
+        index = np.atleast_2d(index)
         if len(index) == 1:
             return table.take(index[0], axis=1)
         return np.take_along_axis(table, index, axis=1)
@@ -120,14 +171,14 @@ class Curves:
         index = self.locate(t) if index is None else index
         return self.read(self.intercepts, index) + self.read(self.values, index) * t
 
-    def integrals(self, t: Array, rows: slice) -> tuple[Array, Array, Array]:
-        """The curve of some `rows` at `t`, its integral, and the integral of that."""
+    def integrals(self, t: Array, rows: slice) -> Integrals:
+        """The curves of some `rows` at `t`."""
         capped = t if self.limit is None else np.minimum(t, self.limit[rows])
         index = self.locate(capped, rows)
         value, intercept = self.read(self.values, index), self.read(self.intercepts, index)
         area = intercept + value * capped
         volume = ((area + intercept) * capped - self.read(self.squares, index)) / 2
-        return value * (capped == t), area, volume + area * (t - capped)
+        return Integrals(value * (capped == t), area, volume + area * (t - capped))
 
     def select(self, which: Array) -> Curves:
         """The curves of some weight vectors."""

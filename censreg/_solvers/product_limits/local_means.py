@@ -11,14 +11,13 @@ import numpy as np
 from ..._sample import TIE
 from ..._types import Array
 from ..base.compiled import kernel
-from .curves import Curves
+from .curves import Curves, Steps
 
 
 @kernel
-def _hidden_means(
-    times: Array, offsets: Array, survivor: Array, limits: Array, limit_offsets: Array,
-    uncensored: Array, tops: Array, efron: bool, out: Array,
-) -> None:  # fmt: skip
+def _hidden_means(response: Steps, censoring: Steps, tops: Array, efron: bool, out: Array) -> None:
+    times, offsets, survivor, _ = response
+    limits, limit_offsets, uncensored, _ = censoring
     for b in range(out.shape[0]):
         for g in range(out.shape[1]):
             total = moment = 0.0
@@ -38,18 +37,15 @@ def _hidden_means(
 def hidden_means(survivor: Curves, censoring: Curves, tops: Array, efron: bool) -> Array:
     """``E[T G(T)] / E[G(T)]`` in each window, with G = 1 - S; NaN where nothing is hidden."""
     out = np.empty(tops.shape)
-    _hidden_means(
-        survivor.knots, survivor.offsets, survivor.values,
-        censoring.knots, censoring.offsets, censoring.values, tops, efron, out,
-    )  # fmt: skip
+    _hidden_means(survivor.steps, censoring.steps, tops, efron, out)
     return out
 
 
 @kernel
 def _means_beyond(
-    times: Array, offsets: Array, survivor: Array, window: Array, y: Array, event: Array,
-    tops: Array, efron: bool, out: Array,
-) -> None:  # fmt: skip
+    response: Steps, y: Array, event: Array, tops: Array, efron: bool, out: Array
+) -> None:
+    times, offsets, survivor, window = response
     size = offsets.size - 1
     at, total, moment = np.empty(size, np.int64), np.empty(size), np.empty(size)
     for b in range(out.shape[0]):
@@ -70,8 +66,5 @@ def _means_beyond(
 def means_beyond(survivor: Curves, y: Array, event: Array, tops: Array, efron: bool) -> Array:
     """The sorted `y`, with each censored one replaced by the mean beyond it, if any: (B, n)."""
     out = np.empty((len(tops), y.size))
-    _means_beyond(
-        survivor.knots, survivor.offsets, survivor.values, survivor.window, y, event, tops, efron,
-        out,
-    )  # fmt: skip
+    _means_beyond(survivor.steps, y, event, tops, efron, out)
     return out

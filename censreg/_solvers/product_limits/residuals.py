@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,23 @@ from ..base.loops import spread
 from ..base.sorting import insert, sort
 
 
-@inlined
-def rank(
-    residuals: Array, event: Array, n: Index, order: Array, values: Array, many: bool | None
-) -> None:
-    """Sort the first n rows of `order`, with events before the censorings that they tie with.
+class Ranking(NamedTuple):
+    """Rows in the order of their residuals; all (n,)."""
 
-    Their residuals go to `values`. With `many` None, Numba is spared compiling the full sort.
+    order: Array
+    values: Array
+    """Their residuals."""
+    mass: Array
+    """The estimate's jumps."""
+
+
+@inlined
+def rank(residuals: Array, event: Array, n: Index, ranking: Ranking, many: bool | None) -> None:
+    """Sort the first n rows of `ranking`, with events before the censorings that they tie with.
+
+    With `many` None, Numba is spared compiling the full sort.
     """
+    order, values = ranking.order, ranking.values
     for k in range(n):
         i = unsigned(order[k])
         values[k] = residuals[i] + TIE * (not event[i])
@@ -33,8 +42,9 @@ def rank(
 
 
 @leaf
-def jumps(order: Array, event: Array, weights: Array, n: Index, efron: bool, mass: Array) -> float:
-    """Write the estimate's jumps at the ranked rows to `mass`, and return the mass left over."""
+def jumps(ranking: Ranking, event: Array, weights: Array, n: Index, efron: bool) -> float:
+    """Write the estimate's jumps to `ranking`, and return the mass left over."""
+    order, _, mass = ranking
     at_risk, last = 0.0, n - 1
     for k in range(n - 1, -1, -1):
         i = unsigned(order[k])
@@ -51,10 +61,9 @@ def jumps(order: Array, event: Array, weights: Array, n: Index, efron: bool, mas
 
 
 @leaf
-def impute(
-    order: Array, event: Array, values: Array, mass: Array, n: Index, residuals: Array
-) -> None:
+def impute(ranking: Ranking, event: Array, n: Index, residuals: Array) -> None:
     """Replace each censored residual by the estimated mean of those beyond it."""
+    order, values, mass = ranking
     beyond = moment = 0.0
     for k in range(n - 1, -1, -1):
         at = unsigned(k)
@@ -65,23 +74,7 @@ def impute(
         moment += mass[at] * values[at]
 
 
-@kernel
-def _estimate(
-    residuals: Array, event: Array, weights: Array, efron: bool, completes: bool,
-    values: Array, mass: Array, order: Array, leftover: Array,
-) -> None:  # fmt: skip
-    n = event.size
-    for b in range(residuals.shape[0]):
-        for k in range(n):
-            order[b, k] = k
-        rank(residuals[b], event, n, order[b], values[b], True)
-        leftover[b] = jumps(order[b], event, weights[b], n, efron, mass[b])
-        if completes:
-            impute(order[b], event, values[b], mass[b], n, residuals[b])
-
-
-@dataclass(frozen=True)
-class Distribution:
+class Distribution(NamedTuple):
     """Discrete distributions, one in each row of (B, n) arrays sorted by value."""
 
     values: Array
@@ -104,6 +97,21 @@ class Distribution:
         return (self.values[rows, low] + self.values[rows, high]) / 2
 
 
+@kernel
+def _estimate(
+    residuals: Array, event: Array, weights: Array, efron: bool, completes: bool, out: Distribution
+) -> None:
+    n = event.size
+    for b in range(len(residuals)):
+        ranking = Ranking(out.order[b], out.values[b], out.mass[b])
+        for k in range(n):
+            ranking.order[k] = k
+        rank(residuals[b], event, n, ranking, True)
+        out.leftover[b] = jumps(ranking, event, weights[b], n, efron)
+        if completes:
+            impute(ranking, event, n, residuals[b])
+
+
 def _estimated(
     residuals: Array, event: Array, weights: Array, efron: bool, completes: bool
 ) -> Distribution:
@@ -111,10 +119,7 @@ def _estimated(
     found = Distribution(
         np.empty(shape), np.empty(shape), np.empty(shape, np.int64), np.empty(shape[0])
     )
-    _estimate(
-        residuals, event, spread(weights, *shape), efron, completes,
-        found.values, found.mass, found.order, found.leftover,
-    )  # fmt: skip
+    _estimate(residuals, event, spread(weights, *shape), efron, completes, found)
     return found
 
 

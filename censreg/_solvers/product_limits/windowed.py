@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,11 +41,19 @@ class Windows:
         return out
 
 
+class _Entries(NamedTuple):
+    """As in `Windows` and `ProductLimit`; all but `starts` have one item for each entry."""
+
+    starts: Array
+    rows: Array
+    kernel: Array
+    hit: Array
+    new: Array
+
+
 @kernel
-def _product_limit(
-    starts: Array, rows: Array, kernel_weights: Array, hit: Array, new: Array, offsets: Array,
-    weights: Array, out: Array,
-) -> None:  # fmt: skip
+def _product_limit(entries: _Entries, offsets: Array, weights: Array, out: Array) -> None:
+    starts, rows, kernel_weights, hit, new = entries
     for b in range(weights.shape[0]):
         for g in range(offsets.size - 1):
             at_risk = staying = 0.0  # summed from the top, so that an emptied risk set is exactly 0
@@ -86,8 +95,6 @@ class ProductLimit:
 
     def __call__(self, weights: Array) -> Curves:
         values, windows = np.empty((len(weights), self.knots.size)), self.windows
-        _product_limit(
-            windows.starts, windows.rows, windows.kernel, self.hit, self.new, self.offsets,
-            weights, values,
-        )  # fmt: skip
+        entries = _Entries(windows.starts, windows.rows, windows.kernel, self.hit, self.new)
+        _product_limit(entries, self.offsets, weights, values)
         return Curves(self.knots, self.offsets, values, windows.window)

@@ -1,15 +1,12 @@
-"""Vertex exchange for weighted quantile problems.
-
-Minimises ``linear @ beta + sum(left * (y - u)+ + right * (u - y)+)`` with ``u = beta @ XT``,
-which is convex while ``left + right >= 0``. A vertex is a `basis` of p rows fitted exactly;
-row j of `edges` is the direction that raises the fit of ``basis[j]`` by 1 and holds the others.
-A basis entry of -1 holds a direction and no row, which lets a descent start from any point.
+"""Vertex exchange: from one exact fit of p rows to a better one, until there is none.
 
 Ties are broken as if `y` carried an infinitesimal pseudo-random perturbation. Each pivot then
 lowers the perturbed objective, so degenerate data cannot make the exchange cycle.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,28 +16,61 @@ from ..base.compiled import inner, leaf
 from ..base.loops import add, dot, project
 from ..base.solution import CONVERGED, SINGULAR, UNBOUNDED, UNFINISHED
 
+NO_ROW = -1
+"""In a basis, holds a direction and no row, which lets a descent start from any point."""
 _INFINITESIMAL = 1e-40
 
 
-@leaf
-def _perturbation(row: int) -> float:
-    mixed = (row * 48271 + 11) % 2147483647
-    mixed = (mixed * mixed + 12345) % 2147483647
-    return (mixed * mixed % 2147483647) / 2147483647
+class Problem(NamedTuple):
+    """Minimise ``linear @ beta + sum(left * (y - u)+ + right * (u - y)+)``, ``u = beta @ XT``.
+
+    That is convex while ``left + right >= 0``.
+    """
+
+    XT: Array
+    """(p, n)"""
+    y: Array
+    left: Array
+    """Each row's cost for a unit of fit below its `y`, (n,)."""
+    right: Array
+    """And above, (n,)."""
+    linear: Array
+    """(p,)"""
+
+
+class Vertex(NamedTuple):
+    """Coefficients that fit p rows exactly."""
+
+    beta: Array
+    """(p,)"""
+    basis: Array
+    """Those rows, or `NO_ROW`, (p,)."""
+    edges: Array
+    """Moving by row j raises the fit of ``basis[j]`` by 1 and holds the others, (p, p)."""
+
+
+class Candidates(NamedTuple):
+    """Rows to `select` from; three arrays of one length."""
+
+    keys: Array
+    masses: Array
+    rows: Array
 
 
 @leaf
-def release(basis: Array, edges: Array) -> None:
+def release(vertex: Vertex) -> None:
     """Hold every coordinate and no row."""
+    _, basis, edges = vertex
     for j in range(basis.size):
-        basis[j] = -1
+        basis[j] = NO_ROW
         for k in range(basis.size):
             edges[j, k] = j == k
 
 
 @leaf
-def select(keys: Array, masses: Array, rows: Array, count: Index, need: float) -> Index:
+def select(candidates: Candidates, count: Index, need: float) -> Index:
     """The row of the least key at which the cumulative mass reaches `need`. Reorders its input."""
+    keys, masses, rows = candidates
     while True:
         pivot, row = keys[count // 2], rows[count // 2]
         below = through = 0.0
@@ -65,15 +95,20 @@ def select(keys: Array, masses: Array, rows: Array, count: Index, need: float) -
 
 
 @leaf
-def _break_ties(
-    XT: Array, residual: Array, n: Index, basis: Array, edges: Array, shift: Array
-) -> None:
+def _perturbation(row: int) -> float:
+    mixed = (row * 48271 + 11) % 2147483647
+    mixed = (mixed * mixed + 12345) % 2147483647
+    return (mixed * mixed % 2147483647) / 2147483647
+
+
+@leaf
+def _break_ties(XT: Array, vertex: Vertex, residual: Array, shift: Array) -> None:
     """Give each row that is fitted exactly, outside the basis, its perturbed residual."""
-    p = basis.size
+    (p, n), (_, basis, edges) = XT.shape, vertex
     for k in range(p):
         shift[k] = 0.0
     for j in range(p):
-        add(shift, _perturbation(basis[j]) * (basis[j] >= 0), edges[j], p)
+        add(shift, _perturbation(basis[j]) * (basis[j] != NO_ROW), edges[j], p)
     for i in range(n):
         if abs(residual[i]) <= TIE:
             lift = _perturbation(i)
@@ -84,16 +119,16 @@ def _break_ties(
 
 @leaf
 def _steepest(
-    gradient: Array, left: Array, right: Array, basis: Array, edges: Array, flat: float
+    left: Array, right: Array, vertex: Vertex, gradient: Array, flat: float
 ) -> tuple[int, float, float]:
     """The edge to leave by, or -1; its sense; and how fast it falls. Held directions go first."""
-    p = basis.size
+    p, (_, basis, edges) = gradient.size, vertex
     leaving, best, sense, fall = -1, flat, 1.0, 0.0
     for j in range(p):
         norm = np.sqrt(dot(edges[j], edges[j], p))
         down = dot(gradient, edges[j], p)
         up, priority = -down, 1e14 * flat + 1.0
-        if basis[j] >= 0:
+        if basis[j] != NO_ROW:
             up, down, priority = up - right[basis[j]], down - left[basis[j]], 0.0
         downward = down > up + flat * norm
         steeper = down if downward else up
@@ -104,35 +139,35 @@ def _steepest(
 
 
 @inner
-def exchange(
-    XT: Array, y: Array, left: Array, right: Array, linear: Array, n: Index,
-    beta: Array, basis: Array, edges: Array,
-) -> tuple[int, int]:  # fmt: skip
-    """Pivot over the first n rows until no edge descends. Returns the status and the pivots."""
-    p = beta.size
-    residual, slope, rate = np.empty(n + 1), np.empty(n + 1), np.empty(n)
-    keys, masses, rows = np.empty(n), np.empty(n), np.empty(n, np.int32)
-    spare = np.empty(p)
+def exchange(problem: Problem, vertex: Vertex) -> tuple[int, int]:
+    """Pivot until no edge descends. Returns the status and the pivots."""
+    XT, y, left, right, linear = problem
+    beta, basis, edges = vertex
+    p, n = XT.shape
+    residual, slope = np.empty(n + 1), np.empty(n + 1)  # NO_ROW lands on the spare last entry
+    rate, gradient, entering_x = np.empty(n), np.empty(p), np.empty(p)
+    distances, masses, rows = np.empty(n), np.empty(n), np.empty(n, np.int32)
     project(XT, beta, n, residual)
     flat = 0.0
     for i in range(n):
         residual[i] = y[i] - residual[i]
         flat += 1e-12 * (left[i] + right[i])
     for pivots in range(10_000 + 200 * p):
-        for j in range(p):  # a held direction's -1 lands on the spare last entry
+        # The gradient of the rows outside the basis says which row should leave it.
+        for j in range(p):
             residual[basis[j]] = 1.0
         ties = 0
         for i in range(n):
             ties += abs(residual[i]) <= TIE
         if ties:
-            _break_ties(XT, residual, n, basis, edges, spare)
+            _break_ties(XT, vertex, residual, gradient)
         for i in range(n):
             slope[i] = right[i] - (left[i] + right[i]) * (residual[i] > 0)
         for j in range(p):
             slope[basis[j]] = residual[basis[j]] = 0.0
         for k in range(p):
-            spare[k] = linear[k] + dot(slope, XT[k], n)
-        leaving, sense, fall = _steepest(spare, left, right, basis, edges, flat)
+            gradient[k] = linear[k] + dot(slope, XT[k], n)
+        leaving, sense, fall = _steepest(left, right, vertex, gradient, flat)
         if leaving < 0:
             for j in range(p):  # undo the rounding that the updates gathered
                 gap = y[basis[j]]
@@ -141,6 +176,7 @@ def exchange(
                 add(beta, gap, edges[j], p)
             return CONVERGED, pivots
 
+        # Each row that the fit crosses on that edge slows the fall. The one that ends it enters.
         edge = edges[leaving]
         project(XT, edge, n, rate)
         still = 1e-9 * np.sqrt(dot(edge, edge, p))
@@ -149,7 +185,7 @@ def exchange(
             for i in range(n):
                 speed = sense * rate[i]
                 mass = (left[i] + right[i]) * abs(speed)
-                keys[count], masses[count], rows[count] = residual[i] / speed, mass, i
+                distances[count], masses[count], rows[count] = residual[i] / speed, mass, i
                 ahead = (residual[i] * speed > 0) & (abs(speed) > still) & (mass > 0)
                 count += ahead
                 total += mass * ahead
@@ -158,15 +194,16 @@ def exchange(
             sense = -sense  # a flat held direction may find a row on its other side
         if (count == 0) | (total < fall):
             return (UNBOUNDED if fall > 0 else SINGULAR), pivots
-        entering = select(keys, masses, rows, count, fall)
+        entering = select(Candidates(distances, masses, rows), count, fall)
 
+        # The pivot: move to that row, and turn the other edges so that they hold its fit.
         step = residual[entering] / rate[entering]
         add(residual, -step, rate, n)
         add(beta, step, edge, p)
         for k in range(p):
             edge[k] /= rate[entering]
-            spare[k] = XT[k, entering]
+            entering_x[k] = XT[k, entering]
         for j in range(p):
-            add(edges[j], -dot(spare, edges[j], p) * (j != leaving), edge, p)
+            add(edges[j], -dot(entering_x, edges[j], p) * (j != leaving), edge, p)
         basis[leaving] = entering
     return UNFINISHED, pivots

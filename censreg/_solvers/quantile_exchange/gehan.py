@@ -8,6 +8,7 @@ residuals are then near each other are formed (`gehan_near_pairs`).
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,15 @@ from ..._progress import checkpoint
 from ..._types import Array
 from ..base.linear import grams
 from ..base.loops import spread
-from ..base.solution import CONVERGED, UNFINISHED, Solutions
+from ..base.solution import CONVERGED, UNFINISHED, Answers, Solutions
 from .gehan_near_pairs import Distinct, Guide, minimise_ranked
 from .vertex import minimise_quantile
+
+
+class Loss(NamedTuple):
+    value: float
+    gradient: Array
+    """A subgradient, (p,)."""
 
 
 def grouped_order(values: Array, group: Array) -> Array:
@@ -46,7 +53,7 @@ class Gehan:
         self.count = int(sizes @ (sizes - 1)) // 2
         self.all_formed = self.count <= max(60_000, 10 * y.size)
         self.replicates_formed = self.count <= max(1000, 10 * y.size)
-        self._last_guide: tuple[bytes, Guide] | None = None
+        self._guides: dict[bytes, Guide] = {}
         if self.all_formed:
             order = np.argsort(group, kind="stable")
             self.pairs = self._informative(*(order[at] for at in _pairs(self.ends)))
@@ -63,11 +70,11 @@ class Gehan:
         both = weights.take(low, axis=1) * weights.take(high, axis=1)
         return both * self.event[low], both * self.event[high]
 
-    def loss(self, beta: Array, weights: Array) -> tuple[float, Array]:
-        """The loss and a subgradient, for one weight vector."""
+    def loss(self, beta: Array, weights: Array) -> Loss:
+        """The loss under one weight vector."""
         residuals = self.y - beta @ self.XT
         pull = self._pull(grouped_order(residuals, self.group), weights)
-        return float(pull @ residuals), -self.XT @ pull
+        return Loss(float(pull @ residuals), -self.XT @ pull)
 
     def _pull(self, order: Array, weights: Array) -> Array:
         """Each residual's coefficient in the loss, while the residuals keep this order."""
@@ -93,15 +100,13 @@ class Gehan:
         count, p = len(weights), len(self.XT)
         start = np.zeros(p) if start is None else start
         weights = spread(weights / weights.mean(axis=1, keepdims=True), *weights.shape)
-        beta = spread(start, count, p).copy()
-        status, steps = np.empty(count, np.int64), np.empty(count, np.int64)
+        answers = beta, status, steps = Answers.starting_at(start, count, p)
         checkpoint()
-        minimise_ranked(self._distinct, self._guide(start), weights, beta, status, steps)
+        minimise_ranked(self._distinct, self._guide(start), weights, answers)
         for b in np.flatnonzero(status == UNFINISHED):
-            beta[b], status[b], steps[b] = self._ellipsoid(
-                beta[b], weights[b] / np.sqrt(self.count)
-            )
-        return Solutions(beta, status, steps)
+            shares = weights[b] / np.sqrt(self.count)
+            beta[b], status[b], steps[b] = self._ellipsoid(beta[b], shares)
+        return answers.solutions()
 
     @cached_property
     def _distinct(self) -> Distinct:
@@ -116,16 +121,17 @@ class Gehan:
         return Distinct(XT, y[new], group[new], cell, of_row, self.event.copy())
 
     def _guide(self, start: Array) -> Guide:
-        last = self._last_guide
-        if last is None or last[0] != start.tobytes():
+        """Kept for the last start, which all batches of replicates share."""
+        guide = self._guides.get(start.tobytes())
+        if guide is None:
             hessian, XT = self._smoothed_hessian(start), self._distinct.XT
             inverse = np.ascontiguousarray(np.linalg.inv(hessian))
             leverage = np.einsum("ji,ji->i", inverse @ XT, XT)
             leverage = 0.1 + 0.9 * leverage / leverage.mean()
             merged = self.y.size / leverage.size
             guide = Guide(inverse, leverage, float(merged * len(XT) / np.trace(hessian)))
-            last = self._last_guide = (start.tobytes(), guide)
-        return last[1]
+            self._guides = {start.tobytes(): guide}
+        return guide
 
     def _smoothed_hessian(self, beta: Array) -> Array:
         """Under unit weights, from the pairs whose residuals share a bin."""

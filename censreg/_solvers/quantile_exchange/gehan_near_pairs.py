@@ -14,8 +14,8 @@ from ..._sample import TIE
 from ..._types import Array
 from ..base.compiled import inlined, kernel, leaf, unsigned
 from ..base.loops import copy, dot, project
-from ..base.solution import CONVERGED, UNFINISHED
-from .exchange import exchange, release
+from ..base.solution import CONVERGED, UNFINISHED, Answers
+from .exchange import Problem, Vertex, exchange, release
 from .gehan_ranks import Ranked, approach, rank
 
 _LEAST_REACH = 100 * TIE
@@ -120,11 +120,13 @@ def _near_pairs(rows: Ranked, reach: Array, low: Array, high: Array, most: int) 
     return count
 
 
-@inlined
-def _far_pairs_hold(rows: Ranked, reach: Array, beta: Array) -> bool:
-    """Whether only near pairs change their order at `beta`: an insertion sort meets all that do."""
+@leaf
+def _far_pairs_hold(rows: Ranked, reach: Array, beta: Array, moved: Array, ranks: Array) -> bool:
+    """Whether only near pairs change their order at `beta`: an insertion sort meets all that do.
+
+    `moved` and `ranks`, (m,), are room to work in.
+    """
     m = rows.y.size
-    moved, ranks = np.empty(m), np.empty(m, np.int64)
     project(rows.XT, beta, m, moved)
     for i in range(m):
         moved[i] = rows.y[i] - moved[i]
@@ -141,45 +143,42 @@ def _far_pairs_hold(rows: Ranked, reach: Array, beta: Array) -> bool:
     return True
 
 
-@inlined
-def _solve_pairs(rows: Ranked, low: Array, high: Array, linear: Array, beta: Array) -> int:
-    """Minimise over these pairs. `linear` comes as the gradient of all. Returns the status."""
-    p, count = beta.size, low.size
-    XT, y, left, right = np.empty((p, count)), np.empty(count), np.empty(count), np.empty(count)
-    for k in range(count):
+@leaf
+def _form_pairs(rows: Ranked, low: Array, high: Array, problem: Problem) -> None:
+    """Fill in the `problem` of these pairs. Its linear term comes as the gradient of all pairs."""
+    XT, y, left, right, linear = problem
+    for k in range(low.size):
         i, j = low[k], high[k]
         y[k] = rows.y[j] - rows.y[i]
         left[k], right[k] = rows.events[i] * rows.mass[j], rows.events[j] * rows.mass[i]
-    for c in range(p):
-        for k in range(count):
+    for c in range(linear.size):
+        for k in range(low.size):
             XT[c, k] = rows.XT[c, unsigned(high[k])] - rows.XT[c, unsigned(low[k])]
-        linear[c] += dot(left, XT[c], count)
-    basis, edges = np.empty(p, np.int64), np.empty((p, p))
-    release(basis, edges)
-    return exchange(XT, y, left, right, linear, count, beta, basis, edges)[0]
+        linear[c] += dot(left, XT[c], low.size)
 
 
 @kernel
-def minimise_ranked(
-    distinct: Distinct, guide: Guide, weights: Array, betas: Array, status: Array, sorts: Array
-) -> None:
-    """Move each of `betas` to its minimum, or close to it where the near pairs are too many."""
-    p, most = betas.shape[1], 300_000 + 8 * distinct.y.size
+def minimise_ranked(distinct: Distinct, guide: Guide, weights: Array, answers: Answers) -> None:
+    """Find each minimum, or stop `UNFINISHED` close to it where the near pairs are too many."""
+    betas, status, sorts = answers
+    p, most = len(distinct.XT), 300_000 + 8 * distinct.y.size
     inverse, gradient, trial = np.empty((p, p)), np.empty(p), np.empty(p)
+    vertex = Vertex(trial, np.empty(p, np.int64), np.empty((p, p)))
     for b in range(len(betas)):
         rows, beta = _weighted(distinct, guide.leverage, weights[b]), betas[b]
-        reach, unlisted = np.empty(rows.y.size), np.empty(0, np.int64)
+        m, leverage, unlisted = rows.y.size, rows.leverage, np.empty(0, np.int64)
+        reach, moved, ranks = np.empty(m), np.empty(m), np.empty(m, np.int64)
         for j in range(p):
             copy(guide.inverse[j], inverse[j])
         wanted = 30 + 20 * p
-        status[b], sorts[b], scale, everything = UNFINISHED, 0, wanted * guide.spacing / 4, False
+        scale, everything = wanted * guide.spacing / 4, False
         while (status[b] != CONVERGED) & ~everything:
             sorts[b] += 1 + approach(rows, beta, inverse, 2 * guide.spacing * p)
             rank(rows, beta, gradient)
             count = 0
             while (count < wanted) & ~everything:
                 for i in range(reach.size):
-                    reach[i] = scale * rows.leverage[i] + _LEAST_REACH
+                    reach[i] = scale * leverage[i] + _LEAST_REACH
                 count = _near_pairs(rows, reach, unlisted, unlisted, most)
                 everything, scale = not scale < 1e12, 2 * scale
             if count > most:
@@ -187,10 +186,15 @@ def minimise_ranked(
                 break
             low, high = np.empty(count, np.int64), np.empty(count, np.int64)
             _near_pairs(rows, reach, low, high, most)
+            y, left, right = np.empty(count), np.empty(count), np.empty(count)
+            problem = Problem(np.empty((p, count)), y, left, right, gradient)
+            _form_pairs(rows, low, high, problem)
             copy(beta, trial)
-            status[b], wanted = _solve_pairs(rows, low, high, gradient, trial), 2 * count
+            release(vertex)
+            status[b], _ = exchange(problem, vertex)
             if status[b] == CONVERGED:
-                if _far_pairs_hold(rows, reach, trial):
+                if _far_pairs_hold(rows, reach, trial, moved, ranks):
                     copy(trial, beta)
                 else:
                     status[b] = UNFINISHED
+            wanted = 2 * count

@@ -2,21 +2,36 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._progress import checkpoint
 from ..._sample import TIE, cells
 from ..._types import Array
 from ..base.compiled import kernel
-from .khan_tamer_line import interval_sums
+from .khan_tamer_line import ABOVE, BELOW, Points, interval_sums
+
+
+class _Tracker(NamedTuple):
+    """The sums over each box at the last fit, for B weight vectors and the two sides."""
+
+    starts: Array
+    members: Array
+    """Point a lies in the boxes ``members[starts[a]:starts[a + 1]]``."""
+    pair_weights: Array
+    """The weight of each box's pair of corners, (B, boxes)."""
+    counted: Array
+    """Whether each row counts, (B, side, n)."""
+    sums: Array
+    """(B, side, boxes)"""
 
 
 @kernel
-def _track(
-    fits: Array, y: Array, event: Array, weights: Array, point: Array, starts: Array,
-    members: Array, pair_weights: Array, sides: Array, sums: Array, out: Array,
-) -> None:  # fmt: skip
+def _track(fits: Array, points: Points, tracker: _Tracker, out: Array) -> None:
     """Evaluate by moving, in the box sums, only the rows that changed side."""
+    y, event, point, weights = points.y, points.event, points.point, points.weights
+    starts, members, pair_weights, counted, sums = tracker
     for b in range(fits.shape[0]):
         for k in range(fits.shape[1]):
             total = 0.0
@@ -24,9 +39,9 @@ def _track(
                 running = sums[b, side]
                 for i in range(y.size):
                     gap = y[i] - fits[b, k, i]
-                    counts = gap >= -TIE if side == 0 else event[i] & (gap <= TIE)
-                    if counts != sides[b, side, i] and weights[b, i] > 0:
-                        sides[b, side, i] = counts
+                    counts = gap >= -TIE if side == ABOVE else event[i] & (gap <= TIE)
+                    if counts != counted[b, side, i] and weights[b, i] > 0:
+                        counted[b, side, i] = counts
                         change = weights[b, i] if counts else -weights[b, i]
                         for e in range(starts[point[i]], starts[point[i] + 1]):
                             running[members[e]] += change
@@ -86,31 +101,30 @@ class BoxObjective:
     """
 
     def __init__(self, boxes: Boxes, y: Array, event: Array, weights: Array, tau: float) -> None:
-        self.boxes, self.y, self.event, self.tau = boxes, y, event, tau
-        self.weights = weights / weights.sum(axis=1, keepdims=True)
-        self.mass = np.stack([np.bincount(boxes.point, w, boxes.size) for w in self.weights])
-        lightest = np.where(weights > 0, self.weights, np.inf).min(axis=1, keepdims=True)
-        self.own, self.pairs = lightest * self.mass, 1 - lightest
+        count, n = weights.shape
+        shares = weights / weights.sum(axis=1, keepdims=True)
+        mass = np.stack([np.bincount(boxes.point, w, boxes.size) for w in shares])
+        lightest = np.where(weights > 0, shares, np.inf).min(axis=1, keepdims=True)
+        own, self.pairs = lightest * mass, 1 - lightest
+        self.points = Points(y, event, boxes.point, shares, mass, own, tau)
+        self.tracker = None
         if not boxes.on_a_line:
             self.pairs *= boxes.used / boxes.total
-            self.pair_weights = np.ascontiguousarray(
-                self.mass[:, boxes.low] * self.mass[:, boxes.high]
-                - self.own[:, boxes.low] * (boxes.low == boxes.high)
+            low, high = boxes.low, boxes.high
+            pair_weights = mass[:, low] * mass[:, high] - own[:, low] * (low == high)
+            counted, sums = np.zeros((count, 2, n), bool), np.zeros((count, 2, boxes.used))
+            self.tracker = _Tracker(
+                boxes.starts, boxes.members, np.ascontiguousarray(pair_weights), counted, sums
             )
             # Count every row in, read off the boxes' masses, and leave H1 with all rows counted.
-            self.sides = np.zeros((len(weights), 2, y.size), bool)
-            self.sums = np.zeros((len(weights), 2, boxes.used))
-            self(np.full((len(weights), 1, y.size), -np.inf))
-            self.sums[:, 1] = -tau * self.sums[:, 0]
-            self.sums[:, 0] *= tau
+            self(np.full((count, 1, n), -np.inf))
+            sums[:, BELOW] = -tau * sums[:, ABOVE]
+            sums[:, ABOVE] *= tau
 
     def __call__(self, fits: Array) -> Array:
-        boxes, out = self.boxes, np.empty(fits.shape[:2])
-        rows = (fits, self.y, self.event, self.weights, boxes.point)
-        if boxes.on_a_line:
-            out = interval_sums(*rows, self.tau, self.mass, self.own)
+        if self.tracker is None:
+            out = interval_sums(fits, self.points)
         else:
-            _track(
-                *rows, boxes.starts, boxes.members, self.pair_weights, self.sides, self.sums, out
-            )
-        return np.where(out > 1e-12 / self.y.size**2, out / self.pairs, 0.0)
+            out = np.empty(fits.shape[:2])
+            _track(fits, self.points, self.tracker, out)
+        return np.where(out > 1e-12 / self.points.y.size**2, out / self.pairs, 0.0)

@@ -6,6 +6,8 @@ With `sums` the prefix sums along m points, what is wanted is the sum over a <= 
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._sample import TIE
@@ -15,6 +17,26 @@ from ..base.sorting import sort
 
 _FEW = 400
 """Up to this many points, trying every pair is quicker than sorting."""
+_MOMENTS = np.dtype([("mass", float), ("first", float), ("second", float)])
+
+ABOVE, BELOW = range(2)
+"""The objective's two sides: H1 counts rows at or above their fit, and H0 events at or below."""
+
+
+class Points(NamedTuple):
+    """The n rows, at m distinct points of the covariates, under B weight vectors."""
+
+    y: Array
+    event: Array
+    point: Array
+    """Each row's point, (n,)."""
+    weights: Array
+    """Summing to 1, (B, n)."""
+    mass: Array
+    """The weight at each point, (B, m)."""
+    own: Array
+    """The weight of the pairs of a row with itself, which are left out, (B, m)."""
+    tau: float
 
 
 @inlined
@@ -35,10 +57,10 @@ def _sorted_rises(sums: Array, mass: Array, start: Index, stop: Index) -> float:
     sees the earlier points with a lower sum.
     """
     m = stop - start
-    values, order, tree = np.empty(m + 1), np.empty(m + 1, np.int64), np.empty((m + 1, 3))
+    values, order, tree = np.empty(m + 1), np.empty(m + 1, np.int64), np.empty(m + 1, _MOMENTS)
     for a in range(m + 1):
         values[a], order[a] = sums[start + a] - sums[start], a
-        tree[a, 0] = tree[a, 1] = tree[a, 2] = 0.0
+        tree[a].mass = tree[a].first = tree[a].second = 0.0
     sort(values, order, m + 1)
     total = 0.0
     for k in range(m + 1):
@@ -47,18 +69,18 @@ def _sorted_rises(sums: Array, mass: Array, start: Index, stop: Index) -> float:
             count = first = second = 0.0
             node = unsigned(a)
             while node > 0:
-                count += tree[node, 0]
-                first += tree[node, 1]
-                second += tree[node, 2]
+                count += tree[node].mass
+                first += tree[node].first
+                second += tree[node].second
                 node &= node - unsigned(1)
             total += mass[start + a - 1] * ((count * value - 2 * first) * value + second)
         if a < m and mass[start + a] > 0:
             weight = mass[start + a]
             node = unsigned(a + 1)
             while node <= m:
-                tree[node, 0] += weight
-                tree[node, 1] += weight * value
-                tree[node, 2] += weight * value * value
+                tree[node].mass += weight
+                tree[node].first += weight * value
+                tree[node].second += weight * value * value
                 node = (node | (node - unsigned(1))) + unsigned(1)
     return total
 
@@ -83,20 +105,18 @@ def _rises_by_stretch(sums: Array, mass: Array, highest: Array, few: int) -> flo
 
 
 @kernel
-def _interval_sums(
-    fits: Array, y: Array, event: Array, weights: Array, point: Array, tau: float,
-    mass: Array, own: Array, few: int | None, out: Array,
-) -> None:  # fmt: skip
+def _interval_sums(fits: Array, points: Points, few: int | None, out: Array) -> None:
+    y, event, point, weights, mass, own, tau = points
     m = mass.shape[1]
     terms, sums, spare = np.empty((m, 2)), np.empty(m + 1), np.empty(m + 1)
     for b in range(fits.shape[0]):
         for k in range(fits.shape[1]):
             for a in range(m):
-                terms[a, 0] = terms[a, 1] = 0.0
+                terms[a, ABOVE] = terms[a, BELOW] = 0.0
             for i in range(y.size):
                 gap, at = y[i] - fits[b, k, i], unsigned(point[i])
-                terms[at, 0] += weights[b, i] * ((gap >= -TIE) - (1 - tau))
-                terms[at, 1] += weights[b, i] * ((event[i] & (gap <= TIE)) - tau)
+                terms[at, ABOVE] += weights[b, i] * ((gap >= -TIE) - (1 - tau))
+                terms[at, BELOW] += weights[b, i] * ((event[i] & (gap <= TIE)) - tau)
             total = 0.0
             for side in range(2):
                 sums[0] = so_far = 0.0
@@ -111,11 +131,8 @@ def _interval_sums(
             out[b, k] = total
 
 
-def interval_sums(
-    fits: Array, y: Array, event: Array, weights: Array, point: Array, tau: float,
-    mass: Array, own: Array,
-) -> Array:  # fmt: skip
-    """The rises of H1's and -H0's terms at fits (B, K, n), less `own` of each point's: (B, K)."""
-    out, few = np.empty(fits.shape[:2]), _FEW if mass.shape[1] > _FEW else None
-    _interval_sums(fits, y, event, weights, point, tau, mass, own, few, out)
+def interval_sums(fits: Array, points: Points) -> Array:
+    """The rises of H1's and -H0's terms at fits (B, K, n), less each point's own: (B, K)."""
+    out = np.empty(fits.shape[:2])
+    _interval_sums(fits, points, _FEW if points.mass.shape[1] > _FEW else None, out)
     return out

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,17 +16,17 @@ Equations = Callable[[Array], Array]
 _STEPS, _PATIENCE = 40, 12
 
 
-def near_roots(
-    equations: Equations, start: Array, width: float, enough: float
-) -> tuple[Array, int]:
+class Roots(NamedTuple):
+    points: Array
+    """The best that were met, (B, p)."""
+    evaluations: int
+
+
+def near_roots(equations: Equations, start: Array, width: float, enough: float) -> Roots:
     """Step from `start`, (B, p), until the equations' norm is down to `enough` or stalls.
 
     The slopes are differences over `width` to each side, taken once. Steps shorten each time
     the norm fails to fall, which averages out the roughness.
-
-    Returns
-    -------
-    The best points, and the number of evaluations.
     """
     p = start.shape[1]
     offsets = width * np.vstack([np.zeros(p), np.eye(p), -np.eye(p)])
@@ -37,7 +38,7 @@ def near_roots(
     for step in range(_STEPS):
         going = (lowest > enough) & (stalls < _PATIENCE)
         if not going.any():
-            return best, len(offsets) + step
+            return Roots(best, len(offsets) + step)
         move = times(inverse, value) * (going * 0.7**stalls)[:, None]
         point = point - move / np.maximum(
             np.linalg.norm(move, axis=1, keepdims=True) / (5 * width), 1
@@ -47,4 +48,4 @@ def near_roots(
         better = going & (norm < lowest)
         stalls += norm > 0.9 * lowest
         best[better], lowest[better] = point[better], norm[better]
-    return best, len(offsets) + _STEPS
+    return Roots(best, len(offsets) + _STEPS)

@@ -8,18 +8,15 @@ from ..._sample import TIE
 from ..._types import Array
 from ..base.compiled import kernel, unsigned
 from ..base.loops import dot
-from ..product_limits.curves import BLOCK, Curves, bisect
-from ..product_limits.residuals import rank
+from ..base.rows import Rows
+from ..product_limits.curves import BLOCK, Curves, Steps, bisect, new_searches
+from ..product_limits.residuals import Ranking, rank
 
 
 @kernel
-def _survivor_scores(
-    fits: Array, y: Array, weights: Array, knots: Array, offsets: Array, window: Array,
-    curves: Array, tau: float,
-) -> None:  # fmt: skip
-    n = y.size
-    rows, at, last = np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64)
-    times = np.empty(BLOCK)
+def _survivor_scores(fits: Array, y: Array, weights: Array, censoring: Steps, tau: float) -> None:
+    n, (knots, offsets, curves, window) = y.size, censoring
+    rows, at, last, times = new_searches()
     for b in range(fits.shape[0]):
         for k in range(fits.shape[1]):
             for start in range(0, n, BLOCK):
@@ -38,17 +35,13 @@ def _survivor_scores(
 
 def survivor_scores(fits: Array, y: Array, weights: Array, curves: Curves, tau: float) -> Array:
     """Overwrite `fits`, (B, K, n), with ``w (1{y >= u} / S(u-) - (1 - tau))``."""
-    _survivor_scores(
-        fits, y, weights, curves.knots, curves.offsets, curves.window, curves.values, tau
-    )
+    _survivor_scores(fits, y, weights, curves.steps, tau)
     return fits
 
 
 @kernel
-def _hazards(
-    fits: Array, y: Array, event: Array, weights: Array, columns: Array, many: bool | None,
-    out: Array,
-) -> None:  # fmt: skip
+def _hazards(fits: Array, rows: Rows, weights: Array, many: bool | None, out: Array) -> None:
+    columns, y, event = rows
     p, n = columns.shape
     order, values, spare = np.empty(n, np.int64), np.empty(n), np.empty(n)
     for b in range(fits.shape[0]):
@@ -61,7 +54,7 @@ def _hazards(
                 count += weights[b, i] > spare[i]
             for j in range(p):
                 out[b, k, j] = dot(spare, columns[j], n) + 1e-300
-            rank(residuals, event, count, order, values, many)
+            rank(residuals, event, count, Ranking(order, values, spare), many)
             ranked_weights, occurs, closes = residuals, spare, values
             below = -np.inf
             for e in range(count):
@@ -87,5 +80,5 @@ def hazards_at_zero(fits: Array, y: Array, event: Array, weights: Array, columns
     Overwrites `fits`.
     """
     out = np.empty((*fits.shape[:2], len(columns)))
-    _hazards(fits, y, event, weights, columns, True if y.size > 200 else None, out)
+    _hazards(fits, Rows(columns, y, event), weights, True if y.size > 200 else None, out)
     return out

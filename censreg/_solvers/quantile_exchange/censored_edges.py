@@ -1,0 +1,136 @@
+"""Leave a local minimum of the censored objective by scanning the whole of each edge."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._types import Array
+from ..base.compiled import inlined, leaf
+from ..base.loops import add, dot, project
+from ..product_limits.curves import Searches
+from .censored_objective import Objective, evaluate
+from .exchange import NO_ROW, Vertex
+
+_POINT = np.dtype(
+    [
+        ("t", float),
+        ("convex", float),  # the objective's convex part
+        ("slope_before", float),  # and its slopes on either side
+        ("slope_after", float),
+        ("concave", float),  # the rest, or a bound under it
+    ]
+)
+
+
+class _Ray(NamedTuple):
+    """The fits ``fit + t * rate`` for ``0 < t < end``."""
+
+    fit: Array
+    rate: Array
+    end: float
+    loss: float
+    """The objective at t = 0."""
+
+
+class _Workspace(NamedTuple):
+    moved: Array
+    """The fits at a point of the ray, (n,)."""
+    slopes: Array
+    """For the slopes that `evaluate` writes and a scan does not read, (n,)."""
+    points: Array
+    """Of `_POINT`: a stretch's near end, and a stack of far ends above it."""
+
+
+@leaf
+def _scan(
+    objective: Objective, ray: _Ray, best: float, work: _Workspace, searches: Searches
+) -> tuple[float, float]:
+    """The lowest point under `best` on the ray: its t (or 0) and its loss.
+
+    Branch and bound. The objective is a convex part, above its tangents, plus a concave part,
+    above its chords. A stretch whose bound does not beat `best` is dropped; any other is cut
+    where the bound is least. The concave part is costly, so its chord stands in where it can.
+    """
+    fit, rate, end, loss = ray
+    moved, slopes, points = work
+    found = t = chord = 0.0
+    near, top = points[0], 0
+    while True:
+        convex = before = after = 0.0
+        for i in range(fit.size):
+            speed, up, down = rate[i], objective.kink[i], -objective.left[i]
+            gap = fit[i] + t * speed - objective.y[i]
+            convex += gap * (up if gap > 0 else down)
+            before += speed * (up if gap > 1e-9 * speed else down)
+            after += speed * (up if gap > -1e-9 * speed else down)
+        if top == 1 or (top > 1 and convex + chord < best):
+            for i in range(fit.size):
+                moved[i] = fit[i] + t * rate[i]
+            loss = evaluate(objective, moved, slopes, slopes, searches)
+            if top > 1 and loss < best:
+                found, best = t, loss
+        far = points[top]
+        far.t, far.convex, far.slope_before, far.slope_after = t, convex, before, after
+        far.concave = loss - convex if loss < np.inf else chord
+        loss = np.inf
+        if top == 0:
+            top, t = 1, end
+            continue
+        while top > 0:
+            far = points[top]
+            width, bend = far.t - near.t, far.slope_before - near.slope_after
+            meet = (far.slope_before * width - far.convex + near.convex) / bend
+            chord = near.concave + meet * (far.concave - near.concave) / width
+            inside = bend > 0 and 1e-9 < meet < width - 1e-9 and top + 1 < len(points)
+            if inside and near.convex + meet * near.slope_after + chord < best:
+                break
+            points[0] = far
+            top -= 1
+        if top == 0:
+            return found, best
+        top, t = top + 1, near.t + meet
+
+
+class Ball(NamedTuple):
+    """Where edges are scanned."""
+
+    offset: Array
+    """The vertex less the ball's centre, (p,)."""
+    radius: float
+
+
+@inlined
+def jump(
+    objective: Objective,
+    XT: Array,
+    vertex: Vertex,
+    fit: Array,
+    loss: float,
+    ball: Ball,
+    searches: Searches,
+) -> bool:
+    """Move `vertex` and its `fit` to the lowest point on any edge, if that is under `loss`."""
+    p, n = XT.shape
+    rate, direction = np.empty(n), np.empty(p)
+    work = _Workspace(np.empty(n), np.empty(n), np.empty(200, _POINT))
+    room = ball.radius * ball.radius - dot(ball.offset, ball.offset, p)
+    chosen, step, best = -1, 0.0, loss - 1e-11 * n
+    for way in range(2 * p * (room > 0)):
+        j, sense = way // 2, 2 * (way % 2) - 1
+        edge = vertex.edges[j]
+        unit = sense / np.sqrt(dot(edge, edge, p))
+        for k in range(p):
+            direction[k] = unit * edge[k]
+        project(XT, direction, n, rate)
+        outward = dot(direction, ball.offset, p)
+        end = np.sqrt(outward * outward + room) - outward
+        t, best = _scan(objective, _Ray(fit, rate, end, loss), best, work, searches)
+        if t > 0:
+            chosen, step = j, t * unit
+    if chosen >= 0:
+        add(vertex.beta, step, vertex.edges[chosen], p)
+        vertex.basis[chosen] = NO_ROW
+        project(XT, vertex.beta, n, fit)
+    return chosen >= 0
