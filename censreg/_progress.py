@@ -2,14 +2,38 @@
 
 from __future__ import annotations
 
+import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 
 from tqdm import tqdm
 
 _QUIET_SECONDS = 2.0
 _listener: ContextVar[Callable[[], object] | None] = ContextVar("listener", default=None)
+
+
+class _Bar(tqdm):
+    """Leaves no trace: tqdm's own lock fixes multiprocessing's start method, and its monitor is a
+    thread that never ends."""
+
+    monitor_interval = 0
+
+
+_Bar.set_lock(threading.RLock())
+
+
+def _can_write() -> bool:
+    """A windowed program or a service may have no standard error, or a closed one."""
+    return sys.stderr is not None and not getattr(sys.stderr, "closed", False)
+
+
+def say(message: str) -> None:
+    """Tell whoever watches, if anyone does."""
+    if _can_write():
+        with suppress(OSError):
+            print(message, file=sys.stderr, flush=True)
 
 
 def checkpoint() -> None:
@@ -33,11 +57,13 @@ def progress_bar(
     label: str, total: int | None, unit: str, progress: bool | None
 ) -> Iterator[Callable[[int], object]]:
     """Yield a function that advances a bar: shown always, never, or (None) once it is slow."""
-    if progress is False:
+    if progress is False or not _can_write():
         yield lambda count: None
         return
     delay = 0.0 if progress else _QUIET_SECONDS
-    with tqdm(desc=label, total=total, unit=unit, delay=delay, leave=bool(progress)) as bar:
+    with _Bar(
+        desc=label, total=total, unit=unit, delay=delay, leave=bool(progress), miniters=1
+    ) as bar:
         yield bar.update
 
 

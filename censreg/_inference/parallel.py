@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import numbers
+import threading
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -18,6 +21,7 @@ from .._errors import InputError
 from .._progress import listening, progress_bar
 
 _abandoned: set[str] = set()
+_limiting_blas = threading.Lock()
 
 
 class _Abandoned(Exception):
@@ -33,15 +37,31 @@ class _Job:
             raise _Abandoned
 
 
-def _run(job: _Job, batch: int) -> Any:
-    job.stop_if_abandoned()
-    with listening(job.stop_if_abandoned):
-        return job.work(batch)
-
-
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """The setting belongs to the process, so one thread at a time makes it and restores it.
+
+    When that thread's run ends, the next batch of any other run takes over.
+    """
+    if not _limiting_blas.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _limiting_blas.release()
+
+
+def _run(job: _Job, batch: int) -> Any:
+    job.stop_if_abandoned()
+    with _one_blas_thread(), listening(job.stop_if_abandoned):
+        return job.work(batch)
 
 
 def check_jobs(n_jobs: Any) -> int | None:
@@ -69,9 +89,16 @@ def _on_threads(job: _Job, count: int, workers: int) -> Iterator[Any]:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+def _default_jobs() -> int:
+    """What joblib is set to; else all cores, or one inside a worker of somebody's pool."""
+    backend, configured = joblib.parallel.get_active_backend()
+    in_worker = backend.nesting_level or multiprocessing.parent_process() is not None
+    return configured or (1 if in_worker else -1)
+
+
 def _results(job: _Job, count: int, n_jobs: int | None, prefer: str) -> Iterable[Any]:
     backend = joblib.parallel.get_active_backend(prefer=prefer)[0]
-    n_jobs = n_jobs or joblib.parallel.get_active_backend()[1] or -1
+    n_jobs = n_jobs or _default_jobs()
     workers = 1 if n_jobs == 1 else backend.effective_n_jobs(n_jobs)
     if workers == 1:
         return (_run(job, batch) for batch in range(count))
@@ -84,7 +111,15 @@ def _results(job: _Job, count: int, n_jobs: int | None, prefer: str) -> Iterable
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = backend.client.submit(cloudpickle.loads, cloudpickle.dumps(job), pure=False)
-    pool = joblib.Parallel(n_jobs, prefer=prefer, return_as="generator", pre_dispatch="all")
+    elif isinstance(backend, joblib.parallel.MultiprocessingBackend):
+        shared = joblib.wrap_non_picklable_objects(job, keep_wrapper=False)  # it has plain pickle
+    pool = joblib.Parallel(
+        n_jobs,
+        prefer=prefer,
+        return_as="generator" if backend.supports_return_generator else "list",
+        pre_dispatch="all",
+        mmap_mode="c",  # large arrays are shared, and a kernel would copy read-only ones
+    )
     return pool(joblib.delayed(_run)(shared, batch) for batch in range(count))
 
 
@@ -104,7 +139,7 @@ def run_batches(
     job, done = _Job(work), []
     try:
         with (
-            _thread_pools().limit(limits=1, user_api="blas"),
+            _one_blas_thread(),
             progress_bar(label, sum(sizes), "", progress) as advance,
         ):
             for result, size in zip(_results(job, len(sizes), n_jobs, prefer), sizes, strict=True):

@@ -4,16 +4,20 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
 
 import joblib
 import pytest
 from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_info
 
 import censreg
 from censreg._inference import parallel, replicates
 from censreg._inference.parallel import run_batches
-from tests.helpers import HEART, ROOT
+from tests.helpers import HEART, ROOT, python, sample
 
 
 def draws(heart, method="rclad", **options):
@@ -131,3 +135,93 @@ def test_threads_run_each_batch_once_and_pass_on_its_error(n_jobs):
     assert sorted(seen) == list(range(40))
     with pytest.raises(ZeroDivisionError):
         run_batches(work, [1] * 50, **options)
+
+
+QUIET = {"prefer": "threads", "label": "", "progress": False}
+
+
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
+def test_processes_give_the_same_draws_on_a_design_that_joblib_maps(backend):
+    frame = sample(40_000)  # 1.3 MB
+    fit = censreg.fit("Surv(y, d) ~ x + g + z", frame, se="bootstrap", n_boot=6, n_jobs=1)
+    with joblib.parallel_config(backend=backend, n_jobs=2):
+        shared = censreg.fit("Surv(y, d) ~ x + g + z", frame, se="bootstrap", n_boot=6).draws
+        doubled = run_batches(lambda batch: 2 * batch, [1] * 3, n_jobs=None, **QUIET)
+    assert_array_equal(shared, fit.draws)
+    assert doubled == [0, 2, 4]
+
+
+@pytest.mark.parametrize("method", ["rclad", "ipcw", "portnoy", "buckley_james", "gehan", "tobit"])
+def test_a_result_that_arrives_as_read_only_maps_gives_the_same_draws(heart, method, tmp_path):
+    res = censreg.fit(HEART, heart, method, se="bootstrap", n_boot=5)
+    joblib.dump(res, tmp_path / "fit")
+    assert_array_equal(joblib.load(tmp_path / "fit", mmap_mode="r").draws, res.draws)
+
+
+def threads_used(n_jobs=None):
+    def work(batch):
+        time.sleep(0.02)
+        return threading.get_ident()
+
+    return len(set(run_batches(work, [1] * 6, n_jobs=n_jobs, **QUIET)))
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+def test_inside_a_users_parallel_there_is_one_thread_unless_more_are_asked_for(backend):
+    calls = (joblib.delayed(threads_used)(n_jobs) for n_jobs in (None, 2))
+    assert joblib.Parallel(2, backend=backend)(calls) == [1, 2]
+
+
+def test_inside_any_pool_of_processes_there_is_one_thread():
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert pool.submit(threads_used).result() == 1
+    assert (threads_used() > 1) == (joblib.cpu_count() > 1)
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_overlapping_runs_keep_blas_to_one_thread_and_then_restore_it():
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def run(entered, awaited):
+        def work(batch):
+            seen = blas_threads()
+            entered.set()
+            assert awaited.wait(20)
+            return min(seen)
+
+        return run_batches(work, [1, 1], n_jobs=1, **QUIET)
+
+    before = blas_threads()
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(run, first_in, second_in)
+        assert first_in.wait(20)
+        second = pool.submit(run, second_in, first_out)
+        assert first.result() == [1, 1]
+        first_out.set()
+        assert second.result() == [1, 1]
+    assert blas_threads() == before
+
+
+@pytest.mark.parametrize("silence", ["sys.stderr = None", "sys.stderr.close()"])
+def test_without_standard_error_a_fit_compiles_and_resamples_in_silence(silence, tmp_path):
+    code = (
+        f"import censreg, sys; {silence}\n"
+        "frame = censreg.datasets.load_stanford_heart()\n"
+        "print(len(censreg.fit('Surv(y, d) ~ age', frame, 'koul', n_boot=9, progress=True).draws))"
+    )
+    assert python(code, env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}).stdout == "9\n"
+
+
+def test_a_hidden_progress_bar_leaves_no_thread_and_no_start_method():
+    code = (
+        "import censreg, multiprocessing, threading\n"
+        "frame = censreg.datasets.load_stanford_heart()\n"
+        "censreg.fit('Surv(y, d) ~ age', frame, 'koul', n_boot=9, n_jobs=1).draws\n"
+        "print(threading.active_count())\n"
+        "censreg.fit('Surv(y, d) ~ age', frame, 'koul', n_boot=900).draws\n"
+        "multiprocessing.set_start_method('spawn')"
+    )
+    assert python(code).stdout == "1\n"

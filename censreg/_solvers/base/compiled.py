@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import gc
-import sys
-import zlib
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 
+from ..._progress import say
+from .cache import STAMP, KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Numba checks only a kernel's own file for changes, not those of the kernels that it calls.
-_FILES = sorted(Path(__file__).parents[1].rglob("*.py"))
-_SOURCES = zlib.crc32(b"".join(file.read_bytes() for file in _FILES))
 # Sums may be reordered, so that they vectorise; infinities keep their meaning.
 _OPTIONS = {
     "nogil": True,
@@ -33,17 +32,35 @@ unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
-        function.__qualname__ += f"_{_SOURCES:08x}"
-        try:
-            return cast(Function, numba.njit(cache=True, **options, **_OPTIONS)(function))
-        except RuntimeError:  # neither the package nor the user's cache folder is writable
-            return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+        function.__qualname__ += STAMP
+        compiled = numba.njit(**options, **_OPTIONS)(function)
+        with suppress(RuntimeError, OSError):  # no cache folder can be written
+            compiled._cache = KernelCache(function)
+        return cast(Function, compiled)
 
     return decorate
 
 
-kernel = _compiler()
-"""For a function that Python calls. Give it contiguous arrays, so that one signature serves."""
+def _writable(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value if value.flags.writeable else np.array(value)
+    return value._make(map(_writable, value)) if hasattr(value, "_make") else value
+
+
+def kernel(function: Function) -> Function:
+    """For a function that Python calls. Give it contiguous arrays, so that one signature serves.
+
+    Numba takes a read-only array, such as a map from joblib, for another type, so that is copied.
+    """
+    compiled = _compiler()(function)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return compiled(*map(_writable, arguments))
+
+    return cast(Function, call)
+
+
 inner = _compiler(no_cpython_wrapper=True, _nrt=True)
 """For a function that only other kernels call."""
 leaf = _compiler(no_cpython_wrapper=True, _nrt=False)
@@ -68,11 +85,7 @@ class _Usher(event.Listener):
         self.depth += 1
         if not self.announced:
             self.announced = True
-            print(
-                "censreg: compiling this method's solver, a few seconds on first use only.",
-                file=sys.stderr,
-                flush=True,
-            )
+            say("censreg: compiling this method's solver, a few seconds on first use only.")
 
     def on_end(self, compilation: Any) -> None:
         if self.depth:
