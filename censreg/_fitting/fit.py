@@ -91,7 +91,7 @@ class Fit:
         fields = {name: value for name, value in state.items() if name != "format"}
         for name, kind in _PARTS.items():
             fields[name] = None if state[name] is None else kind(**state[name])
-        return cls(**{**fields, "record": Record.from_state(state["record"])})
+        return cls(**{**fields, "record": Record.from_state(state["record"], fields["sample"])})
 
 
 _PARTS = {

@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec
+from formulaic import ModelSpec, SimpleFormula
+from formulaic.parser.types import Factor, Term
 from formulaic.transforms import C
 
-from .._errors import InputError, listing
+from .._errors import InputError, listing, quiet
 from .._types import Array
-from .expressions import Expression
-from .frames import as_frame, column, conform, is_factor, is_missing, match_levels
-from .functions import Coded, factor
-from .syntax import PLACEHOLDER, Terms
-from .values import numbers, rows_text
-
-
-def columns_used(expressions: Any) -> dict[str, bool]:
-    """The columns of some expressions, each with whether it only ever labels groups."""
-    used: dict[str, bool] = {}
-    for expression in expressions:
-        for name, as_factor in expression.columns.items():
-            used[name] = as_factor and used.get(name, True)
-    return used
+from . import coding
+from .columns import conform, is_factor, match_levels, some_rows
+from .expressions import Expression, columns_used
+from .factors import Coded, as_groups
+from .frames import as_frame, column
+from .rows import blanks_as_missing, incomplete_rows
+from .terms import PLACEHOLDER, Terms
+from .tokens import MOST_COLUMNS
+from .values import as_array, numbers, rows_text
 
 
 class Design:
@@ -37,6 +34,7 @@ class Design:
         self.columns = {name: columns[name] for name in self.uses}
         self.index = index
         self._levels: dict[str, list[Any]] = {}
+        self._coded_logicals: set[str] = set()
         self._spec: Any = None
         self._probes: list[tuple[list[int], Array]] = []
 
@@ -44,7 +42,7 @@ class Design:
         """The values of a variable that is a factor or has only two; None for any other."""
         values = self.columns[name]
         if self.uses[name] or is_factor(values) or values.nunique() <= 2:
-            return list(values.drop_duplicates().sort_values())
+            return list(values.dropna().drop_duplicates().sort_values())
         return None
 
     def steps(self, name: str) -> list[Any] | None:
@@ -57,34 +55,29 @@ class Design:
             return None
         parts = (expression(self.columns) for expression in expressions)
         codes = [pd.DataFrame(part.values if isinstance(part, Coded) else part) for part in parts]
-        order = self.columns[name].sort_values()
+        order = self.columns[name].dropna().sort_values()
         return list(order[~pd.concat(codes, axis=1).loc[order.index].duplicated()])
 
     def _named(self, text: str) -> str:
+        for key in self._coded_logicals:  # its contrast is the 0/1 number, and is named like it
+            text = text.replace(f"{key}[T.True]", key)
         return PLACEHOLDER.sub(lambda match: self._terms.factors[match.group()].label, text)
 
-    @property
-    def names(self) -> list[str]:
-        return [self._named(name) for name in self._spec.column_names]
-
-    @property
-    def term_columns(self) -> dict[str, list[str]]:
-        """Each term's coefficients, the intercept aside."""
-        names, terms = self.names, self._spec.term_indices.items()
-        return {self._named(str(t)): [names[k] for k in at] for t, at in terms if at and t.degree}
-
-    def _factor(self, key: str, expression: Expression, values: Any, index: pd.Index) -> Any:
+    def _values(self, key: str, expression: Expression, values: Any, index: pd.Index) -> Any:
+        """Checked numbers, a dict of them, truth values, or a `Coded` factor."""
         label = expression.label
         coded = values if isinstance(values, Coded) else Coded(values, None)
         if isinstance(values, pd.DataFrame | dict):
             return {name: numbers(label, part, index) for name, part in values.items()}
-        if np.ndim(coded.values) == 2:
-            return {
-                k: numbers(label, part, index) for k, part in enumerate(np.asarray(values).T, 1)
-            }
-        if np.shape(coded.values) != (len(index),) or not is_factor(pd.Series(coded.values)):
-            return numbers(label, values, index)
-        groups = factor(coded.values)
+        if not isinstance(coded.values, pd.Series):
+            values = as_array(label, coded.values)
+            if values.ndim == 2:
+                return {k: numbers(label, part, index) for k, part in enumerate(values.T, 1)}
+            coded = Coded(values, None)
+        if coded.values.shape != (len(index),) or not is_factor(coded.values):
+            checked = numbers(label, coded.values, index)
+            return checked == 1 if coded.values.dtype == bool else checked
+        groups = as_groups(coded.values)
         if groups.isna().any():
             where = rows_text(index, groups.isna().to_numpy())
             raise InputError(f"{label!r} has no level for {where}. Cover or drop those rows.")
@@ -95,7 +88,61 @@ class Design:
                     f"{label!r} is constant: every row used is {self._levels[key][0]!r}. "
                     "Drop it from the formula."
                 )
-        return C(match_levels(label, groups, self._levels[key]), coded.contrasts)
+        return Coded(match_levels(label, groups, self._levels[key]), coded.contrasts)
+
+    def _for_formulaic(self, key: str, values: Any) -> Any:
+        if key in self._coded_logicals:
+            return C(pd.Series(pd.Categorical.from_codes(values.astype(int), [False, True])))
+        if isinstance(values, Coded):
+            return C(values.values, values.contrasts)
+        return values if isinstance(values, dict) else values.astype(float, copy=False)
+
+    def _check_size(self, columns: int, widths: Mapping[str, int]) -> None:
+        if columns <= MOST_COLUMNS:
+            return
+        widest = max(widths, key=widths.__getitem__)
+        advice = "Use fewer terms or interactions."
+        if widths[widest] > 100 and widest in self._levels:
+            advice = (
+                f"{self._named(widest)!r} has {len(self._levels[widest]):,} levels. If it "
+                "identifies subjects, drop it from the formula, and pass it as cluster= if they "
+                "have several rows."
+            )
+        raise InputError(
+            f"The terms need at least {columns:,} columns, and the limit is {MOST_COLUMNS:,}. "
+            + advice
+        )
+
+    def _plan(self, values: Mapping[str, Any]) -> ModelSpec:
+        """Settle how the terms are coded, or refuse them."""
+        products, factors = self._terms.products, set(self._levels)
+        logicals = [k for k, v in values.items() if isinstance(v, np.ndarray) and v.dtype == bool]
+        widths = {key: len(v) if isinstance(v, dict) else 1 for key, v in values.items()}
+        widths |= {key: len(levels) - 1 for key, levels in self._levels.items()}
+        grouping = factors.union(logicals)
+        for term in products:  # first, since counting takes time in proportion to the count
+            self._check_size(math.prod(widths[key] + (key in grouping) for key in term) - 1, widths)
+        wanted = coding.span_in_r(products, grouping)
+        self._check_size(coding.count_columns(wanted, widths), widths)
+        self._coded_logicals = coding.logicals_to_code(products, factors, logicals, wanted)
+        if beyond := coding.full_span(products, factors | self._coded_logicals) - wanted:
+            margins = sorted(self._named(":".join(sorted(block))) for block in beyond)
+            raise InputError(
+                "As R codes these terms, a factor's first level would get no effect, and the fit "
+                f"would depend on which level is first. Add + {' + '.join(margins)} to the formula."
+            )
+        formula = SimpleFormula(map(_formulaic_term, products))
+        return ModelSpec(formula, output="numpy", na_action="ignore")
+
+    @property
+    def names(self) -> list[str]:
+        return [self._named(name) for name in self._spec.column_names]
+
+    @property
+    def term_columns(self) -> dict[str, list[str]]:
+        """Each term's coefficients, the intercept aside."""
+        names, terms = self.names, self._spec.term_indices.items()
+        return {self._named(str(t)): [names[k] for k in at] for t, at in terms if at and t.degree}
 
     def matrix(self, columns: Mapping[str, pd.Series] | None = None) -> Array:
         """The (n, p) matrix of the fitted rows, or of a changed copy of their `columns`."""
@@ -108,12 +155,13 @@ class Design:
         return matrix
 
     def _matrix(self, columns: Mapping[str, pd.Series], index: pd.Index) -> Array:
-        factors = {
-            key: self._factor(key, expression, expression(columns), index)
+        values = {
+            key: self._values(key, expression, expression(columns), index)
             for key, expression in self._terms.factors.items()
         }
+        spec = self._spec or self._plan(values)
+        factors = {key: self._for_formulaic(key, values.pop(key)) for key in list(values)}
         rows = pd.DataFrame(index=pd.RangeIndex(len(index)))
-        spec = self._spec or ModelSpec(self._terms.algebra, output="numpy", na_action="ignore")
         coder = spec.get_materializer(rows, context=factors)
         try:
             matrix: Any = coder.get_model_matrix(spec)
@@ -129,9 +177,10 @@ class Design:
         """Refuse terms such as ``I(x - x.mean())``: alone, a fitted row must code as it did."""
         size = np.abs(np.vstack([coded for _, coded in self._probes])).max(axis=0)
         for rows, coded in self._probes:
-            some = {k: v.iloc[rows].reset_index(drop=True) for k, v in self.columns.items()}
+            some = {k: some_rows(v, rows) for k, v in self.columns.items()}
             try:
-                part = self._matrix(some, self.index[rows])
+                with quiet():  # the fit has given these warnings
+                    part = self._matrix(some, self.index[rows])
             except InputError as error:
                 raise InputError(f"This formula cannot be applied to new rows. {error}") from error
             changed = (np.abs(part - coded) > 1e-10 * size + 1e-14).any(axis=0)
@@ -145,16 +194,25 @@ class Design:
     def new_matrix(self, data: Any) -> pd.DataFrame:
         """The matrix of new data, under its index; NaN in the rows that have a missing value."""
         frame = as_frame(data, "newdata")
+        expressions = list(self._terms.factors.values())
         raw = {name: column(frame, name) for name in self.uses}
-        complete = np.ones(len(frame), bool)
-        for values in raw.values():
-            complete &= ~is_missing(values)
+        for name, fitted in self.columns.items():
+            is_compared = any(name in expression.compared for expression in expressions)
+            if is_factor(fitted) and not is_compared and not (fitted == "").any():
+                raw[name] = blanks_as_missing(raw[name])
+
+        def read(name: str, values: pd.Series) -> pd.Series:
+            return conform(name, values, self.columns[name], self.uses[name])
+
         self._check_row_by_row()
+        complete = ~incomplete_rows(expressions, raw, read, len(frame))
         result = np.full((len(frame), len(self.names)), np.nan)
         if complete.any():
-            columns = {
-                name: conform(name, values[complete], self.columns[name], self.uses[name])
-                for name, values in raw.items()
-            }
+            columns = {name: read(name, values[complete]) for name, values in raw.items()}
             result[complete] = self._matrix(columns, frame.index[complete])
         return pd.DataFrame(result, index=frame.index, columns=self.names)
+
+
+def _formulaic_term(term: tuple[str, ...]) -> Term:
+    factors = [Factor(key, eval_method="lookup") for key in term]
+    return Term(factors or [Factor("1", eval_method="literal")])

@@ -4,187 +4,97 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from formulaic.transforms import TRANSFORMS, stateful_transform
+from formulaic.transforms import TRANSFORMS
 
-from .._errors import InputError, listing
-from .._types import Array
-from .frames import is_factor, match_levels, plain_value
-
-
-@dataclass(frozen=True)
-class Coded:
-    """A factor with the contrasts that ``C`` gave it."""
-
-    values: pd.Series
-    contrasts: Any
+from .._errors import InputError
+from . import factors, gaps, splines
+from .columns import is_factor, plain_value
+from .operators import number
 
 
-def number(value: Any) -> Any:
-    """Make arithmetic mean what it does in R: truth values add up, and integers do not wrap."""
-    if isinstance(value, pd.Series | np.ndarray):
-        if is_factor(value):
-            raise TypeError("a factor or text cannot be used in arithmetic")
-        return value.astype(float) if value.dtype.kind in "biu" else value
-    return value
+def _elementwise(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """One argument only: NumPy would take a second as the place to write its result."""
+
+    def compute(x: Any) -> Any:
+        return function(number(x))
+
+    compute.__qualname__ = function.__name__  # Python names it when the arguments are wrong
+    return compute
 
 
-def _elementwise(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *values, **options: function(*map(number, values), **options)
+def _log(x: Any, base: Any = None) -> Any:
+    return np.log(number(x)) if base is None else np.log(number(x)) / np.log(number(base))
 
 
-def _row_by_row(choose: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *values, na_rm=False: functools.reduce(choose, map(number, values))
+def _round(x: Any, digits: int = 0, decimals: int = 0) -> Any:
+    """The nearer of the two candidates; scaling first would take 0.15 for a tie, and give 0.2."""
+    x, digits = number(x), int(digits or decimals)
+    if digits <= 0 or digits > 15:
+        return np.round(x, digits)
+    scale = 10.0**digits
+    steps = np.floor(x * scale)
+    down, up = steps / scale, np.ceil(x * scale) / scale
+    lower = (x - down < up - x) | ((x - down == up - x) & (steps % 2 == 0))
+    return np.where(lower, down, up)[()]
 
 
-def factor(values: Any, levels: Any = None, labels: Any = None) -> pd.Series:
-    values = pd.Series(values)
-    if levels is not None:
-        values = match_levels(
-            "The factor", values, [plain_value(v) if not isinstance(v, str) else v for v in levels]
-        )
-    elif not isinstance(values.dtype, pd.CategoricalDtype):
-        values = values.astype("category")
-        if values.cat.categories.dtype.kind == "f":
-            whole = pd.Index([plain_value(level) for level in values.cat.categories], dtype=object)
-            values = values.cat.rename_categories(whole)
-    return values if labels is None else values.cat.rename_categories(list(labels))
+def _combine(*values: Any) -> Any:
+    items = [item for value in values for item in (value if np.ndim(value) else [value])]
+    return items if any(isinstance(item, str) for item in items) else np.array(items)
 
 
-def _coded(values: Any, contrasts: Any = None, *, levels: Any = None) -> Coded | pd.Series:
-    coded = factor(values, levels)
-    return coded if contrasts is None else Coded(coded, contrasts)
+def _as_numeric(x: Any) -> Any:
+    return factors.numeric_labels(x) if np.ndim(x) and is_factor(np.asarray(x)) else _numeric(x)
 
 
-@stateful_transform
-def _relevel(values: Any, ref: Any, _state: Any = None) -> pd.Series:
-    values = factor(values)
-    if "levels" not in _state:
-        levels = list(values.cat.categories)
-        if plain_value(ref) not in map(plain_value, levels):
-            raise ValueError(f"ref={ref!r} is not among the levels {listing(levels, 12)}")
-        first = match_levels("ref", [ref], levels)[0]
-        _state["levels"] = [first, *(level for level in levels if level != first)]
-    return match_levels("The factor", values, _state["levels"])
+def _numeric(x: Any) -> Any:
+    if np.asarray(x).dtype.kind in "mM":
+        raise TypeError("a time has no unit of its own")
+    return number(np.asarray(x) if np.ndim(x) else plain_value(x))
 
 
-@stateful_transform
-def _cut(
-    values: Any, breaks: Any, labels: Any = None, right: bool = True,
-    include_lowest: bool = False, _state: Any = None,
-) -> pd.Series:  # fmt: skip
-    edges = _state.get("breaks", breaks)
-    binned, _state["breaks"] = pd.cut(
-        pd.Series(values), edges, right, labels, retbins=True, include_lowest=include_lowest
-    )
-    if labels is None:
-        ends = _state["breaks"]
-        shape = "({:g},{:g}]" if right else "[{:g},{:g})"
-        binned = binned.cat.rename_categories(list(map(shape.format, ends[:-1], ends[1:])))
-    return binned
+_NUMPY = "exp exp2 expm1 log2 log10 log1p sqrt abs sign floor trunc sin cos tan tanh".split()  # noqa: SIM905
 
-
-@stateful_transform
-def _natural_spline(
-    values: Any, df: int = 1, knots: Any = None, Boundary_knots: Any = None, _state: Any = None
-) -> dict[int, Array]:
-    """The space of R's ``ns``, in the basis of the spline's rise from its first knot."""
-    from scipy.interpolate import CubicSpline
-
-    x = np.asarray(values, dtype=float)
-    if "knots" not in _state:
-        low, high = (x.min(), x.max()) if Boundary_knots is None else Boundary_knots
-        if knots is None:
-            knots = np.quantile(x[(x >= low) & (x <= high)], np.arange(1, df) / df)
-        _state["knots"] = np.r_[low, np.sort(np.ravel(knots)), high]
-    points = _state["knots"]
-    if (np.diff(points) <= 0).any():
-        raise ValueError(f"the knots {listing(points)} are not distinct; lower df or give knots=")
-    spline = CubicSpline(points, np.eye(points.size), bc_type="natural")
-    inside = np.clip(x, points[0], points[-1])
-    basis = spline(inside) + spline(inside, 1) * (x - inside)[:, None]
-    return {k: basis[:, k] for k in range(1, points.size)}
-
-
-@stateful_transform
-def _poly(values: Any, degree: int = 1, raw: bool = False, _state: Any = None) -> dict[int, Array]:
-    x = np.asarray(values, dtype=float)
-    if not _state and not raw and np.unique(x).size <= degree:
-        raise ValueError("the degree must be less than the number of distinct values")
-    basis = np.asarray(TRANSFORMS["poly"](x, degree, raw=raw, _state=_state))
-    return {k + 1: basis[:, k] for k in range(degree)}
-
-
-def _remembered(statistic: Callable[..., Any]) -> Callable[..., Any]:
-    """A summary of a column that keeps its fitted value when predicting."""
-
-    def compute(
-        values: Any, *args: Any, probs: Any = None, na_rm: bool = False, _state: Any = None
-    ) -> Any:
-        if statistic is np.quantile and not args:
-            args = (np.linspace(0, 1, 5) if probs is None else probs,)
-        if args and statistic is not np.quantile:
-            raise TypeError("it summarises one column; to compare row by row use pmin or pmax")
-        if "value" not in _state:
-            _state["value"] = statistic(np.asarray(number(values)), *args)
-        return _state["value"]
-
-    return stateful_transform(compute)
-
-
-def _ifelse(test: Any, yes: Any, no: Any) -> Array:
-    test = np.asarray(number(test), dtype=float)
-    chosen = np.where(test != 0, yes, no)
-    return np.where(np.isnan(test), np.nan, chosen.astype(object) if is_factor(chosen) else chosen)
-
-
-def _as_numeric(values: Any) -> Any:
-    if is_factor(values):
-        raise TypeError("a factor has no numeric value; convert the column in the data")
-    return number(values)
-
-
-def _log(values: Any, base: float | None = None) -> Any:
-    return np.log(values) if base is None else np.log(values) / np.log(base)
-
-
-_NUMPY = "exp exp2 expm1 log2 log10 log1p sqrt abs sign floor round sin cos tan tanh".split()  # noqa: SIM905
-
-FACTOR_MAKERS = ("C", "factor", "as.factor", "relevel")
+FACTOR_MAKERS = ("C", "factor", "as.factor", "ordered", "relevel")
 
 BUILT_INS: dict[str, Any] = {
     **{name: _elementwise(getattr(np, name)) for name in _NUMPY},
-    **{name: TRANSFORMS[name] for name in ("bs", "cr", "cc", "center", "scale", "standardize")},
-    **{name: TRANSFORMS[name] for name in ("contr", "Treatment", "Sum", "Helmert", "Diff", "Poly")},
+    **{name: TRANSFORMS[name] for name in ("cr", "cc", "center", "scale", "standardize")},
+    **{name: TRANSFORMS[name] for name in ("Treatment", "Sum", "Helmert", "Diff", "Poly")},
     **{
-        name: _remembered(getattr(np, name))
+        name: gaps.summary(getattr(np, name))
         for name in ("mean", "median", "min", "max", "quantile")
     },
-    "sd": _remembered(functools.partial(np.std, ddof=1)),
-    "log": _elementwise(_log),
-    "exp10": _elementwise(lambda x: 10.0**x),
+    "sd": gaps.summary(functools.partial(np.std, ddof=1)),
+    "log": _log,
+    "round": _round,
+    "exp10": lambda x: 10.0 ** number(x),
     "ceiling": _elementwise(np.ceil),
-    "pmin": _row_by_row(np.minimum),
-    "pmax": _row_by_row(np.maximum),
+    "pmin": gaps.row_by_row(np.minimum, np.fmin),
+    "pmax": gaps.row_by_row(np.maximum, np.fmax),
+    "ifelse": gaps.ifelse,
+    "is.na": gaps.is_na,
     "as.numeric": _as_numeric,
-    "as.integer": lambda values: np.trunc(_as_numeric(values)),
-    "ifelse": _ifelse,
-    "I": lambda values: values,
-    "c": lambda *values: list(values),
-    "C": _coded,
-    "factor": factor,
-    "as.factor": factor,
-    "relevel": _relevel,
-    "cut": _cut,
-    "poly": _poly,
-    "ns": _natural_spline,
+    "as.integer": lambda x: np.trunc(_as_numeric(x)),
+    "I": lambda x: x,
+    "c": _combine,
+    "C": factors.coded,
+    "contr": factors.CONTRASTS,
+    "factor": factors.factor,
+    "as.factor": factors.factor,
+    "ordered": factors.ordered_factor,
+    "relevel": factors.relevel,
+    "cut": factors.cut,
+    "poly": splines.polynomial,
+    "ns": splines.natural_spline,
+    "bs": splines.basis_spline,
     "np": np,
     "TRUE": True,
     "FALSE": False,
+    "NULL": None,
     "T": True,
     "F": False,
     "pi": np.pi,
@@ -192,8 +102,8 @@ BUILT_INS: dict[str, Any] = {
 }
 
 _DROPPED_FIRST = (
-    "rows with missing values are dropped before the formula is evaluated. "
-    "Fill or flag them in the data"
+    "rows with missing values are dropped before a Python function sees them. "
+    "Write is.na(x), or ifelse(is.na(x), 0, x)"
 )
 _INSTEAD = {
     "offset": "subtract it from the response, as in Surv(y - z, d) ~ x",
@@ -206,7 +116,7 @@ _INSTEAD = {
     "lag": "add the lagged column to the data",
     "Surv": "it must be the whole left side; transform inside it, as in Surv(log(time), d)",
     "Censored": "it must be the whole left side; transform the response and its limits inside it",
-    **dict.fromkeys(("is.na", "isna", "isnull", "isnan", "notna", "fillna"), _DROPPED_FIRST),
+    **dict.fromkeys(("isna", "isnull", "isnan", "notna", "notnull", "fillna"), _DROPPED_FIRST),
 }
 
 

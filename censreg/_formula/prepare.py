@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,12 +14,19 @@ from .._errors import InputError, listing, warn
 from .._sample import Sample
 from .._standardise import Observations, standardise
 from .._types import Array
-from .design import Design, columns_used
-from .expressions import TOKEN, Scope
-from .frames import as_frame, clean, column, is_factor, is_missing, per_row
+from .columns import clean, is_factor, is_missing
+from .design import Design
+from .expressions import columns_used
+from .frames import as_frame, column, per_row
+from .limits import DOUBLE
 from .record import Record
-from .syntax import Response, parse_response, parse_terms, split
-from .values import event_flags, numbers, rows_text
+from .response import Response, parse_response, read_response, warn_of_dropped_rows
+from .rows import blanks_as_missing, incomplete_rows, read_blanks
+from .scope import Scope
+from .terms import Terms, parse_terms
+from .text import warn_of_doubtful_levels
+from .tokens import ASSIGNED, CALLED, TOKEN, backtick_hint, split
+from .values import numbers, rows_text
 
 
 def prepare(
@@ -40,32 +48,48 @@ def prepare(
     if context is not None and not isinstance(context, Mapping):
         raise InputError("context must be a dict of the names that the formula may use.")
     context, caller = context or {}, caller or {}
-    frame = _with_outside_columns(frame, formula, context, caller)
-    scope = Scope(dict.fromkeys(frame.columns), context, caller)
-    response = parse_response(left, scope)
     roles = {"weights": weights, "cluster": cluster, "panel": panel}
     labels = {role: _label(value) for role, value in roles.items() if value is not None}
-    scope.taken = {}
-    terms = parse_terms(right, scope, {*columns_used(response.parts.values()), *labels.values()})
+    spare = [name for name in dict.fromkeys(frame.columns) if name not in labels.values()]
+    frame = _with_outside_columns(frame, formula, context, caller)
+    scope = Scope(frame, context, caller)
+    response, terms = _parse(left, right, scope, spare)
 
-    uses = columns_used([*response.parts.values(), *terms.factors.values()])
-    raw = {name: column(frame, name) for name in [*uses, *conditioning]}
-    missing = {name: is_missing(values) for name, values in raw.items()}
-    incomplete = np.logical_or.reduce([np.zeros(len(frame), bool), *missing.values()])
-    counts = {name: int(mask.sum()) for name, mask in missing.items() if mask.any()}
+    expressions = [*response.parts.values(), *terms.factors.values()]
+    uses = columns_used(expressions)
+    raw = {name: read_blanks(name, column(frame, name), expressions) for name in uses}
+    raw |= {
+        name: blanks_as_missing(column(frame, name)) for name in conditioning if name not in raw
+    }
+
+    def read(name: str, values: pd.Series) -> pd.Series:
+        return clean(name, values, uses.get(name, is_factor(values)))
+
+    unexplained = incomplete_rows(list(terms.factors.values()), raw, read, len(frame))
+    for name in conditioning:
+        unexplained |= is_missing(raw[name])
+    unmeasured = incomplete_rows(list(response.parts.values()), raw, read, len(frame))
+    incomplete = unexplained | unmeasured
+    counts = {name: int((is_missing(values) & incomplete).sum()) for name, values in raw.items()}
+    counts = {name: count for name, count in counts.items() if count}
     if incomplete.all():
         raise InputError(f"Every row has a missing value. Rows missing, by column: {counts}.")
+    warn_of_dropped_rows(response, raw, unmeasured & ~unexplained)
     row_weights = _weights(frame, weights, ~incomplete)
     keep = ~incomplete & (row_weights > 0)
     rows = slice(None) if keep.all() else keep
     index = frame.index[rows]
-    columns = {
-        name: clean(name, values.iloc[rows], uses.get(name, is_factor(values)))
-        for name, values in raw.items()
-    }
+    columns = {name: read(name, values.iloc[rows]) for name, values in raw.items()}
+    bare = {expression.column for expression in terms.factors.values()}
+    for name, values in columns.items():
+        if is_factor(values):
+            warn_of_doubtful_levels(name, values, name in bare)
 
     design = Design(terms, columns, index)
-    observed = _response(response, columns, index)
+    precision = max(
+        (_precision(raw[name]) for name in columns_used(response.parts.values())), default=DOUBLE
+    )
+    observed = read_response(response, columns, index, precision)
     groups = {role: _groups(frame, roles[role], role, keep) for role in ("cluster", "panel")}
     variables = {
         name: _variable(columns[name], uses.get(name, False))
@@ -105,6 +129,25 @@ def prepare(
     return sample, record
 
 
+def _parse(left: str, right: str, scope: Scope, spare: list[str]) -> tuple[Response, Terms]:
+    """`spare` are the frame's own columns that have no other role."""
+    try:
+        response = parse_response(left, scope)
+        scope.taken = {}  # only what the right side takes is needed to predict
+        measured = columns_used(response.parts.values())
+        return response, parse_terms(right, scope, [name for name in spare if name not in measured])
+    except InputError as error:
+        hint = backtick_hint(f"{left} ~ {right}", scope.columns)
+        if not hint:
+            raise
+        raise InputError(f"{error} {hint}") from None
+
+
+def _precision(values: pd.Series) -> float:
+    size = getattr(values.dtype, "itemsize", 8) if values.dtype.kind == "f" else 8
+    return float(np.finfo(f"f{min(size, 8)}").eps)
+
+
 def _label(value: Any) -> str:
     name = getattr(value, "name", value)
     return name if isinstance(name, str) and name else "an array"
@@ -117,11 +160,11 @@ def _with_outside_columns(
     found = {}
     for token in TOKEN.finditer(formula):
         name = token.group()
-        as_value = not re.match(r"\s*(\(|=(?!=))", formula[token.end() :])
+        as_value = not any(sign.match(formula, token.end()) for sign in (CALLED, ASSIGNED))
         if token.lastgroup == "name" and as_value and name not in frame.columns:
             value: Any = context[name] if name in context else caller.get(name)
             is_array = isinstance(value, np.ndarray | pd.Series | pd.Categorical | list)
-            if is_array and np.shape(value) == (len(frame),):
+            if is_array and getattr(value, "ndim", 1) == 1 and len(value) == len(frame):
                 found[name] = per_row(frame, value, name).array
     return frame.assign(**found) if found else frame
 
@@ -134,7 +177,8 @@ def _weights(frame: pd.DataFrame, weights: Any, complete: Array) -> Array:
     index = frame.index[complete]
     result[complete] = numbers("weights", clean("weights", values.iloc[complete]), index)
     if (result < 0).any():
-        raise InputError(f"weights are negative in {rows_text(frame.index, result < 0)}.")
+        where = rows_text(frame.index, result < 0)
+        raise InputError(f"weights are negative in {where}. Mend or drop those rows.")
     if not result.any():
         raise InputError("All weights are zero. Give at least some rows a positive weight.")
     return result
@@ -150,72 +194,40 @@ def _refuse_missing(role: str, values: pd.Series, used: Array) -> None:
 def _groups(frame: pd.DataFrame, value: Any, role: str, keep: Array) -> Array | None:
     if value is None:
         return None
-    values = per_row(frame, value, role)
+    values = blanks_as_missing(per_row(frame, value, role))
     _refuse_missing(role, values, keep)
-    codes = pd.factorize(values.iloc[keep])[0]
+    try:
+        codes, distinct = pd.factorize(values.iloc[keep])
+    except TypeError:
+        raise InputError(f"{role} holds lists or other containers, not labels.") from None
+    if is_factor(values):  # fixed-width files pad some labels
+        trimmed = [label.strip() if isinstance(label, str | bytes) else label for label in distinct]
+        codes = pd.factorize(pd.Series(trimmed, dtype=object))[0][codes]
+    elif values.dtype.kind == "f" and np.abs(distinct).max() * _precision(values) > 2:
+        warn(
+            f"{role} holds identifiers as floats too long to keep their last digits, so groups "
+            "may have merged. Read the column as text, with dtype={column: str}."
+        )
     if codes.max() == 0:
         raise InputError(f"{role} has one value only; resampling needs many groups. Leave it out.")
     return codes
 
 
 def _variable(values: pd.Series, as_factor: bool) -> Array:
+    """A column to smooth or stratify over. Rows kept without a value form a group of their own."""
     if as_factor or is_factor(values) or values.dtype == bool:
-        return pd.factorize(values, sort=True)[0].astype(np.int64)
+        codes = pd.factorize(values, sort=True)[0].astype(np.int64)
+        return np.where(codes < 0, codes.max() + 1, codes)
     if values.dtype.kind in "mM":
         values = (values - values.min()) / pd.Timedelta(days=1)
+    if values.hasnans:  # one standard deviation below the others
+        values = values.fillna(values.min() - (values.std(ddof=0) or 1)).fillna(0)
     return values.to_numpy(dtype=float)
 
 
 def _check_names(names: list[str]) -> None:
-    repeated = {name for name in names if names.count(name) > 1}
+    repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise InputError(
             f"Two coefficients would be called {listing(sorted(repeated))}. Rename that column."
         )
-
-
-def _response(response: Response, columns: dict[str, pd.Series], index: pd.Index) -> dict[str, Any]:
-    parts = response.parts
-    label = parts["value"].label
-    y = numbers(label, parts["value"](columns), index)
-    event = np.ones(len(index), bool)
-    if "event" in parts:
-        event = event_flags(parts["event"].label, parts["event"](columns), index)
-    limits = {}
-    for side, outward in (("left", -1), ("right", 1)):
-        if side in parts:
-            limit = numbers(parts[side].label, parts[side](columns), index, infinite=True)
-            # A limit typed to full precision may still differ from the data in its last bit.
-            y = np.where(np.abs(y - limit) <= 4 * np.spacing(np.abs(y)), limit, y)
-            beyond = outward * y > outward * limit
-            if beyond.any():
-                bound = f"{'pmax' if side == 'left' else 'pmin'}({label}, {parts[side].label})"
-                raise InputError(
-                    f"{label!r} lies beyond its {side} limit in {rows_text(index, beyond)}. Is the "
-                    f"limit on the response's scale? To censor those rows at it, write {bound}."
-                )
-            near = np.abs(y - limit) < 2e-7 * np.abs(y)  # single precision's rounding
-            if near.any() and not (y == limit).any() and np.unique(y[near]).size < near.sum():
-                warn(
-                    f"Nothing is censored at the {side} limit, but {near.sum():,} rows miss it "
-                    f"only by rounding, such as {y[near][0].item()!r}. Round {label!r} and its "
-                    "limit alike."
-                )
-            limits[side] = limit
-    if len(limits) == 2:
-        closed = limits["left"] >= limits["right"]
-        if closed.any():
-            raise InputError(
-                f"The left limit is not below the right in {rows_text(index, closed)}."
-            )
-        finite = {side: limit for side, limit in limits.items() if np.isfinite(limit).any()}
-        limits = finite or {"right": limits["right"]}
-    flipped = response.left_flagged or set(limits) == {"left"}
-    upper = limits.get("left" if flipped else "right")
-    return {
-        "y": y,
-        "event": event if upper is None else y != upper,
-        "sign": -1.0 if flipped else 1.0,
-        "limit": upper,
-        "lower": None if flipped else limits.get("left"),
-    }

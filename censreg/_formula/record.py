@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
-import pickle
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import cloudpickle
+import numpy as np
 import pandas as pd
 
 from .._errors import InputError, quiet
+from .._sample import Sample
 from .._types import Array
 from .design import Design
-from .expressions import Scope
-from .syntax import parse_terms
+from .scope import Scope
+from .stored_code import PYTHON, restore
+from .terms import parse_terms
+
+_CHANGED = (
+    "This stored fit's formula no longer gives the columns that were fitted: censreg now reads it "
+    "as R does, or a function that it calls has changed. Refit to predict."
+)
 
 
 @dataclass
@@ -43,6 +50,8 @@ class Record:
     """What was doubtful in the formula or the data."""
     lost: dict[str, str] = field(default_factory=dict)
     """The outside objects that did not survive pickling, with the reason."""
+    fitted: Sample | None = field(default=None, repr=False)
+    """The sample of a restored fit, which the rebuilt design must reproduce. It is not stored."""
 
     @cached_property
     def design(self) -> Design:
@@ -54,13 +63,20 @@ class Record:
             )
         context = {name: self.outside[name] for name in self.overrides}
         with quiet():  # the fit has given these warnings
-            terms = parse_terms(self.terms, Scope(self.columns, context, self.outside))
-            design = Design(terms, self.columns, self.index)
-            design.matrix()
+            scope = Scope(pd.DataFrame(columns=list(self.columns)), context, self.outside)
+            try:
+                terms = parse_terms(self.terms, scope, stored=True)
+                design = Design(terms, self.columns, self.index)
+                matrix = design.matrix()
+            except InputError as error:
+                raise InputError(f"{_CHANGED} {error}") from error
+        if self.fitted is not None and not _reproduces(matrix, design.names, self.fitted):
+            raise InputError(_CHANGED)
         return design
 
     def to_state(self) -> dict[str, Any]:
-        state = {key: value for key, value in vars(self).items() if key != "design"}
+        state = {key: value for key, value in vars(self).items() if key not in ("design", "fitted")}
+        state["python"] = PYTHON
         levels = [self.index.get_level_values(k) for k in range(self.index.nlevels)]
         state["index"] = {"levels": list(map(_to_plain, levels)), "names": list(self.index.names)}
         state["columns"] = {name: _to_plain(values) for name, values in self.columns.items()}
@@ -73,7 +89,9 @@ class Record:
         return state
 
     @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Record:
+    def from_state(cls, state: dict[str, Any], fitted: Sample | None = None) -> Record:
+        state = {**state, "fitted": fitted}
+        python = state.pop("python", None)  # format 1 did not record it
         levels, names = list(map(_from_plain, state["index"]["levels"])), state["index"]["names"]
         index = (
             pd.MultiIndex.from_arrays(levels, names=names)
@@ -87,12 +105,26 @@ class Record:
         outside, lost = {}, dict(state["lost"])
         for name, stored in state["outside"].items():
             try:
-                outside[name] = pickle.loads(stored)
+                outside[name] = restore(stored, python)
             except Exception as error:
                 lost[name] = str(error)
         return cls(
             **{**state, "index": index, "columns": columns, "outside": outside, "lost": lost}
         )
+
+
+def _reproduces(matrix: Array, names: list[str], sample: Sample) -> bool:
+    absorbed = {"Intercept"} if sample.panel is not None else set()
+    if set(names) - absorbed != set(sample.names):
+        return False
+    places = {name: k for k, name in enumerate(names)}
+    rebuilt = matrix[:, [places[name] for name in sample.names]][sample.order]
+    fitted = sample.XT.T @ sample.factor
+    difference = pd.DataFrame(rebuilt - fitted)
+    if sample.panel is not None:  # the sample holds each row's distance from its unit's mean
+        difference -= difference.groupby(sample.panel).transform("first")
+    tolerance = 1e-6 * np.ptp(fitted, axis=0) + 1e-9 * np.abs(rebuilt).max(axis=0)
+    return bool((np.abs(difference.to_numpy()) <= tolerance).all())
 
 
 def _to_plain(values: Any) -> Array | dict[str, Any]:

@@ -193,7 +193,6 @@ def test_response_arguments_are_expressions(frame):
         ("Surv(y, d) ~ x + strata(g)", "censreg.Strata"),
         ("Surv(y, d) ~ x + cluster(g)", "cluster='id'"),
         ("Surv(y, d) ~ x | g", "panel="),
-        ("Surv(y, d) ~ ifelse(is.na(x), 0, x)", "dropped before"),
         ("Surv(y, d) ~ x.fillna(0)", "dropped before"),
         ("Surv(y, d) ~ agee", "Did you mean 'age'"),
         ("Surv(y, d) ~ log(Age)", "Did you mean 'age'"),

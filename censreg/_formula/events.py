@@ -1,0 +1,81 @@
+"""Event flags. No coding but 0/1 and true/false is guessed."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, warn
+from .._types import Array
+from .columns import is_factor, plain_value
+from .tokens import written
+from .values import as_array, numbers
+
+_CENSORING_WORDS = re.compile(
+    r"\b(cnsr|cen|cens|censor(ed|ing)?|non ?detects?|(not |un)detected|nd|bdl|bloq|blq|bql|below"
+    r"|(top|bottom) ?coded?|(upper|lower) ?lim(it)?|alive|living)\b|cnsr|censor"
+)
+_NEGATION = re.compile(r"\b(no|not|non|un|without) ?(cens|cnsr|alive|below|top)")
+_EVENT_WORD = re.compile(r"(\d\W+)?(dead|death|died|deceased|event|failed|failure|detected)")
+_MOST_SHOWN = 8
+
+
+def event_flags(source: str, values: Any, index: pd.Index) -> Array:
+    """`source` is the flag as the formula spells it."""
+    array = as_array(source, values)
+    if array.ndim == 0 and not is_factor(array):
+        array = np.full(len(index), array)
+    if is_factor(array) and array.shape == (len(index),):
+        codes, distinct = pd.factorize(array, use_na_sentinel=False)
+        array = np.array([plain_value(value) for value in distinct], dtype=object)[codes]
+    else:
+        array = numbers(source, array, index)
+    if ((array == 0) | (array == 1)).all():
+        return array == 1
+    counts = pd.Series(array).value_counts()
+    held = {plain_value(value): count for value, count in counts.iloc[:_MOST_SHOWN].items()}
+    held = dict(sorted(held.items(), key=lambda item: (isinstance(item[0], str), item[0])))
+    shown = ", ".join(f"{value!r} ({count:,} rows)" for value, count in held.items())
+    more = f" and {len(counts) - len(held):,} more" if len(counts) > len(held) else ""
+    raise InputError(
+        f"The event flag {source!r} holds {shown}{more}, not 0/1 or True/False. "
+        + _coding_hint(source, list(held))
+    )
+
+
+def _coding_hint(source: str, held: list[Any]) -> str:
+    """Name a value only where a convention or the word itself says that it is the event."""
+    ask = f"Say which value marks an observed event, as in Surv(time, {source} == value)."
+    if _names_censoring(source):
+        cdisc = f" In a CDISC file that is {source} == 0, and the others are kinds of censoring."
+        return ask + (cdisc if 0 in held else "")
+    if held == [1, 2]:
+        return f"{ask} If 1 is censored, as R's Surv assumes, that is {source} == 2."
+    if held == [0, 1, 2]:
+        return (
+            f"{ask} If 0 is censored, {source} > 0 counts any event, and {source} == 1 or "
+            f"{source} == 2 one kind. If 0 is the event, write {source} == 0."
+        )
+    events = [value for value in held if _EVENT_WORD.fullmatch(str(value).lower())]
+    if len(events) == 1 and len(held) == 2:
+        return f"{ask} By its name, that is {source} == {events[0]!r}."
+    return f"{ask} For several, write {source} %in% c(...)."
+
+
+def _names_censoring(name: str) -> bool:
+    """Whether a name such as ``CNSR``, ``TCECen`` or ``is_censored`` says that 1 is censored."""
+    words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)).lower()
+    return bool(_CENSORING_WORDS.search(words)) and not _NEGATION.search(words)
+
+
+def warn_if_named_for_censoring(column: str, event: Array) -> None:
+    if _names_censoring(column):
+        name = written(column)
+        warn(
+            f"The event flag {column!r} is named for censoring, but 1 or True is read as observed "
+            f"({event.sum():,} rows), and 0 or False as censored ({(~event).sum():,} rows). If 1 "
+            f"means censored, write {name} == 0; if it means observed, write {name} == 1."
+        )

@@ -1,0 +1,209 @@
+"""A formula's left side: what it says, and each row's value, event flag and limits."""
+
+from __future__ import annotations
+
+import ast
+import copy
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, check_choice, nearest, quiet, warn
+from .._types import Array
+from . import limits
+from .columns import is_missing
+from .events import event_flags, warn_if_named_for_censoring
+from .expressions import Expression
+from .scope import Scope
+from .stretches import Columns
+from .syntax import parse, source_text
+from .tokens import USAGE, written
+from .values import numbers, rows_text
+
+_ARGUMENTS = {"Surv": ("time", "event"), "Censored": ("y", "left", "right")}
+
+
+@dataclass(frozen=True)
+class Response:
+    """The parsed left side. Of `parts`, "value" is always there."""
+
+    parts: dict[str, Expression]
+    sources: dict[str, str]
+    """Each part as a formula would spell it."""
+    threshold: list[Expression]
+    """The two sides of an event flag that is a comparison."""
+    left_flagged: bool
+    log_base: str | None
+    """The name of the logarithm that the value is, if it is one."""
+
+
+def parse_response(text: str, scope: Scope) -> Response:
+    call = parse(re.sub(r"^(censreg\.|survival::)", "", text), scope)
+    kind = getattr(getattr(call, "func", None), "id", None)
+    if not isinstance(call, ast.Call) or kind not in _ARGUMENTS:
+        raise InputError(f"The response {text!r} does not say how it is censored. {USAGE}")
+    names = _ARGUMENTS[kind]
+    if len(call.args) > len(names) or any(k.arg == "time2" for k in call.keywords):
+        raise InputError(
+            f"{text!r} has too many arguments: interval censoring and delayed entry are not "
+            f"supported. {USAGE}"
+        )
+    given = dict(zip(names, call.args, strict=False))
+    allowed = (*names, "type") if kind == "Surv" else names
+    for keyword in call.keywords:
+        if keyword.arg not in allowed or keyword.arg in given:
+            raise InputError(
+                f"{kind}() cannot take {keyword.arg!r} here. {nearest(keyword.arg, allowed)}"
+            )
+        given[keyword.arg] = keyword.value
+    given = {key: node for key, node in given.items() if ast.unparse(node) not in ("None", "NULL")}
+    if names[0] not in given or (kind == "Censored" and len(given) == 1):
+        raise InputError(f"{text!r} lacks an argument. {USAGE}")
+    side = given.pop("type", ast.Constant("right"))
+    direction = check_choice("type", ast.unparse(side).strip("'\""), ("right", "left"))
+    given["value"] = given.pop(names[0])
+    # Everything is taken from the trees before Expression rewrites them.
+    logarithm = _logarithm(given["value"])
+    sources = {key: source_text(node) for key, node in given.items()}
+    threshold = [Expression(copy.deepcopy(side), scope) for side in _ordered(given.get("event"))]
+    parts = {key: Expression(node, scope) for key, node in given.items()}
+    return Response(parts, sources, threshold, direction == "left", logarithm)
+
+
+def _ordered(flag: ast.expr | None) -> list[ast.expr]:
+    """The two sides of a flag such as ``y < cap`` or ``!(y == cap)``."""
+    flag = flag.operand if isinstance(flag, ast.UnaryOp) else flag
+    if not isinstance(flag, ast.Compare) or len(flag.ops) > 1:
+        return []
+    return [] if isinstance(flag.ops[0], ast.In | ast.NotIn) else [flag.left, *flag.comparators]
+
+
+def _logarithm(node: ast.expr) -> str | None:
+    """Which logarithm this is. ``log(y + 1)`` is none, since undoing it would not give y."""
+    if not isinstance(node, ast.Call) or not node.args:
+        return None
+    name = ast.unparse(node.func).split(".")[-1]
+    name += "".join(map(ast.unparse, [*node.args[1:], *(k.value for k in node.keywords)]))
+    inner = node.args[0]
+    shifted = (
+        isinstance(inner, ast.BinOp)
+        and isinstance(inner.op, ast.Add | ast.Sub)
+        and any(isinstance(side, ast.Constant) for side in (inner.left, inner.right))
+    )
+    return name if name in ("log", "log2", "log10", "log1p") and not shifted else None
+
+
+def warn_of_dropped_rows(response: Response, raw: Mapping[str, pd.Series], dropped: Array) -> None:
+    """A blank in the response is often not unknown, but how the file marks one kind of row."""
+    seen = set()
+    for part, expression in response.parts.items():
+        for name in expression.columns:
+            count = (is_missing(raw[name]) & dropped).sum()
+            if count and name not in seen:
+                seen.add(name)
+                warn(
+                    f"{count:,} of {len(dropped):,} rows are dropped because {name!r}, in the "
+                    f"response, is missing. {_keeping_advice(response, part, written(name))} If "
+                    f"it is unknown, drop them first: data = data.dropna(subset=[{name!r}])."
+                )
+
+
+def _keeping_advice(response: Response, part: str, name: str) -> str:
+    source = response.sources[part]
+    if part == "value":
+        return (
+            "If a blank is a censored value, such as a non-detect, that biases the fit: write "
+            f"ifelse(is.na({name}), limit, {name}) for {name}, with those rows' limit."
+        )
+    if part == "event":
+        return (
+            "If a blank means an observed value, that biases the fit: write the flag as "
+            f"ifelse(is.na({name}), TRUE, {source}), or with FALSE if it means censored."
+        )
+    none = "-Inf" if part == "left" else "Inf"
+    return f"If a blank means no limit, write {part}=ifelse(is.na({name}), {none}, {source})."
+
+
+def read_response(
+    response: Response, columns: Columns, index: pd.Index, precision: float
+) -> dict[str, Any]:
+    """The response's fields of `Observations`. `precision` is that of its coarsest column."""
+    parts = response.parts
+    y = numbers(parts["value"].label, parts["value"](columns), index)
+    event = _events(response, columns, index) if "event" in parts else np.ones(len(index), bool)
+    known = {
+        side: numbers(parts[side].label, parts[side](columns), index, infinite=True)
+        for side in ("left", "right")
+        if side in parts
+    }
+    for side, limit in known.items():
+        y = _at_limit(response, y, side, limit, index, precision)
+    if len(known) == 2:
+        closed = known["left"] >= known["right"]
+        if closed.any():
+            raise InputError(
+                f"The left limit is not below the right in {rows_text(index, closed)}."
+            )
+        finite = {side: limit for side, limit in known.items() if np.isfinite(limit).any()}
+        known = finite or {"right": known["right"]}
+    for side in ("left", "right") if known else ():
+        other = known.get("right" if side == "left" else "left", np.nan)
+        if (y != other).any():  # rows censored on the other side pile up for a known reason
+            own = known[side][y != other] if side in known else None
+            limits.warn_of_piles(parts["value"].label, y[y != other], side, own)
+    flipped = response.left_flagged or set(known) == {"left"}
+    upper = known.get("left" if flipped else "right")
+    return {
+        "y": y,
+        "event": event if upper is None else y != upper,
+        "sign": -1.0 if flipped else 1.0,
+        "limit": upper,
+        "lower": None if flipped else known.get("left"),
+    }
+
+
+def _events(response: Response, columns: Columns, index: pd.Index) -> Array:
+    flag = response.parts["event"]
+    event = event_flags(response.sources["event"], flag(columns), index)
+    if flag.column is not None:
+        warn_if_named_for_censoring(flag.column, event)
+    with quiet():
+        sides = [np.asarray(side(columns)) for side in response.threshold]
+    if sides and all(side.dtype.kind in "fi" for side in sides):
+        y, limit = np.broadcast_arrays(*sorted(sides, key=np.ndim, reverse=True))
+        if y.ndim == 1 and np.isfinite(y).all() and (near := limits.rounded_off(y, limit)).any():
+            warn(
+                f"In {flag.label!r}, {near.sum():,} rows miss equality only by rounding, such as "
+                f"{y[near][0].item()!r} and {limit[near][0].item()!r}. If they lie at a limit, "
+                "write Censored(y, left=limit) or right=limit, which allows for rounding."
+            )
+    return event
+
+
+def _at_limit(
+    response: Response, y: Array, side: str, limit: Array, index: pd.Index, precision: float
+) -> Array:
+    """The values, with those that lie at this limit but for rounding put exactly at it."""
+    label = response.parts["value"].label
+    y = np.where(limits.within_precision(y, limit, precision), limit, y)
+    near = limits.rounded_off(y, limit)
+    if near.any():
+        warn(
+            f"{near.sum():,} rows are taken as censored at the {side} limit, since they miss it "
+            f"only by rounding, such as {y[near][0].item()!r} for {limit[near][0].item()!r}. If "
+            "they were observed, flag the censored rows yourself with Surv(value, event)."
+        )
+        y = np.where(near, limit, y)
+    beyond = y < limit if side == "left" else y > limit
+    if beyond.any():
+        bound = "pmax" if side == "left" else "pmin"
+        raise InputError(
+            f"{label!r} lies beyond its {side} limit in {rows_text(index, beyond)}. Is the limit "
+            "on the response's scale? To censor those rows at it, write "
+            f"{bound}({response.sources['value']}, {response.sources[side]})."
+        )
+    return y

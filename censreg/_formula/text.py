@@ -1,0 +1,145 @@
+"""Text that may not be what it seems: spoilt numbers, and levels that are one but for spelling."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, listing, warn
+from .._types import Array
+from .tokens import written
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?|\d\d?[/.]\d\d?[/.](\d\d){1,2}")
+_NEARLY_A_NUMBER = re.compile(
+    r"(ND)?[<>=\u2264\u2265$\u20ac\u00a3(\s]*[-+\u2212]?[\d.,'\u2019\s]*\d\s*[%$\u20ac\u00a3)]?"
+)
+_RANGE = re.compile(r"\d\s*%?\s*(-|\u2013|to)\s*[<$\u20ac\u00a3]*\d")
+_BOUND = re.compile(r"[<>\u2264\u2265]")
+_BELOW = r"(?i)<|\u2264|^(?:n\.?d\.?$|bdl|blq|bql|bloq|lod|loq|below|no[nt].?detect|undetect)"
+_ABOVE = r"(?i)>|\u2265|^(?:tntc|alq|above)"
+_MISSING_CODE = re.compile(r"(?i)\W*|\W*(n\W?a|nan|null|none|missing|unknown|\.[a-z])\W*|#.*")
+_MOST_CLASSES = 12
+
+
+def refuse_spoilt_numbers(name: str, read: list[Any], counts: Array) -> None:
+    """`read` holds a column's distinct values, as numbers where they spell one."""
+    words = [value for value in read if isinstance(value, str)]
+    if all(_DATE.fullmatch(word) or not word for word in words) and any(words):
+        dates = f"pd.to_datetime(data[{name!r}])"
+        raise InputError(
+            f"Column {name!r} holds dates as text ({listing(words, 2)}). Convert it to a number, "
+            f"as in ({dates} - pd.Timestamp('2000-01-01')).dt.days, with dayfirst=True if the day "
+            f"comes first. If it is a factor, write C({written(name)})."
+        )
+    if is_mostly_numbers(read, counts):
+        raise InputError(
+            f"Column {name!r} is mostly numbers, but also holds {listing(words)}. "
+            f"{causes_text(name, words)} If it is a factor, write C({written(name)})."
+        )
+
+
+def is_mostly_numbers(read: list[Any], counts: Array) -> bool:
+    words = [value for value in read if isinstance(value, str)]
+    numeric = np.array(
+        [not isinstance(v, str) or bool(_NEARLY_A_NUMBER.fullmatch(v)) for v in read]
+    )
+    bounds = len(words) == len(read) and all(_BOUND.match(word) or not word for word in words)
+    if numeric.sum() <= _MOST_CLASSES // 2 and (bounds or any(map(_RANGE.search, words))):
+        return False  # classes such as "<=20", "20-50" and ">50"
+    non_detects = len(words) < len(read) and all(re.search(_BELOW, word) for word in words)
+    return bool(non_detects or np.average(numeric, weights=counts) > 0.5 or numeric.mean() > 0.5)
+
+
+def causes_text(name: str, words: list[str]) -> str:
+    """What each kind of word among numbers is likely to be, and how to read it."""
+    values = f"data[{name!r}]"
+    below = [word for word in words if re.search(_BELOW, word)]
+    above = [word for word in words if re.search(_ABOVE, word)]
+    rest = [word for word in words if word not in {*below, *above}] if below or above else words
+    codes = [word for word in rest if _MISSING_CODE.fullmatch(word)]
+    dressed = [word for word in rest if _NEARLY_A_NUMBER.fullmatch(word)]
+    causes = [_limits_advice(values, below, above)] if below or above else []
+    if any(re.search(r"\d,\d", word) for word in words):
+        causes.append(
+            "Commas: read the file with decimal=',' if they mark decimals, or with thousands=',' "
+            "if they mark thousands."
+        )
+    if any(re.search(r"[^\d.,+-]", word) for word in dressed):
+        causes.append(
+            "Units or separators: if the decimal mark is a point and no bracket means a minus, "
+            f"set {values} = {values}.replace(r'[^\\d.eE+-]', '', regex=True)."
+        )
+    if codes:
+        causes.append(f"Codes for missing values: read the file with na_values={codes[:20]}.")
+    if name in words:
+        causes.append(f"A repeated header: set data = data[{values} != {name!r}].")
+    if len(rest) > len(codes) + len(dressed) + (name in words):
+        causes.append(
+            "Replace other text by the number that it means, or by NaN if the value is unknown; "
+            "a value known to lie beyond a limit is censored, not missing."
+        )
+    return " ".join(causes)
+
+
+def _limits_advice(values: str, below: list[str], above: list[str]) -> str:
+    steps = [
+        f"text = {values}.astype(str).str.strip()",
+        r"data['value'] = text.str.extract(r'(-?\.?\d[\d.]*(?:[eE][-+]?\d+)?)')[0].astype(float)",
+    ]
+    for flag, words, sign in (("below", below, "<"), ("above", above, ">")):
+        if words:
+            marks = {sign} if any(sign in word for word in words) else set()
+            marks |= {re.escape(re.sub(r"[\d.\s]*\d$", "", w)) for w in words if sign not in w}
+            steps.append(f"data[{flag!r}] = text.str.contains({'|'.join(sorted(marks))!r})")
+    if bare := [word for word in (*below, *above) if not re.search(r"\d", word)]:
+        steps.append(f"data['value'] = data['value'].mask(text.isin({bare}), limit)")
+    response = "Surv(value, !below, type='left')" if below else "Surv(value, !above)"
+    if below and above:
+        response = (
+            "Censored(value, left=ifelse(below, value, -Inf), right=ifelse(above, value, Inf))"
+        )
+    known = ", where limit is the laboratory's" if bare else ""
+    return (
+        f"Detection limits: these rows are censored, so keep them. Run `{'; '.join(steps)}`"
+        f"{known}. The response is then {response}."
+    )
+
+
+def _spelling(text: str) -> str:
+    folded = unicodedata.normalize("NFKC", text).casefold()
+    return " ".join(re.sub("[\u200b\ufeff]", "", folded).split()).removesuffix(".")
+
+
+def warn_of_doubtful_levels(name: str, values: pd.Series, is_term: bool) -> None:
+    """Check a cleaned factor. `is_term` says that it stands in the formula as it is."""
+    levels = list(values.dropna().unique())
+    alike: dict[str, list[str]] = {}
+    for level in levels:
+        if isinstance(level, str):
+            alike.setdefault(_spelling(level), []).append(level)
+    if groups := [group for group in alike.values() if len(group) > 1]:
+        shown = "; ".join(
+            " and ".join(map(ascii if _look_the_same(g) else repr, g)) for g in groups[:5]
+        )
+        merged = {other.strip(): g[0].strip() for g in groups[:5] for other in g[1:]}
+        warn(
+            f"Column {name!r} has levels that differ only in spelling: {shown}. They count as "
+            f"different. To merge them, set data[{name!r}] = "
+            f"data[{name!r}].str.strip().replace({merged!a})."
+        )
+    if is_term and isinstance(values.dtype, pd.CategoricalDtype):
+        numbers = sum(isinstance(level, int | float | np.number) for level in levels)
+        if numbers >= 10 or 2 < numbers < len(levels):
+            warn(
+                f"Column {name!r} is a Categorical of numbers, as a value label in a Stata or SPSS "
+                f"file makes it, so each of its {len(levels):,} values gets a coefficient. Write "
+                f"as.numeric({written(name)}) for one slope, or C({written(name)}) for the factor."
+            )
+
+
+def _look_the_same(texts: list[str]) -> bool:
+    return len({unicodedata.normalize("NFKC", text) for text in texts}) < len(texts)
