@@ -27,9 +27,13 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
         )
     if not all(isinstance(column, str) for column in frame.columns):
         frame = frame.set_axis([str(column) for column in frame.columns], axis=1)
-    if not getattr(frame.index.dtype, "isnative", True):
+    if _is_swapped(frame.index.dtype):
         frame = frame.set_axis(pd.Index(_plain_column(frame.index.to_numpy())), axis=0)
     return frame
+
+
+def _is_swapped(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and not dtype.isnative  # no Categorical calls itself native
 
 
 def _library(value: Any) -> str:
@@ -129,7 +133,7 @@ def _from_polars(values: Any) -> Any:
 
 def _readable(values: pd.Series) -> pd.Series:
     """Mend what a reader can leave inside a pandas frame."""
-    if not getattr(values.dtype, "isnative", True):
+    if _is_swapped(values.dtype):
         return pd.Series(_plain_column(values.to_numpy()), values.index, name=values.name)
     is_grouped = isinstance(values.dtype, pd.CategoricalDtype)
     if values.dtype == object or is_grouped:

@@ -103,6 +103,12 @@ def test_every_kind_of_missing_value_is_dropped(frame, name, column):
     same_fit(CONVERSIONS[name](with_gap(frame.convert_dtypes(), column)), frame.drop(4))
 
 
+def test_a_categorical_keeps_its_order_and_stays_a_factor(frame):
+    frame["k"] = pd.Categorical(frame.age % 3, [2, 0, 1])
+    res = censreg.fit("Surv(y, d) ~ k", frame, "tobit")
+    assert list(res.params.index) == ["Intercept", "k[T.0]", "k[T.1]"]
+
+
 def test_numbers_as_text_still_make_a_factor_on_request(frame):
     res = same_fit(
         frame.assign(k=(8 + frame.age % 3).astype(str)),
