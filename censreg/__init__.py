@@ -5,7 +5,7 @@ The public interface is the names in ``__all__``. Modules that start with an und
 
 from . import datasets, simulate
 from ._api import compare, fit, fit_quantiles, methods
-from ._censoring.models import Beran, KaplanMeier, KnownLimits, Strata
+from ._censoring.models import Beran, KaplanMeier, KnownLimits, RiskScore, Strata
 from ._errors import CensregError, CensregWarning
 from ._results.quantiles import QuantileResults
 from ._results.result import Result
@@ -20,6 +20,7 @@ __all__ = [
     "KnownLimits",
     "QuantileResults",
     "Result",
+    "RiskScore",
     "Strata",
     "compare",
     "datasets",

@@ -7,16 +7,12 @@ from collections import ChainMap, Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ._censoring.fitted import check_model
-from ._errors import InputError, check_count, check_number, recording
-from ._estimators.registry import METHODS, Method, lookup
-from ._fitting.fit import Fit, estimate
-from ._formula.prepare import prepare
-from ._inference.parallel import check_jobs
-from ._inference.replicates import Plan
+from ._checks.assessment import Assessment
+from ._errors import InputError, check_number
+from ._estimators.registry import METHODS, lookup
+from ._fitting.request import COMMON, Request, run
 from ._results.compare import Comparison
 from ._results.quantiles import QuantileResults
 from ._results.result import Result
@@ -82,9 +78,8 @@ def fit(
     >>> round(res.objective, 7)
     0.2596872
     """
-    common = {"weights": weights, "cluster": cluster, "context": context, "se": se}
-    common |= {"n_boot": n_boot, "seed": seed, "n_jobs": n_jobs, "progress": progress}
-    return Result(_fit(formula, data, lookup(method), [options], common)[0])
+    request = Request(weights, cluster, se, n_boot, seed, n_jobs, progress, context)
+    return _results(formula, data, method, [options], request)[0]
 
 
 def fit_quantiles(
@@ -122,58 +117,21 @@ def fit_quantiles(
     levels = [round(check_number("tau", tau, 0, 1), 12) for tau in given]
     if not levels or len(set(levels)) < len(levels):
         raise InputError(f"taus must be one or more different quantiles, not {levels}.")
-    common = {name: options.pop(name, default) for name, default in _COMMON.items()}
+    request = Request(**{name: options.pop(name) for name in COMMON if name in options})
     each = [{**options, "tau": tau} for tau in levels]
-    return QuantileResults(_fit(formula, data, lookup(method), each, common))
+    return QuantileResults(_results(formula, data, method, each, request))
 
 
-_COMMON: dict[str, Any] = fit.__kwdefaults__ or {}
-
-
-def _fit(
-    formula: str,
-    data: Any,
-    method: Method,
-    each_options: Sequence[dict[str, Any]],
-    common: dict[str, Any],
-) -> list[Fit]:
-    options, caller = each_options[0], sys._getframe(2)
-    method.check_options(options, ["method", *_COMMON])
-    check_model(options.get("censoring"))
-    plan = _plan(method, common)
-    with recording() as doubts:
-        sample, record = prepare(
-            formula,
-            data,
-            weights=common["weights"],
-            cluster=common["cluster"],
-            panel=options.get("panel"),
-            conditioning=getattr(options.get("censoring"), "variables", ()),
-            context=common["context"],
-            caller=ChainMap(dict(caller.f_locals), caller.f_globals),
-        )
-    record.warnings = list(dict.fromkeys(doubts))
-    return estimate(method, each_options, sample, record, plan)
-
-
-def _plan(method: Method, common: dict[str, Any]) -> Plan:
-    kind, seed, progress = method.check_se(common["se"]), common["seed"], common["progress"]
-    clustered = common["cluster"] is not None
-    if kind == "analytic" and (clustered or common["weights"] is not None):
-        kind = "robust"  # the information alone is wrong for sampling weights and for clusters
-    if kind == "conditional" and clustered:
-        raise InputError("se='conditional' treats rows as independent. Use se='bootstrap'.")
-    if progress not in (None, True, False):
-        raise InputError(f"progress must be True, False or None, not {progress!r}.")
-    if seed is None or isinstance(seed, np.random.Generator):
-        seed = np.random.default_rng(seed).integers(2**31)
-    return Plan(
-        kind,
-        check_count("n_boot", common["n_boot"], 2),
-        check_count("seed", seed, 0),
-        check_jobs(common["n_jobs"]),
-        None if progress is None else bool(progress),
-    )
+def _results(
+    formula: str, data: Any, method: str, each_options: Sequence[dict[str, Any]], request: Request
+) -> list[Result]:
+    frame = sys._getframe(2)
+    caller = ChainMap(dict(frame.f_locals), frame.f_globals)
+    fits = run(formula, data, lookup(method), each_options, request, caller)
+    assessments = list(map(Assessment, fits))
+    for assessment in assessments:
+        assessment.announce(assessment.early)
+    return list(map(Result, assessments))
 
 
 def compare(results: Iterable[Result] | Mapping[Any, Result]) -> Comparison:
@@ -208,7 +166,7 @@ def compare(results: Iterable[Result] | Mapping[Any, Result]) -> Comparison:
         labels = [one.method + ("" if one.tau in (None, 0.5) else f" {one.tau:g}") for one in fits]
     counts = Counter(labels)
     labels = [f"{label} ({k})" if counts[label] > 1 else label for k, label in enumerate(labels, 1)]
-    return Comparison(dict(zip(labels, fits, strict=True)))
+    return Comparison({label: one._coefficients for label, one in zip(labels, fits, strict=True)})
 
 
 def methods() -> pd.DataFrame:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from ._types import Array
 
 TIE = 1e-10
 """Standardised values closer than this count as equal."""
+FEATHER = 1e-6
+"""A weight that lets rows fix a coefficient of their own, and is too light to move any other."""
 MAD_TO_SD = 1 / 0.6744897501960817
 
 
@@ -47,6 +49,11 @@ class Sample:
     variables: dict[str, Array]
     """Columns to smooth or stratify over, unsorted; factors as integer codes."""
     formula_variables: list[str]
+    idle: Array | None = None
+    """1 or -1 for the rows of a level without events, censored above or below; 0 for the rest.
+
+    They say nothing of any other coefficient, so they enter as events of `FEATHER` weight.
+    """
 
     @property
     def n(self) -> int:
@@ -60,6 +67,29 @@ class Sample:
     def observed(self) -> Array:
         """Which rows are censored on neither side."""
         return self.event if self.lower is None else self.event & (self.y > self.lower)
+
+    @property
+    def active_weights(self) -> Array:
+        """The weights, with 0 for idle rows."""
+        return self.weights if self.idle is None else self.weights * (self.idle == 0)
+
+    @property
+    def sides(self) -> Array:
+        """1 where the user's response is right-censored, -1 where left-censored, or else 0."""
+        sides = np.where(self.event, self.observed - 1, 1)
+        return int(self.sign) * (sides if self.idle is None else sides + self.idle)
+
+    def slopes_design(self) -> Array:
+        """The whitened design without its constant, if it has one."""
+        if self.constant is None:
+            return self.XT
+        return np.linalg.svd((self.factor @ self.constant)[None])[2][1:] @ self.XT
+
+    def subset(self, rows: Array) -> Sample:
+        """Some of the sorted rows, in the same coordinates."""
+        by_row = ("y", "event", "weights", "upper", "lower", "cluster", "panel", "order", "idle")
+        parts = {name: v[rows] for name in by_row if (v := getattr(self, name)) is not None}
+        return replace(self, XT=self.XT.take(rows, axis=1), **parts)
 
     def event_design(self) -> Array:
         """The design whose rank over the events decides what is identified, (p, n).
@@ -138,10 +168,21 @@ class Sample:
 
     def unidentified(self, gram: Array) -> list[str]:
         """Name the coefficients that a singular (p, p) whitened Gram matrix leaves free."""
-        values, vectors = np.linalg.eigh(gram)
-        free = self.unwhitener @ vectors[:, values <= 1e-10 * max(values[-1], 1.0)]
-        moved = np.abs(free).sum(axis=1) > 1e-6 * np.linalg.norm(self.unwhitener, axis=1)
-        return [name for name, loose in zip(self.names, moved, strict=True) if loose]
+        loose = outside(self.unwhitener, free_directions(gram))
+        return [name for name, free in zip(self.names, loose, strict=True) if free]
+
+
+def free_directions(gram: Array) -> Array:
+    """An orthonormal basis, (p, k), of what a whitened Gram matrix, over n, leaves free."""
+    values, vectors = np.linalg.eigh(gram)
+    return vectors[:, values <= 1e-10 * max(values[-1], 1.0)]
+
+
+def outside(combinations: Array, free: Array) -> Array:
+    """Which of (m, p) whitened combinations of the coefficients move along `free` directions."""
+    if not free.size:
+        return np.zeros(len(combinations), bool)
+    return np.abs(combinations @ free).sum(axis=1) > 1e-6 * np.linalg.norm(combinations, axis=1)
 
 
 def cells(columns: Sequence[Array], n: int) -> Array:

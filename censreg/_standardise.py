@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ._errors import InputError, listing
-from ._sample import MAD_TO_SD, Sample, sorted_quantile
+from ._sample import FEATHER, MAD_TO_SD, Sample, free_directions, outside, sorted_quantile
 from ._solvers.base.linear import CHUNK, grams
 from ._types import Array
 
@@ -30,8 +30,38 @@ class Observations:
     formula_variables: list[str]
 
 
+MOST_IDLE = 0.25
+"""Levels without events are refused if they hold more than this share of the rows."""
+
+
 def standardise(rows: Observations) -> Sample:
     """Build the Sample, or explain why these rows cannot identify the coefficients."""
+    sample = _build(rows)
+    _check_nesting(sample)
+    events = grams(sample.event_design(), (sample.weights * sample.observed)[None])[0] / sample.n
+    loose = sample.unidentified(events)
+    if not loose:
+        return sample
+    idle = outside(sample.XT.T, free_directions(events))
+    if sample.panel is not None or idle.mean() > MOST_IDLE:
+        raise InputError(
+            f"The events do not identify {listing(loose)}: a factor level has no events, or a "
+            "term does not vary among them. Merge or drop that level or term."
+        )
+    return _with_idle_rows(rows, sample.unsorted(idle * sample.sides * int(sample.sign)))
+
+
+def _with_idle_rows(rows: Observations, idle: Array) -> Sample:
+    aside = idle != 0
+    limit = None if rows.limit is None else np.where(aside, rows.sign * np.inf, rows.limit)
+    lower = None if rows.lower is None else np.where(aside, -np.inf, rows.lower)
+    sample = _build(replace(rows, event=rows.event | aside, limit=limit, lower=lower))
+    aside = aside[sample.order]
+    weights = np.where(aside, FEATHER, sample.weights / sample.weights[~aside].mean())
+    return replace(sample, weights=weights, idle=idle[sample.order])
+
+
+def _build(rows: Observations) -> Sample:
     weights = rows.weights / rows.weights.max()
     weights /= weights.mean()
     X, names = rows.X, rows.names
@@ -70,7 +100,7 @@ def standardise(rows: Observations) -> Sample:
         return None if values is None else (values - centre) / scale
 
     cluster = rows.panel if rows.cluster is None else rows.cluster
-    sample = Sample(
+    return Sample(
         y=(y - centre) / scale,
         event=event,
         XT=XT,
@@ -89,8 +119,6 @@ def standardise(rows: Observations) -> Sample:
         variables=rows.variables,
         formula_variables=rows.formula_variables,
     )
-    _check_identified(sample)
-    return sample
 
 
 def _check_counts(rows: Observations) -> None:
@@ -187,17 +215,9 @@ def _renumbered(groups: Array | None, order: Array) -> Array | None:
     return np.argsort(np.argsort(first))[codes]
 
 
-def _check_identified(sample: Sample) -> None:
+def _check_nesting(sample: Sample) -> None:
     if sample.panel is not None and sample.cluster is not None:
         cluster_of_unit = np.empty(sample.panel.max() + 1, np.int64)
         cluster_of_unit[sample.panel] = sample.cluster
         if (cluster_of_unit[sample.panel] != sample.cluster).any():
             raise InputError("Each panel unit must lie within one cluster. Use coarser clusters.")
-    loose = sample.unidentified(
-        grams(sample.event_design(), (sample.weights * sample.observed)[None])[0] / sample.n
-    )
-    if loose:
-        raise InputError(
-            f"The events do not identify {listing(loose)}: a factor level has no events, or a "
-            "term does not vary among them. Merge or drop that level or term."
-        )

@@ -13,6 +13,7 @@ from ._errors import DownloadError, InputError, MissingExtraError
 
 __all__ = [
     "fetch_smallcell",
+    "load_colon",
     "load_larynx",
     "load_lung",
     "load_mroz",
@@ -112,6 +113,31 @@ def load_veteran() -> pd.DataFrame:
         frame["celltype"], ["squamous", "smallcell", "adeno", "large"]
     )
     return _ready(frame, np.log10(frame["time"]), frame["status"])
+
+
+def load_colon() -> pd.DataFrame:
+    """Time to death in a trial of chemotherapy after surgery for colon cancer, 929 patients.
+
+    From Moertel et al. (1990), through `colon` of the R package survival (LGPL >= 2).
+
+    Returns
+    -------
+    DataFrame
+        `id`; `rx` (a factor: "Obs" for observation first, then "Lev" and "Lev+5FU"); `sex` (1
+        male); `age` (years); `obstruct`, `perfor` and `adhere` (1 if the tumour obstructed,
+        perforated or adhered); `nodes` (positive lymph nodes) and `node4` (more than four);
+        `differ` (1 well to 3 poorly differentiated); `extent` (of local spread, 1 to 4); `surg`
+        (1 for a long wait after surgery); `time` (days); `status` (1 dead, 0 censored);
+        ``y = log(time)``; ``d = status``.
+
+    Examples
+    --------
+    >>> int(load_colon()["d"].sum())
+    452
+    """
+    frame = _read("colon")
+    frame["rx"] = pd.Categorical(frame["rx"], ["Obs", "Lev", "Lev+5FU"])
+    return _ready(frame, np.log(frame["time"]), frame["status"])
 
 
 def load_larynx() -> pd.DataFrame:

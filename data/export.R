@@ -3,7 +3,8 @@
 data("larynx", package = "KMsurv")
 data("PSID1976", package = "AER")
 sets <- list(stanford_heart = survival::stanford2, lung = survival::lung,
-             veteran = survival::veteran, larynx = larynx, mroz = PSID1976)
+             veteran = survival::veteran, larynx = larynx, mroz = PSID1976,
+             colon = subset(survival::colon, etype == 2, -c(study, etype)))
 for (name in names(sets)) {
   write.csv(sets[[name]], file.path("data", paste0(name, ".csv")),
             row.names = FALSE, quote = FALSE, na = "")

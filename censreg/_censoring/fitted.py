@@ -13,15 +13,16 @@ from .._solvers.product_limits.curves import Curves, Places, flat_curves
 from .._solvers.product_limits.windowed import ProductLimit, Windows
 from .._types import Array
 from . import bandwidth
-from .models import Beran, KnownLimits, Model, Strata
+from .models import Beran, KnownLimits, Model, RiskScore, Strata
+from .risk_score import risk_scores
 from .windows import group_windows, kernel_windows
 
 
 def check_model(model: object) -> None:
     if model is not None and not isinstance(model, Model):
         raise InputError(
-            "censoring must be censreg.KaplanMeier(), censreg.Strata('arm'), censreg.Beran('age') "
-            f"or censreg.KnownLimits(), not {model!r}."
+            "censoring must be censreg.KaplanMeier(), censreg.Strata('arm'), censreg.Beran('age'), "
+            f"censreg.RiskScore() or censreg.KnownLimits(), not {model!r}."
         )
 
 
@@ -34,6 +35,7 @@ class Censoring:
         self.bandwidths: dict[str, float] = {}
         self.limit: Array | None = None
         self.cell = cells([], sample.n)
+        self.smooths = False
         self.description = "pooled Kaplan-Meier"
         if isinstance(model, KnownLimits):
             if sample.upper is None:
@@ -49,6 +51,15 @@ class Censoring:
             self.description = f"Kaplan-Meier in {count} strata of {', '.join(self.variables)}"
         elif isinstance(model, Beran):
             self._prepare_beran(model, events_too)
+        elif isinstance(model, RiskScore):
+            self._prepare_risk_score(model, events_too)
+
+    def _prepare_risk_score(self, model: RiskScore, events_too: bool) -> None:
+        self.variables = list(model.variables or self.sample.formula_variables)
+        scores = risk_scores(self.sample, model.variables, events_too)
+        if scores.size:
+            self.windows, self.smooths = kernel_windows(scores, self.cell, coarse=True)[0], True
+            self.description = f"Beran on a risk score of {', '.join(self.variables)}"
 
     def _prepare_beran(self, model: Beran, events_too: bool) -> None:
         self.variables = list(model.variables or self.sample.formula_variables)
@@ -61,6 +72,7 @@ class Censoring:
             )
             self.bandwidths = dict(zip(continuous, map(float, widths), strict=True))
             self.windows, lattice = self.smoothing_windows(widths)
+            self.smooths = True
             how = ", cross-validated" if model.bandwidth == "cv" else ""
             parts[:0] = [f"{name} (bandwidth {h:.4g}{how})" for name, h in self.bandwidths.items()]
             if lattice:
@@ -79,6 +91,14 @@ class Censoring:
         """The formula's variables that this model leaves out."""
         return [name for name in self.sample.formula_variables if name not in self.variables]
 
+    def alike(self) -> Array:
+        """Groups of rows that this model gives nearly the same curve."""
+        if not self.bandwidths:
+            return self.windows.window
+        smoothed = self.sample.covariates(list(self.bandwidths))[0]
+        bins = [np.floor((x - x.min()) / self.bandwidths[k] * 2) for k, x in smoothed.items()]
+        return cells([self.cell, *bins], self.sample.n)
+
     @cached_property
     def windows(self) -> Windows:
         return group_windows(self.cell)
@@ -95,7 +115,7 @@ class Censoring:
     @property
     def size(self) -> int:
         """The floats in the largest array of one weight vector."""
-        return self.windows.rows.size if self.bandwidths else self.sample.n
+        return self.windows.rows.size if self.smooths else self.sample.n
 
     def curves(self, weights: Array) -> Curves:
         """S for each row of `weights`, (B, n)."""
@@ -124,6 +144,12 @@ class Censoring:
     def largest(self, weights: Array) -> Array:
         """The largest response with any weight in each row's window, (B, n)."""
         return self.sample.y[self.windows.last_rows(weights)].take(self.windows.window, axis=1)
+
+    def last_well_followed(self, curves: Curves, floor: float) -> Array:
+        """For each row, where its S falls below `floor`; inf if it never does. (B, n)."""
+        falls = np.where(curves.values < floor - 1e-12, curves.knots, np.inf)
+        first = np.minimum.reduceat(falls, curves.offsets[:-1], axis=1)[:, curves.window]
+        return first if curves.limit is None else np.minimum(first, curves.limit)
 
     def beyond_follow_up(self, fit: Array) -> Array:
         """Which fitted values lie where no response could have been seen."""

@@ -118,4 +118,37 @@ class Beran:
         object.__setattr__(self, "max_pairs", limit)
 
 
-Model = KaplanMeier | KnownLimits | Strata | Beran
+@dataclass(frozen=True, init=False)
+class RiskScore:
+    """Censoring that depends on many covariates, as when entry is staggered over the years.
+
+    A Cox model for the censoring times reduces the covariates to one score, and Beran's estimate
+    smooths over that. Time and memory are linear in the rows. Replicates keep the fit's score.
+
+    Parameters
+    ----------
+    *variables : str
+        Columns that make up the score; by default the terms of the formula's right side.
+
+    Examples
+    --------
+    >>> import censreg
+    >>> colon = censreg.datasets.load_colon()
+    >>> model = censreg.RiskScore()
+    >>> res = censreg.fit("Surv(y, d) ~ rx + age + nodes", colon, tau=0.25, censoring=model)
+    """
+
+    variables: tuple[str, ...]
+
+    def __init__(self, *variables: str) -> None:
+        object.__setattr__(self, "variables", _names("RiskScore", variables))
+
+
+Model = KaplanMeier | KnownLimits | Strata | Beran | RiskScore
+
+
+def as_code(model: Model) -> str:
+    """The call that makes this model."""
+    given = {name: value for name, value in vars(model).items() if value is not None}
+    arguments = [*map(repr, given.pop("variables", ())), *(f"{k}={v!r}" for k, v in given.items())]
+    return f"censreg.{type(model).__name__}({', '.join(arguments)})"

@@ -24,18 +24,19 @@ def group_windows(group: Array) -> Windows:
 
 
 def kernel_windows(
-    scaled: Array, cell: Array, max_pairs: int | None = None
+    scaled: Array, cell: Array, max_pairs: int | None = None, coarse: bool = False
 ) -> tuple[Windows, int | None]:
     """Epanechnikov windows over (n, k) variables in units of their bandwidths, within cells.
 
     Returns the windows, and the lattice's points to a bandwidth if exact ones would not fit.
+    `coarse` goes straight to the coarsest lattice.
     """
     from scipy.spatial import KDTree
 
     n = len(scaled)
     points = np.column_stack([scaled, 3.0 * cell])  # rows of different cells are never in reach
     tree = KDTree(points, balanced_tree=False)
-    for lattice in (None, *_LATTICES):
+    for lattice in _LATTICES[-1:] if coarse else (None, *_LATTICES):
         # Only the coarsest lattice may grow with n: by then a finer one buys little but memory.
         growing = 20 * n if lattice == _LATTICES[-1] else 0
         budget = max_pairs or max(2_000_000, growing)
@@ -51,7 +52,7 @@ def kernel_windows(
     raise InputError(
         f"Kernel windows over {scaled.shape[1]} continuous variables and {n:,} rows would hold "
         f"about {pairs:,.0f} pairs, past the limit of {budget:,}. Name fewer variables in Beran, "
-        "use Strata or method='peng_huang', which scale, or raise Beran(max_pairs=...)."
+        "use RiskScore() or Strata, which scale, or raise Beran(max_pairs=...)."
     )
 
 

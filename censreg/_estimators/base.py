@@ -5,14 +5,15 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._censoring.fitted import Censoring
-from .._censoring.models import KaplanMeier, Model
+from .._censoring.models import KaplanMeier, KnownLimits, Model
 from .._errors import InputError, check_choice, check_count, check_number
-from .._sample import Sample
+from .._sample import MAD_TO_SD, Sample, weighted_quantile
 from .._solvers.base.solution import Solutions
 from .._types import Array
 
@@ -21,12 +22,9 @@ RESAMPLING = ("bootstrap", "perturbation")
 
 @dataclass
 class Report:
-    """What a method has to say about its fit."""
+    """What a method measured in its fit. Judging the fit is left to `_checks`."""
 
     facts: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    """Notes grave enough to be raised as warnings too."""
     details: dict[str, Any] = field(default_factory=dict)
     """Numbers behind the facts, in the user's units."""
 
@@ -68,7 +66,21 @@ class Estimator(ABC):
         """The criterion at `beta` in the user's units, with any tuning as it was in `fit`."""
 
     def report(self, fit: Solutions, report: Report) -> None:  # noqa: B027
-        """Add this method's facts and notes."""
+        """Add this method's lines of the summary."""
+
+    def censoring_weights(self, fit: Solutions) -> Array | None:
+        """Each row's inverse probability weight, for a method that uses such weights."""
+        return None
+
+    @property
+    def informative(self) -> Array:
+        """The rows whose outcome the method sees in full. Each coefficient needs some."""
+        return self.sample.observed
+
+    @cached_property
+    def follow_up(self) -> Censoring:
+        """The censoring model, or for a method without one, what tells where follow-up ends."""
+        return self.censoring or Censoring(self.sample, limits_or_pooled(self.sample))
 
     @classmethod
     def solve_together(
@@ -124,6 +136,19 @@ class Estimator(ABC):
     def require_intercept(self) -> None:
         if self.sample.constant is None or self.sample.names[0] != "Intercept":
             raise InputError("This method needs an intercept. Remove the 0 or -1 from the formula.")
+
+
+def limits_or_pooled(sample: Sample) -> Model:
+    """Averaging over the censoring time is needless where the response states it."""
+    return KaplanMeier() if sample.upper is None else KnownLimits()
+
+
+def residual_scale(sample: Sample, beta: Array) -> float:
+    """The events' median absolute residual, scaled to be an s.d. under normality."""
+    seen = sample.observed
+    sizes = np.abs(sample.y - beta @ sample.XT)[seen]
+    scale = float(weighted_quantile(sizes, sample.weights[seen], 0.5)) * MAD_TO_SD
+    return scale if scale > 1e-6 else 1.0
 
 
 def is_efron(tail: Any) -> bool:

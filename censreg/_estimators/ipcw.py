@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._censoring.models import Model
 from .._errors import check_number
-from .._sample import MAD_TO_SD, TIE, Sample
+from .._sample import FEATHER, MAD_TO_SD, TIE, Sample
 from .._solvers.base.linear import ratio
 from .._solvers.base.solution import Solutions
 from .._solvers.product_limits.curves import Curves
 from .._solvers.quantile_exchange.vertex import minimise_quantile
 from .._types import Array
-from . import notes
 from .base import Estimator, Report, check_loss, is_efron
+
+_MOST_ROUNDS, _FEW_BEYOND = 20, 0.02
+"""Zhou's second step is repeated while more than this share of the fits pass the first caps."""
 
 
 class Ipcw(Estimator):
@@ -53,11 +53,8 @@ class Ipcw(Estimator):
         y, inverse = self._problem(fit)
         return self.mean(inverse * check_loss(y - beta @ self.sample.XT, self.level), 1)
 
-    def report(self, fit: Solutions, report: Report) -> None:
-        notes.follow_up(self.model, fit.beta[0], report)
-        notes.inverse_weights(self.sample, self._problem(fit)[1], report)
-        if "caps" not in fit.extra:
-            notes.unseen_tail(self.model, report)
+    def censoring_weights(self, fit: Solutions) -> Array:
+        return self._problem(fit)[1]
 
 
 class Zhou(Ipcw):
@@ -84,10 +81,9 @@ class Zhou(Ipcw):
 
     def _first_caps(self, weights: Array, curves: Curves) -> Array:
         """The largest observed time with ``S(t-) >= c1``: where S falls below `c1`, if it does."""
-        falls = np.where(curves.values < self.c1 - 1e-12, curves.knots, np.inf)
-        first = np.minimum.reduceat(falls, curves.offsets[:-1], axis=1)[:, curves.window]
-        caps = np.minimum(first, self.model.largest(weights))
-        return caps if curves.limit is None else np.minimum(caps, curves.limit)
+        return np.minimum(
+            self.model.last_well_followed(curves, self.c1), self.model.largest(weights)
+        )
 
     def _margin(self, weights: Array, fit: Array) -> Array:
         """The paper's rule, kept from vanishing when the covariates explain little."""
@@ -107,21 +103,37 @@ class Zhou(Ipcw):
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
         curves = self.model.curves(weights)
-        y, inverse = self._capped(curves, self._first_caps(weights, curves))
-        first = self._regress(y, weights * inverse, warm)
-        fit = first.beta @ self.sample.XT
+        ends = self._first_caps(weights, curves)
+        y, inverse = self._capped(curves, ends)
+        found = self._regress(y, weights * inverse, warm)
+        fit = found.beta @ self.sample.XT
         margin = self._margin(weights, fit)
-        caps = fit + margin[:, None]
-        y, inverse = self._capped(curves, caps)
-        second = self._regress(y, weights * inverse, first.beta)
-        status = np.maximum(first.status, second.status)
-        return replace(second, status=status, extra={"caps": caps, "c0": margin})
+        # Where the first caps cut no censored row short, follow-up covers the distribution.
+        short = (weights * ~self.sample.event * (y >= ends - TIE)).any(axis=1, keepdims=True)
+        ends = np.where(short, ends, np.inf)
+        beta, status, steps = found.beta, found.status, found.steps
+        caps, kept, going = np.empty_like(fit), np.empty(fit.shape, bool), np.arange(len(fit))
+        for _ in range(_MOST_ROUNDS):
+            caps[going] = np.minimum(fit[going] + margin[going, None], ends[going])
+            kept[going] = fit[going] < ends[going] - 1e-8
+            y, inverse = self._capped(curves.select(going), caps[going])
+            mass = weights[going] * inverse * np.where(kept[going], 1, FEATHER)
+            found = self._regress(y, mass, beta[going])
+            beta[going], steps[going] = found.beta, found.steps
+            status[going] = np.maximum(status[going], found.status)
+            before, fit[going] = fit[going], found.beta @ self.sample.XT
+            # Rows beyond the first caps bias step one inwards, so go on until the fit settles.
+            beyond = ((fit[going] >= ends[going] - 1e-8) | ~kept[going]) * weights[going]
+            moved = np.abs(fit[going] - before).mean(axis=1) > 0.02 * margin[going]
+            going = going[moved & (beyond.sum(axis=1) > _FEW_BEYOND * weights[going].sum(axis=1))]
+            if not going.size:
+                break
+        return Solutions(beta, status, steps, {"caps": caps, "kept": kept, "c0": margin})
 
     def _problem(self, fit: Solutions) -> tuple[Array, Array]:
         y, inverse = self._capped(self.model.fitted, fit.extra["caps"])
-        return y[0], inverse[0]
+        return y[0], (inverse * fit.extra["kept"])[0]
 
     def report(self, fit: Solutions, report: Report) -> None:
-        super().report(fit, report)
         report.details["c0"] = float(fit.extra["c0"][0]) * self.sample.scale
         report.facts["Caps"] = f"c1 = {self.c1:g}, c0 = {report.details['c0']:.3g}"

@@ -16,7 +16,6 @@ from .._solvers.iteration.fixed_point import Revision, iterate
 from .._solvers.product_limits.curves import Curves
 from .._solvers.product_limits.residuals import kaplan_meier
 from .._types import Array
-from . import notes
 from .base import Estimator, Report, is_efron
 
 _MAX_ITER = 1000
@@ -61,7 +60,6 @@ class Iterated(Estimator):
             report.facts["Cycle"] = f"none closed; the estimate is the mean of {length} iterates"
         elif length > 1:
             report.facts["Cycle"] = f"length {length}; the estimate is its mean"
-        notes.unseen_errors(self.sample, fit.beta[0], report)
 
 
 class BuckleyJames(Iterated):

@@ -18,8 +18,7 @@ from .._solvers.iteration.pairwise_loss import pair_derivatives
 from .._solvers.product_limits.residuals import Distribution, kaplan_meier
 from .._solvers.quantile_exchange import gehan
 from .._types import Array
-from .base import Estimator, Report
-from .rclad import limits_or_pooled
+from .base import Estimator, Report, limits_or_pooled
 
 
 class Pairs(Estimator):
@@ -70,15 +69,8 @@ class Pairs(Estimator):
         if self.sample.panel is not None:
             pairs = self.sizes @ (self.sizes - 1) // 2
             report.facts["Panel"] = f"{self.sizes.size:,} units, {pairs:,} pairs within them"
-            report.notes.append("Fixed effects are differenced out, so predictions leave them out.")
-            return
-        report.facts["Intercept"] = "Kaplan-Meier median of the residuals"
-        if self._errors(fit.beta[:, 1:], self.sample.weights[None]).leftover[0] > 0.5:
-            report.warnings.append(
-                "The residuals' Kaplan-Meier curve does not reach its median, so the intercept is "
-                "not identified: it is only a bound. The slopes are not affected."
-            )
-            report.details["unidentified"] = ["Intercept"]
+        else:
+            report.facts["Intercept"] = "Kaplan-Meier median of the residuals"
 
 
 class Gehan(Pairs):

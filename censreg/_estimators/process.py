@@ -7,14 +7,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._censoring.fitted import Censoring
-from .._censoring.models import KaplanMeier
 from .._errors import check_number
 from .._sample import Sample
 from .._solvers.base.solution import Solutions
 from .._solvers.quantile_exchange.walk import walk
 from .._types import Array
-from . import notes
 from .base import Estimator, Report
 
 
@@ -49,18 +46,13 @@ class PengHuang(Estimator):
         return self.mean(left * np.maximum(residuals, 0) + right * np.maximum(-residuals, 0), 1)
 
     def report(self, fit: Solutions, report: Report) -> None:
-        sample = self.sample
         report.facts["Grid"] = f"steps of {self.step:g} in tau"
-        if np.isfinite(fit.beta).all():
-            notes.follow_up(Censoring(sample, KaplanMeier()), fit.beta[0], report)
-            return
-        reached = round(sample.oriented(float(fit.extra["reached"][0])), 10)
-        report.details["reached"] = reached
-        report.warnings.append(
-            f"The data do not reach tau = {sample.oriented(self.level):g}: too much of the "
-            f"distribution is censored. The {'highest' if sample.sign > 0 else 'lowest'} quantile "
-            f"that can be estimated is tau = {reached:g}."
-        )
+        if not np.isfinite(fit.beta).all():
+            report.details["reached"] = self.reached(fit)
+
+    def reached(self, fit: Solutions) -> float:
+        """The last of the user's quantiles that the walk came to."""
+        return round(self.sample.oriented(float(fit.extra["reached"][0])), 10)
 
 
 class Portnoy(PengHuang):

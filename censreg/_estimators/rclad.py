@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from .._censoring.fitted import Censoring
-from .._censoring.models import KaplanMeier, KnownLimits, Model
+from .._censoring.models import KnownLimits, Model
 from .._progress import checkpoint
 from .._sample import Sample, sorted_quantile
 from .._solvers.base.linear import least_squares, ratio
@@ -16,17 +18,12 @@ from .._solvers.product_limits.curves import Curves, flat_curves
 from .._solvers.quantile_exchange.censored import minimise_censored
 from .._solvers.quantile_exchange.thinning import thinnings
 from .._types import Array
-from . import notes
-from .base import RESAMPLING, Estimator, Report
+from .base import RESAMPLING, Estimator, limits_or_pooled
 from .sandwich import censored_quantile_covariance
+from .tobit import Tobit
 
 RADIUS = 1.0
 """Edges are scanned while the fits' root mean square change is within this many scales."""
-
-
-def limits_or_pooled(sample: Sample) -> Model:
-    """Averaging over the censoring time is needless where the response states it."""
-    return KaplanMeier() if sample.upper is None else KnownLimits()
 
 
 class Rclad(Estimator):
@@ -68,7 +65,9 @@ class Rclad(Estimator):
         losses = np.array(
             [s.extra["loss"][0] if s.status[0] == CONVERGED else np.inf for s in found]
         )
-        return found[int(np.argmax(losses <= losses.min() + 1e-11 * self.sample.n))]
+        best = found[int(np.argmax(losses <= losses.min() + 1e-11 * self.sample.n))]
+        minima = [s.beta[0] for s in found if s.status[0] == CONVERGED]
+        return replace(best, extra={**best.extra, "minima": np.array([minima])})
 
     def _starts(self, curves: Curves, weights: Array) -> list[Array]:
         """Fits that outliers cannot drag away, biased in different ways by the censoring."""
@@ -82,18 +81,31 @@ class Rclad(Estimator):
         plain = (XT, y, np.ones(rows.size, bool), None, flat, flat.places(y))
         for mass in (weights, weights * inverse, weights * sample.observed[rows]):
             starts.append(minimise_censored(*plain, mass, self.level, starts[0], 0).beta[0])
-        return starts[1:] + starts[:1]
+        some = replace(sample.subset(rows), y=clipped, weights=weights[0])
+        return starts[1:] + starts[:1] + self._likelihood_start(some)
 
-    def objective(self, beta: Array, fit: Solutions) -> float:
+    def _likelihood_start(self, some: Sample) -> list[Array]:
+        """Tobit's quantile, which alone among the starts can lie beyond follow-up."""
+        if some.observed.all():
+            return []
+        found = Tobit(some).solve(some.weights[None])
+        if found.status[0] != CONVERGED:
+            return []
+        beta, spread = found.beta[0, :-1], np.exp(found.beta[0, -1])
+        level = 0 if some.constant is None else some.factor @ some.constant
+        return [beta + spread * NormalDist().inv_cdf(self.level) * level]
+
+    def losses(self, beta: Array) -> Array:
+        """Each row's term of the objective, standardised."""
         sample, curves = self.sample, self.model.fitted
         u = beta @ sample.XT
         u = u if sample.lower is None else np.maximum(u, sample.lower)
         excess = np.maximum(curves.area(u) - curves.area(sample.y, self.model.places.at), 0)
         above = (1 - self.level) * self.model.inverse_weights(curves) * excess
-        return self.mean(self.level * np.maximum(sample.y - u, 0) + above, 1)
+        return self.level * np.maximum(sample.y - u, 0) + above[0]
 
-    def report(self, fit: Solutions, report: Report) -> None:
-        notes.follow_up(self.model, fit.beta[0], report)
+    def objective(self, beta: Array, fit: Solutions) -> float:
+        return self.mean(self.losses(beta), 1)
 
     def covariance(self, fit: Solutions, kind: str) -> Array:
         return censored_quantile_covariance(self.model, self.level, fit.beta[0])

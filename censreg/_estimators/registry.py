@@ -5,8 +5,8 @@ from __future__ import annotations
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Literal
 
 from .._errors import InputError, check_choice, listing, nearest
 from .._sample import Sample
@@ -17,6 +17,7 @@ from .iterated import BjA, BuckleyJames, Lam, Miller
 from .pairs import Gehan, Pairwise
 from .process import PengHuang, Portnoy
 from .rclad import Clad, Rclad
+from .rmst import Rmst
 from .step_functions import KhanTamer, Yang, Ying
 from .synthetic import BjB, BjC, Gc, Koul, Leurgans, Stute
 from .tobit import Tobit
@@ -29,6 +30,7 @@ QUANTILE, MEAN, CENTRE, MEDIAN, LOCATION = (
     "slopes, and the median",
     "conditional location",
 )
+RESTRICTED = "restricted mean"
 # What a method assumes of the errors,
 ANY_ERRORS = "may depend on x"
 LINEAR_BELOW = "may depend on x; all lower quantiles linear"
@@ -54,8 +56,10 @@ class Method:
     censoring: str
     source: str
     needs_limits: bool = False
-    bias: str | None = None
-    """Why the method is biased by construction, if it is. Every summary says so."""
+    needs_tail: Literal["response", "errors"] | None = None
+    """The distribution whose far end the method, or just its level, has to see."""
+    pulled_inward: bool = False
+    """Whether a quantile that is not reached draws the fit inwards, and so looks reached."""
 
     @cached_property
     def options(self) -> list[str]:
@@ -65,6 +69,11 @@ class Method:
     @property
     def independent_errors(self) -> bool:
         return self.errors in (INDEPENDENT, PARAMETRIC)
+
+    @property
+    def local(self) -> bool:
+        """Whether the method needs to see the response only around its fit."""
+        return self.estimates in (QUANTILE, CENTRE)
 
     def check_options(self, options: Mapping[str, Any], common: list[str]) -> None:
         for name in options:
@@ -79,7 +88,8 @@ class Method:
                 f"The options of {self.name!r} are {listing(self.options, 30)}."
             )
 
-    def check_se(self, se: Any) -> str:
+    def kind_of_error(self, se: Any, sampled: bool) -> str:
+        """`sampled` rows have weights or clusters, for which the information alone is wrong."""
         kinds = self.estimator.se_kinds
         others = [method.name for method in METHODS.values() if se in method.estimator.se_kinds]
         if others and se not in kinds:
@@ -87,7 +97,8 @@ class Method:
                 f"method={self.name!r} offers se={listing(kinds)}. "
                 f"se={se!r} is for {listing(others)}."
             )
-        return kinds[0] if se is None else check_choice("se", se, kinds)
+        kind = kinds[0] if se is None else check_choice("se", se, kinds)
+        return "robust" if kind == "analytic" and sampled else kind
 
     def build(self, sample: Sample, options: Mapping[str, Any]) -> Estimator:
         if sample.lower is not None and not self.estimator.two_limits:
@@ -107,47 +118,41 @@ class Method:
 
 _HKP = "Honoré, Khan and Powell (2002)"
 _CHAPTER = "the chapter on unequal censoring"
-_GC = (
-    "Smoothing the response flattens it near the ends of the covariates' range, so the slopes "
-    "are biased towards 0 and their intervals cover too seldom. method='leurgans' does not smooth."
-)
-_LAM = (
-    "Under censoring this method is inconsistent: it imputes too little, so its bias does not "
-    "shrink as the sample grows. method='buckley_james' corrects that."
-)
+_Inward = partial(Method, pulled_inward=True)
+_Response = partial(Method, needs_tail="response")
+_Errors = partial(Method, needs_tail="errors")
+_GC = "González-Manteiga and Cadarso-Suárez (1991)"
+_BJ = "Buckley and James (1979)"
 
 _TABLE = [
     Method("rclad", Rclad, QUANTILE, ANY_ERRORS, MODELLED, _HKP),
     Method("clad", Clad, QUANTILE, ANY_ERRORS, ANY_CENSORING, "Powell (1984, 1986)", True),
-    Method("ipcw", Ipcw, QUANTILE, ANY_ERRORS, MODELLED, f"{_HKP}; Zhou (2006)"),
-    Method("zhou", Zhou, QUANTILE, ANY_ERRORS, MODELLED, "Zhou (2006)"),
-    Method("ying", Ying, QUANTILE, ANY_ERRORS, MODELLED, "Ying, Jung and Wei (1995)"),
+    _Inward(
+        "ipcw", Ipcw, QUANTILE, ANY_ERRORS, MODELLED, f"{_HKP}; Zhou (2006)", False, "response"
+    ),
+    _Inward("zhou", Zhou, QUANTILE, ANY_ERRORS, MODELLED, "Zhou (2006)"),
+    _Inward("ying", Ying, QUANTILE, ANY_ERRORS, MODELLED, "Ying, Jung and Wei (1995)"),
     Method("yang", Yang, QUANTILE, INDEPENDENT, ANY_CENSORING, "after Yang (1999)"),
     Method("khan_tamer", KhanTamer, QUANTILE, ANY_ERRORS, ANY_CENSORING, "Khan and Tamer (2005)"),
     Method("portnoy", Portnoy, QUANTILE, LINEAR_BELOW, ANY_CENSORING, "Portnoy (2003)"),
     Method("peng_huang", PengHuang, QUANTILE, LINEAR_BELOW, ANY_CENSORING, "Peng and Huang (2008)"),
-    Method(
-        "buckley_james", BuckleyJames, MEAN, INDEPENDENT, ANY_CENSORING, "Buckley and James (1979)"
-    ),
-    Method("bj_a", BjA, MEAN, INDEPENDENT, SMOOTH, _CHAPTER),
-    Method("bj_b", BjB, MEAN, ANY_ERRORS, SMOOTH, _CHAPTER),
-    Method("bj_c", BjC, MEAN, ANY_ERRORS, SMOOTH, _CHAPTER),
-    Method("koul", Koul, MEAN, ANY_ERRORS, MODELLED, "Koul, Susarla and Van Ryzin (1981)"),
-    Method("leurgans", Leurgans, MEAN, ANY_ERRORS, MODELLED, "Leurgans (1987)"),
-    Method("miller", Miller, MEAN, INDEPENDENT, PARALLEL, "Miller (1976)"),
-    Method(
-        "lam", Lam, MEAN, INDEPENDENT, ANY_CENSORING, "Chatterjee and McLeish (1986)", bias=_LAM
-    ),
-    Method(
-        "gc", Gc, MEAN, ANY_ERRORS, SMOOTH, "González-Manteiga and Cadarso-Suárez (1991)", bias=_GC
-    ),
-    Method("stute", Stute, MEAN, ANY_ERRORS, MODELLED, "Stute (1993)"),
-    Method("hvk", Hvk, MEAN, LOCATION_SCALE, SMOOTH, "Heuchenne and Van Keilegom (2007)"),
+    _Errors("buckley_james", BuckleyJames, MEAN, INDEPENDENT, ANY_CENSORING, _BJ),
+    _Errors("bj_a", BjA, MEAN, INDEPENDENT, SMOOTH, _CHAPTER),
+    _Response("bj_b", BjB, MEAN, ANY_ERRORS, SMOOTH, _CHAPTER),
+    _Response("bj_c", BjC, MEAN, ANY_ERRORS, SMOOTH, _CHAPTER),
+    _Response("koul", Koul, MEAN, ANY_ERRORS, MODELLED, "Koul, Susarla and Van Ryzin (1981)"),
+    _Response("leurgans", Leurgans, MEAN, ANY_ERRORS, MODELLED, "Leurgans (1987)"),
+    _Errors("miller", Miller, MEAN, INDEPENDENT, PARALLEL, "Miller (1976)"),
+    _Errors("lam", Lam, MEAN, INDEPENDENT, ANY_CENSORING, "Chatterjee and McLeish (1986)"),
+    _Response("gc", Gc, MEAN, ANY_ERRORS, SMOOTH, _GC),
+    _Response("stute", Stute, MEAN, ANY_ERRORS, MODELLED, "Stute (1993)"),
+    _Errors("hvk", Hvk, MEAN, LOCATION_SCALE, SMOOTH, "Heuchenne and Van Keilegom (2007)"),
     Method("rstls", Rstls, CENTRE, SYMMETRIC, MODELLED, _HKP),
     Method("scls", Scls, CENTRE, SYMMETRIC, ANY_CENSORING, "Powell (1986)", True),
-    Method("gehan", Gehan, MEDIAN, INDEPENDENT, ANY_CENSORING, _HKP),
-    Method("pairwise", Pairwise, MEDIAN, INDEPENDENT, MODELLED, _HKP),
-    Method("tobit", Tobit, LOCATION, PARAMETRIC, ANY_CENSORING, "Tobin (1958)"),
+    _Errors("gehan", Gehan, MEDIAN, INDEPENDENT, ANY_CENSORING, _HKP),
+    _Errors("pairwise", Pairwise, MEDIAN, INDEPENDENT, MODELLED, _HKP),
+    _Errors("tobit", Tobit, LOCATION, PARAMETRIC, ANY_CENSORING, "Tobin (1958)"),
+    Method("rmst", Rmst, RESTRICTED, ANY_ERRORS, MODELLED, "Tian, Zhao and Wei (2014)"),
 ]
 METHODS = {method.name: method for method in _TABLE}
 

@@ -9,20 +9,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._censoring.fitted import Censoring
 from .._censoring.models import Model
 from .._errors import check_count
 from .._progress import checkpoint
-from .._sample import TIE, Sample
+from .._sample import Sample
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._solvers.step_search.khan_tamer_boxes import Boxes, BoxObjective
 from .._solvers.step_search.roots import near_roots
 from .._solvers.step_search.search import MANY_ROWS, Objective, quick_search, search, settle
 from .._solvers.step_search.ying_yang_equations import hazards_at_zero, survivor_scores
 from .._types import Array
-from . import notes
-from .base import Estimator, Report
-from .rclad import Rclad, limits_or_pooled, pilot
+from .base import Estimator, Report, residual_scale
+from .rclad import Rclad, pilot
 
 _FITS = 500_000
 """The most fitted values to hold at a time."""
@@ -49,10 +47,6 @@ class StepFunction(Estimator):
     def footprint(self) -> int:
         return max(super().footprint, 8 * self.sample.n)
 
-    @cached_property
-    def _follow_up(self) -> Censoring:
-        return self.censoring or Censoring(self.sample, limits_or_pooled(self.sample))
-
     def _of_coefficients(self, function: Callable[[Array], Array]) -> Callable[[Array], Array]:
         """A function of fits, (B, K, n), as one of coefficients, (B, K, p)."""
 
@@ -67,7 +61,7 @@ class StepFunction(Estimator):
 
     @cached_property
     def _pilot(self) -> tuple[Rclad, Array]:
-        return pilot(self._follow_up, self.sample.oriented(self.level))
+        return pilot(self.follow_up, self.sample.oriented(self.level))
 
     def _moves(self, weights: Array, scale: float) -> Array:
         """How far `rclad` moves under each weight vector, up to one residual scale."""
@@ -77,7 +71,7 @@ class StepFunction(Estimator):
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
         start = self._pilot[1] if self.start is None else self.start
-        scale = notes.residual_scale(self.sample, start)
+        scale = residual_scale(self.sample, start)
         if warm is None:
             return self._minimise(weights, start[None], scale, None)
         # A replicate redoes the start too. Begun at the estimate, it would stop at the nearest of
@@ -95,9 +89,6 @@ class StepFunction(Estimator):
     def objective(self, beta: Array, fit: Solutions) -> float:
         criterion = self.criterion(self.sample.weights[None])
         return float(self._of_coefficients(criterion)(beta[None, None])[0, 0])
-
-    def report(self, fit: Solutions, report: Report) -> None:
-        notes.follow_up(self._follow_up, fit.beta[0], report)
 
 
 def _sum_of_squares(equations: Callable[[Array], Array]) -> Objective:
@@ -141,15 +132,6 @@ class Equations(StepFunction):
             found.steps[missed] += again.steps
         return found
 
-    def report(self, fit: Solutions, report: Report) -> None:
-        super().report(fit, report)
-        if self.sample.n * self.objective(fit.beta[0], fit) > self.level * (1 - self.level) * 2:
-            report.warnings.append(
-                "The estimating equations have no root near the start: at best they miss by more "
-                "than their sampling error. Heavy ties or short follow-up do this; use "
-                "method='rclad'."
-            )
-
 
 class Ying(Equations):
     """Ying, Jung and Wei (1995), as in Honoré, Khan and Powell (2002), equation 2.23."""
@@ -167,16 +149,6 @@ class Ying(Equations):
         return lambda fits: (
             survivor_scores(fits, sample.y, shares, curves, self.level) @ sample.XT.T
         )
-
-    def report(self, fit: Solutions, report: Report) -> None:
-        super().report(fit, report)
-        u = fit.beta[0] @ self.sample.XT
-        lost = float(np.average(self.model.fitted.before(u)[0] == 0, weights=self.sample.weights))
-        if 0.01 < lost <= notes.BEYOND_ESTIMATED + TIE:
-            report.notes.append(
-                f"{lost:.0%} of the fits lie where everything is censored, which biases this "
-                "method. method='rclad' allows for such rows."
-            )
 
 
 class Yang(Equations):
@@ -237,21 +209,4 @@ class KhanTamer(StepFunction):
         return BoxObjective(self.boxes, self.sample.y, self.sample.event, weights, self.level)
 
     def report(self, fit: Solutions, report: Report) -> None:
-        super().report(fit, report)
-        boxes = self.boxes
-        report.facts["Boxes"] = f"{boxes.used:,}"
-        if boxes.used < boxes.total:
-            report.notes.append(
-                f"The objective uses a seeded sample of {boxes.used:,} of the {boxes.total:,} "
-                "boxes. Raise max_boxes= for more."
-            )
-        if not boxes.on_a_line and boxes.size > 30 and boxes.members.size < 3 * boxes.used:
-            report.warnings.append(
-                "With this many variables most boxes hold only their own corners, so the objective "
-                "says little. Use fewer variables, or method='peng_huang'."
-            )
-        if self.objective(fit.beta[0], fit) == 0 and not self.sample.event.all():
-            report.warnings.append(
-                "The objective is 0 over a whole region, so the data only bound the coefficients. "
-                "The estimate is the middle of that region."
-            )
+        report.facts["Boxes"] = f"{self.boxes.used:,}"

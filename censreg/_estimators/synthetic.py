@@ -11,7 +11,7 @@ from .._censoring import bandwidth
 from .._censoring.fitted import Censoring
 from .._censoring.models import Beran, Model
 from .._censoring.windows import smoother
-from .._errors import InputError, check_number, listing
+from .._errors import InputError, check_number
 from .._sample import Sample
 from .._solvers.base.linear import least_squares, ratio
 from .._solvers.base.solution import Solutions
@@ -19,7 +19,6 @@ from .._solvers.product_limits.curves import Curves
 from .._solvers.product_limits.local_means import hidden_means, means_beyond
 from .._solvers.product_limits.windowed import ProductLimit
 from .._types import Array
-from . import notes
 from .base import Estimator, Report, is_efron
 
 
@@ -48,9 +47,6 @@ class Synthetic(Estimator):
     def objective(self, beta: Array, fit: Solutions) -> float:
         return self.mean((fit.extra["response"] - beta @ self.sample.XT) ** 2, 2)
 
-    def report(self, fit: Solutions, report: Report) -> None:
-        notes.unseen_tail(self.model, report)
-
 
 class Koul(Synthetic):
     """Koul, Susarla and Van Ryzin (1981): ``d y / S(y-)``."""
@@ -70,13 +66,8 @@ class Koul(Synthetic):
         inverse = self.model.inverse_weights(self.model.curves(weights))
         return zero + inverse * self.kept * (self.sample.y - zero)
 
-    def report(self, fit: Solutions, report: Report) -> None:
-        notes.inverse_weights(self.sample, self.model.inverse_weights(self.model.fitted)[0], report)
-        super().report(fit, report)
-        report.notes.append(
-            "This estimator is not shift-equivariant: adding a constant to the response, or "
-            "changing the unit of a logged time, changes the slopes."
-        )
+    def censoring_weights(self, fit: Solutions) -> Array:
+        return self.model.inverse_weights(self.model.fitted)[0]
 
 
 class Gc(Koul):
@@ -107,7 +98,6 @@ class Gc(Koul):
 
     def report(self, fit: Solutions, report: Report) -> None:
         report.facts["Response smoothed"] = self.smoothing.description.replace("Beran on", "over")
-        super().report(fit, report)
 
 
 def _second_smoother(sample: Sample, given: float | None, max_pairs: int | None) -> Censoring:
@@ -151,9 +141,8 @@ class Stute(Synthetic):
     def objective(self, beta: Array, fit: Solutions) -> float:
         return self.mean(fit.extra["inverse"] * (self.sample.y - beta @ self.sample.XT) ** 2, 2)
 
-    def report(self, fit: Solutions, report: Report) -> None:
-        notes.inverse_weights(self.sample, fit.extra["inverse"][0], report)
-        super().report(fit, report)
+    def censoring_weights(self, fit: Solutions) -> Array:
+        return fit.extra["inverse"][0]
 
 
 class LocalImputation(Synthetic):
@@ -172,16 +161,6 @@ class LocalImputation(Synthetic):
                 "windows, and known limits have none. Use Beran or Strata, or method='bj_a'."
             )
         self.product_limit = ProductLimit(self.model.windows, sample.y, sample.event)
-
-    def report(self, fit: Solutions, report: Report) -> None:
-        super().report(fit, report)
-        ignored = self.model.ignored
-        if ignored and not self.sample.event.all():
-            report.warnings.append(
-                "This method imputes from the rows in each window of the censoring model, which "
-                f"ignores {listing(ignored)}. That pulls their effects towards 0. Use "
-                "censoring=Beran(), or method='bj_a' or 'buckley_james'."
-            )
 
     @abstractmethod
     def impute(self, weights: Array, survivor: Curves, tops: Array) -> Array:

@@ -83,6 +83,13 @@ class Tobit(Estimator):
         precision = found.beta[:, -1:]
         return replace(found, beta=np.hstack([found.beta[:, :-1] / precision, -np.log(precision)]))
 
+    def row_scores(self, fit: Solutions) -> tuple[Array, Array, Array]:
+        """Each row's residual over sigma, and its scores for its location and for log(sigma)."""
+        natural = _natural(fit.beta[0])
+        z = natural[-1] * self.sample.y - natural[:-1] @ self.sample.XT
+        slope = self._terms(natural[None], slice(None))[1, 0]
+        return z, -slope * natural[-1], -slope * z - self.observed
+
     def covariance(self, fit: Solutions, kind: str) -> Array:
         sample, natural = self.sample, _natural(fit.beta[0])
         covariance = np.linalg.inv(self._derivatives(natural[None], sample.weights[None])[2][0])

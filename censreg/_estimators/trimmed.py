@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,16 @@ import numpy as np
 from .._censoring.models import KnownLimits, Model
 from .._sample import Sample
 from .._solvers.base.linear import grams
-from .._solvers.base.solution import Solutions
+from .._solvers.base.solution import CONVERGED, Solutions
 from .._solvers.iteration.newton import Derivatives, newton, summed_over_rows
 from .._solvers.product_limits.curves import Curves
 from .._types import Array
-from . import notes
-from .base import Estimator, Report
-from .rclad import limits_or_pooled, pilot
+from .base import Estimator, limits_or_pooled, residual_scale
+from .rclad import pilot
+
+RADIUS = 2.0
+"""A minimum more than this many residual scales from the median fit has run away."""
+_MOST_STEPS = 200
 
 
 class Rstls(Estimator):
@@ -55,20 +60,41 @@ class Rstls(Estimator):
         start = self.start if warm is None else warm
         if start is None:
             _, start = pilot(self.model)
+
+        def evaluate(beta: Array, active: Array) -> Derivatives:
+            return self._derivatives(beta, curves.select(active), weights[active])
+
         # Short steps keep the descent from leaping onto the flat beyond follow-up.
         longest = 0.5 * max(1.0, float(np.average(np.abs(sample.y), weights=sample.weights)))
-        return newton(
-            lambda beta, active: self._derivatives(beta, curves.select(active), weights[active]),
-            np.tile(start, (len(weights), 1)),
-            longest=longest,
-        )
+        found = newton(evaluate, np.tile(start, (len(weights), 1)), longest=longest)
+        radius = RADIUS * residual_scale(sample, start)
+        away = np.linalg.norm(found.beta - start, axis=1) > radius
+        if away.any():
+            found.beta[away] = _nearest_to_a_root(evaluate, np.flatnonzero(away), start, radius)
+            found.status[away] = CONVERGED
+        return replace(found, extra={"no_root": away})
 
     def objective(self, beta: Array, fit: Solutions) -> float:
         loss = self._derivatives(beta[None], self.model.fitted, self.sample.weights[None])[0]
         return float(loss[0]) * self.sample.scale**2
 
-    def report(self, fit: Solutions, report: Report) -> None:
-        notes.follow_up(self.model, fit.beta[0], report, quantile=False)
+
+def _nearest_to_a_root(
+    evaluate: Callable[[Array, Array], Derivatives], active: Array, start: Array, radius: float
+) -> Array:
+    """Powell's iteration, stopped where its step is shortest or before it leaves the `radius`."""
+    beta = np.tile(start, (active.size, 1))
+    score, going = evaluate(beta, active)[1], np.arange(active.size)
+    for _ in range(_MOST_STEPS):
+        trial = beta[going] - score[going]  # the design is white
+        new = evaluate(trial, active[going])[1]
+        better = np.linalg.norm(new, axis=1) < np.linalg.norm(score[going], axis=1)
+        better &= np.linalg.norm(trial - start, axis=1) < radius
+        going = going[better]
+        beta[going], score[going] = trial[better], new[better]
+        if not going.size:
+            break
+    return beta
 
 
 class Scls(Rstls):

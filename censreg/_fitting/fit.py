@@ -1,35 +1,25 @@
-"""Everything that one fit holds, and its stored form. The public results are views of it."""
+"""Everything that one fit holds. Checks judge it, and the public results are views of it."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, warn
-from .._estimators import notes
 from .._estimators.base import Estimator, Report
-from .._estimators.registry import METHODS, Method
+from .._estimators.rclad import pilot
+from .._estimators.registry import METHODS, QUANTILE, RESTRICTED, Method
 from .._formula.record import Record
 from .._inference.replicates import Draws, Plan, resample
+from .._inference.support import ClusterSupport, Support
 from .._progress import counting_steps
 from .._sample import Sample
-from .._solvers.base.solution import CONVERGED, FAILURES, UNFINISHED, Solutions
+from .._solvers.base.solution import CONVERGED, Solutions
 from .._types import Array
-
-FORMAT = 1
-"""The version of the pickled state. A change needs a migration in `Fit.from_state`."""
-
-
-def check_format(state: Mapping[str, Any]) -> None:
-    if state.get("format") != FORMAT:
-        raise InputError(
-            f"This result was stored in format {state.get('format')!r}, and this censreg reads "
-            f"format {FORMAT}. Upgrade censreg."
-        )
+from .measures import Measures, measure
 
 
 @dataclass(eq=False)
@@ -61,12 +51,56 @@ class Fit:
         return self.solution.beta[0]
 
     @property
+    def params(self) -> Array:
+        return self.sample.to_params(self.beta)
+
+    @property
     def has_estimate(self) -> bool:
         return bool(np.isfinite(self.beta).all())
 
     @property
     def converged(self) -> bool:
         return bool(self.solution.status[0] == CONVERGED)
+
+    @property
+    def target(self) -> str:
+        """What the linear predictor estimates."""
+        if self.sample.panel is not None:
+            return "slopes within units"
+        if self.method.estimates == RESTRICTED:
+            return f"mean, restricted at {self.report.details['horizon']:.4g},"
+        if self.method.estimates != QUANTILE:
+            return self.method.estimates
+        return "conditional median" if self.tau == 0.5 else f"conditional {self.tau:g} quantile"
+
+    @cached_property
+    def measures(self) -> Measures:
+        return measure(self.method, self.estimator, self.solution)
+
+    @cached_property
+    def pilot(self) -> Array:
+        """`rclad`'s coefficients, by which to judge a method that censoring pulls inwards."""
+        return pilot(self.estimator.follow_up, self.tau or 0.5)[1]
+
+    @cached_property
+    def all_rows(self) -> Support:
+        return Support(self.sample.XT, self.sample.active_weights)
+
+    @cached_property
+    def support(self) -> Support:
+        """The rows from which the coefficients' noise is measured.
+
+        A quantile learns from every row that is seen to lie above or below it, a mean from events.
+        """
+        sample = self.sample
+        if self.method.local:
+            return self.all_rows
+        return Support(sample.event_design(), sample.active_weights * self.estimator.informative)
+
+    @cached_property
+    def clusters(self) -> ClusterSupport | None:
+        cluster = self.sample.cluster
+        return None if cluster is None else ClusterSupport(self.support, cluster)
 
     @property
     def draws(self) -> Draws:
@@ -78,29 +112,13 @@ class Fit:
         assert self.stored_draws is not None
         return self.stored_draws
 
-    def to_state(self) -> dict[str, Any]:
-        """Built-in types, arrays and the public censoring models only."""
-        state = {k: v for k, v in vars(self).items() if k not in ("estimator", "siblings")}
-        for name in _PARTS:
-            state[name] = None if state[name] is None else dict(vars(state[name]))
-        return {**state, "record": self.record.to_state(), "format": FORMAT}
-
-    @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> Fit:
-        check_format(state)
-        fields = {name: value for name, value in state.items() if name != "format"}
-        for name, kind in _PARTS.items():
-            fields[name] = None if state[name] is None else kind(**state[name])
-        return cls(**{**fields, "record": Record.from_state(state["record"], fields["sample"])})
-
-
-_PARTS = {
-    "sample": Sample,
-    "plan": Plan,
-    "solution": Solutions,
-    "report": Report,
-    "stored_draws": Draws,
-}
+    def again(self, method_name: str, options: Mapping[str, Any]) -> Fit:
+        """Another fit to the same rows. Another method gets its own default errors."""
+        method, plan = METHODS[method_name], replace(self.plan, widens=True)
+        if method_name != self.method_name:
+            sampled = self.sample.cluster is not None or self.record.weight_label is not None
+            plan = replace(plan, se=method.kind_of_error(None, sampled))
+        return estimate(method, [dict(options)], self.sample, self.record, plan)[0]
 
 
 def estimate(
@@ -129,12 +147,14 @@ def estimate(
             objective=estimator.objective(beta, solution) if np.isfinite(beta).all() else np.nan,
             tau=None if estimator.tau is None else float(options.get("tau", 0.5)),
             censoring=getattr(estimator.censoring, "description", None),
-            report=_report(method, estimator, solution),
+            report=Report(),
         )
         fit.estimator = estimator
+        fit.measures.add_to(fit.report, estimator)
+        estimator.report(solution, fit.report)
+        if estimator.censoring is not None and estimator.censoring.bandwidths:
+            fit.report.details["censoring_bandwidths"] = estimator.censoring.bandwidths
         fits.append(fit)
-        for message in fit.report.warnings:
-            warn(message if len(each_options) == 1 else f"At tau = {fit.tau:g}: {message}")
     for fit in fits:
         fit.siblings = fits if len(fits) > 1 else ()
     return fits
@@ -146,22 +166,3 @@ def _storable(options: dict[str, Any], sample: Sample) -> dict[str, Any]:
     if stored.get("start") is not None:
         stored["start"] = sample.to_params(sample.to_beta(stored["start"]))
     return {k: list(v) if isinstance(v, list) or np.ndim(v) else v for k, v in stored.items()}
-
-
-def _report(method: Method, estimator: Estimator, solution: Solutions) -> Report:
-    report, status = Report(), int(solution.status[0])
-    if status != CONVERGED and np.isfinite(solution.beta).all():
-        remedy = "Try another start=, fewer terms or another method."
-        if status == UNFINISHED and "max_iter" in method.options:
-            remedy = f"It stopped after {solution.steps[0]} iterations; raise max_iter=."
-        report.warnings.append(
-            f"This is not a solution of the method's equations: {FAILURES[status]}. {remedy}"
-        )
-    estimator.report(solution, report)
-    if estimator.censoring is not None:
-        notes.small_windows(estimator.censoring, report)
-        if estimator.censoring.bandwidths:
-            report.details["censoring_bandwidths"] = estimator.censoring.bandwidths
-    if method.bias:
-        report.notes.append(method.bias)
-    return report

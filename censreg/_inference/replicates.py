@@ -7,23 +7,22 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._errors import listing
+from .._estimators.base import Estimator
 from .._progress import checkpoint
-from .._sample import Sample
+from .._sample import FEATHER, Sample, free_directions, outside
 from .._solvers.base.linear import grams
 from .._solvers.base.loops import tally
 from .._solvers.base.solution import CONVERGED, FAILURES, UNFINISHED, Solutions
 from .._types import Array
 from .parallel import run_batches
 
-if TYPE_CHECKING:
-    from .._estimators.base import Estimator
-
 _BATCH_FLOATS = 2**17
+_MOST_ASIDE = 0.75
+"""A replicate fails if more of its weight than this lies in levels without events."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,8 @@ class Plan:
     seed: int
     n_jobs: int | None
     progress: bool | None
+    widens: bool = True
+    """Whether intervals allow for errors that rest on few rows or clusters."""
 
     @property
     def resamples(self) -> bool:
@@ -68,28 +69,32 @@ def replicate_weights(sample: Sample, kind: str, count: int, rng: np.random.Gene
 
 
 class _Events:
-    """Tells which weight vectors leave events that identify every coefficient."""
+    """Keeps a level whose events were not drawn from costing the other coefficients a replicate."""
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample, self.design = sample, sample.event_design()
-        events = np.flatnonzero(sample.observed)
+    def __init__(self, estimator: Estimator) -> None:
+        sample = self.sample = estimator.sample
+        self.design, self.informative = sample.event_design(), estimator.informative
+        events = np.flatnonzero(self.informative)
         self.some = events[:: max(1, events.size // (12 * sample.p + 50))]
         self.part = self.design.take(self.some, axis=1)
 
-    def lacking(self, weights: Array) -> dict[int, str]:
-        """For each weight vector that does not, the cause."""
+    def mend(self, weights: Array) -> dict[int, str]:
+        """Give such levels a feather's weight. Returns the cause where that cannot help."""
         sample, floor = self.sample, 1e-10 * self.sample.n
         few = grams(self.part, weights.take(self.some, axis=1))
         with suppress(np.linalg.LinAlgError):
             # As a rule a few events are enough, and the others can only add to them.
             np.linalg.cholesky(few - floor * np.eye(sample.p))
             return {}
-        all_events = grams(self.design, weights * sample.observed)
-        return {
-            int(b): "no events were drawn that identify "
-            + listing(sample.unidentified(all_events[b] / sample.n))
-            for b in np.flatnonzero(np.linalg.eigvalsh(all_events)[:, 0] <= floor)
-        }
+        all_events, lacking = grams(self.design, weights * self.informative) / sample.n, {}
+        for b in np.flatnonzero(np.linalg.eigvalsh(all_events)[:, 0] <= 1e-10):
+            aside = outside(self.design.T, free_directions(all_events[b]))
+            if sample.panel is None and weights[b] @ aside < _MOST_ASIDE * weights[b].sum():
+                weights[b, aside] = FEATHER * np.maximum(sample.weights[aside], 1)
+            else:
+                names = listing(sample.unidentified(all_events[b]))
+                lacking[int(b)] = f"no events were drawn that identify {names}"
+        return lacking
 
 
 @dataclass(frozen=True)
@@ -128,7 +133,7 @@ class _Batches:
         if self.plan.se == "conditional":
             return _Outcome({}, [_essentials([first.simulate(self.fits[0], count, rng)])])
         weights = replicate_weights(first.sample, self.plan.se, count, rng)
-        lacking = self.events.lacking(weights) if self.plan.se == "bootstrap" else {}
+        lacking = self.events.mend(weights) if self.plan.se == "bootstrap" else {}
         if lacking:
             weights = np.delete(weights, list(lacking), axis=0)
         outcome, size = _Outcome(lacking, []), max(1, 4 * _BATCH_FLOATS // first.footprint)
@@ -142,7 +147,7 @@ class _Batches:
 
 def resample(estimators: Sequence[Estimator], fits: Sequence[Solutions], plan: Plan) -> list[Draws]:
     """Replicates of several fits to one sample, all under the same weights."""
-    batches = _Batches(estimators, fits, plan, _Events(estimators[0].sample))
+    batches = _Batches(estimators, fits, plan, _Events(estimators[0]))
     outcomes = run_batches(
         batches, batches.sizes, n_jobs=plan.n_jobs, prefer="threads",
         label=f"censreg: {plan.se} replicates", progress=plan.progress,

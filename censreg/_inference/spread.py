@@ -18,15 +18,19 @@ def mad_scale(draws: Array) -> Array:
     return MAD_TO_SD * np.median(np.abs(draws - np.median(draws, axis=0)), axis=0)
 
 
+def far_off(draws: Array) -> Array:
+    """Which entries are wild within their column."""
+    scale = mad_scale(draws)
+    return (np.abs(draws - np.median(draws, axis=0)) > WILD * scale) & (scale > COLLAPSED)
+
+
 def tame(draws: Array) -> Array:
     """Which rows of whitened draws are wild in no coordinate.
 
     The MAD itself would resist wild replicates too, but the bootstrap distribution of a quantile
     is lumpy, which makes its MAD so noisy that 95% intervals cover about 91% of the time.
     """
-    scale = mad_scale(draws)
-    far = np.abs(draws - np.median(draws, axis=0)) > WILD * scale
-    kept = ~(far & (scale > COLLAPSED)).any(axis=1)
+    kept = far_off(draws).sum(axis=1) == 0
     return kept if kept.mean() > 0.5 else np.ones(len(draws), bool)
 
 

@@ -1,8 +1,8 @@
-"""Wald's chi-square test."""
+"""Wald's test."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,32 +12,48 @@ from .._types import Array
 
 @dataclass(frozen=True)
 class WaldTest:
-    """A chi-square test: its `hypothesis`, `statistic`, degrees of freedom `df` and `pvalue`."""
+    """A test of a `hypothesis`: its `statistic`, degrees of freedom `df` and `pvalue`.
+
+    `doubt` says why the test cannot be trusted, or is empty.
+    """
 
     hypothesis: str
     statistic: float
     df: int
     pvalue: float
+    doubt: str = ""
+
+    def in_doubt(self, doubt: str) -> WaldTest:
+        return replace(self, doubt=doubt)
 
     def __repr__(self) -> str:
         return (
             f"Wald test of {self.hypothesis}: chi2({self.df}) = {self.statistic:.3f}, "
-            f"p = {self.pvalue:.3g}"
+            f"p = {self.pvalue:.3g}" + (f"\nIn doubt: {self.doubt}" if self.doubt else "")
         )
 
 
-def wald(hypothesis: str, gaps: Array, covariance: Array) -> WaldTest:
-    """Test that `gaps`, which have this covariance, are all 0."""
-    from scipy.special import chdtrc
+def wald(
+    hypothesis: str, gaps: Array, covariance: Array, share: float = 1.0, df: float = np.inf
+) -> WaldTest:
+    """Test that `gaps`, which have this covariance, are all 0.
 
-    variances = np.diag(covariance)
+    A covariance that is a `share` of the true one, on `df` degrees of freedom, makes it
+    Hotelling's test.
+    """
+    from scipy.special import chdtrc, fdtrc
+
+    variances, size = np.diag(covariance), gaps.size
     usable = np.isfinite(covariance).all() and np.isfinite(gaps).all() and (variances > 0).all()
-    errors = np.sqrt(variances) if usable else np.ones(gaps.size)
+    errors = np.sqrt(variances) if usable else np.ones(size)
     correlation = covariance / np.outer(errors, errors)
-    if not usable or np.linalg.eigvalsh(correlation)[0] < 1e-14:
+    if not usable or np.linalg.eigvalsh(correlation)[0] < 1e-14 or df <= size - 1:
         raise FitError(
             f"Cannot test {hypothesis}: these estimates have no usable covariance. See the "
-            "summary's notes, or raise n_boot."
+            "summary's notes, test fewer of them, or raise n_boot."
         )
     statistic = float(gaps / errors @ np.linalg.solve(correlation, gaps / errors))
-    return WaldTest(hypothesis, statistic, gaps.size, float(chdtrc(gaps.size, statistic)))
+    pvalue, rest = chdtrc(size, share * statistic), df - size + 1
+    if np.isfinite(df):
+        pvalue = fdtrc(size, rest, share * statistic * rest / (df * size))
+    return WaldTest(hypothesis, statistic, size, float(pvalue))

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from . import plots
-from .result import Result
-from .summary import errors_and_notes, target
+from .combinations import Combinations
+from .plots.coefficients import forest
 from .tables import Table, number
 
 if TYPE_CHECKING:
@@ -20,18 +19,22 @@ if TYPE_CHECKING:
 _LIKELIHOOD = (("Distribution", "dist", ""), ("Scale", "scale", ".4g"), ("AIC", "aic", ".1f"))
 
 
-def coefficient_rows(results: Mapping[str, Result]) -> tuple[list[list[str]], list[str]]:
-    """Two rows for each coefficient, the second with errors in brackets; and the fits' notes."""
+def coefficient_rows(fits: Mapping[str, Combinations]) -> tuple[list[list[str]], list[str]]:
+    """Two rows for each coefficient, the second with its error and any doubt; and the notes."""
     cells: dict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
     noted = defaultdict(list)
-    for label, result in results.items():
-        errors, notes = errors_and_notes(result)
-        for (name, value), error in zip(result.params.items(), errors, strict=True):
-            cells[name][label] = number(value, error), f"({number(error)})"
-        for note in notes:
+    for label, one in fits.items():
+        verdicts, marks = one.verdicts, one.verdicts.doubts(in_full=False)
+        for k, (value, error) in enumerate(zip(one.values, one.errors_if_any, strict=True)):
+            below = f"({number(error)})" + f" {marks[k]}" * bool(marks[k])
+            cell = number(value, error), f"({marks[k]})" if verdicts.withheld[k] else below
+            cells[one.fit.sample.names[k]][label] = (
+                (marks[k], "") if verdicts.unidentified[k] else cell
+            )
+        for note in one.assessment.notes(verdicts):
             noted[note].append(label)
     rows = [
-        [title, *(by_fit.get(label, ("", ""))[k] for label in results)]
+        [title, *(by_fit.get(label, ("", ""))[k] for label in fits)]
         for name, by_fit in cells.items()
         for k, title in enumerate((name, ""))
     ]
@@ -41,16 +44,16 @@ def coefficient_rows(results: Mapping[str, Result]) -> tuple[list[list[str]], li
 class Comparison(Table):
     """What `censreg.compare` returns: `as_text()`, `as_html()`, `as_latex()`, `as_frame()`."""
 
-    def __init__(self, results: Mapping[str, Result]) -> None:
+    def __init__(self, results: Mapping[str, Combinations]) -> None:
         self._results = results
         rows, notes = coefficient_rows(results)
-        fits = [result._fit for result in results.values()]
+        fits = [result.fit for result in results.values()]
         about = [
             ["Method", *(fit.method_name for fit in fits)],
             ["Response", *(fit.record.response for fit in fits)],
-            ["Estimates", *(target(fit).removeprefix("conditional ") for fit in fits)],
+            ["Estimates", *(fit.target.removeprefix("conditional ").rstrip(",") for fit in fits)],
             ["Rows", *(f"{fit.sample.n:,}" for fit in fits)],
-            ["Censored", *(f"{(~fit.sample.observed).sum():,}" for fit in fits)],
+            ["Censored", *(f"{(fit.sample.sides != 0).sum():,}" for fit in fits)],
             ["Std errors", *(fit.plan.se for fit in fits)],
         ]
         if any("dist" in fit.report.details for fit in fits):
@@ -72,7 +75,9 @@ class Comparison(Table):
         """The numbers: a column for each fit, and rows (coefficient, "coef" or "std err")."""
         columns = {}
         for label, result in self._results.items():
-            both = pd.DataFrame({"coef": result.params, "std err": errors_and_notes(result)[0]})
+            both = pd.DataFrame(
+                {"coef": result.estimates, "std err": result.errors_if_any}, result.fit.sample.names
+            )
             columns[label] = both.stack(future_stack=True)
         return pd.concat(columns, axis=1, sort=False)
 
@@ -92,4 +97,4 @@ class Comparison(Table):
         >>> fits = [censreg.fit("Surv(y, d) ~ sex", lung, m) for m in ("rclad", "tobit")]
         >>> ax = censreg.compare(fits).plot()
         """
-        return plots.forest(self._results, terms, alpha, ax)
+        return forest(self._results, terms, alpha, ax)

@@ -1,21 +1,26 @@
-"""A method's assumptions, checked against its data."""
+"""A method's assumptions, checked against its data, and a call that answers what it cannot."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .._censoring.windows import group_windows
-from .._estimators import notes, registry
-from .._fitting.fit import Fit
-from .._inference.assumptions import censoring_test, spread_test
+from .._checks import censoring, distribution, spread
+from .._checks.advice import Adviser
+from .._checks.assessment import Assessment
+from .._checks.finding import Cause, Finding, Gravity
+from .._checks.words import ASK, words
+from .._errors import listing, quiet
 from .._inference.wald import WaldTest
-from .._sample import Sample, cells
-from .._solvers.quantile_exchange.gehan import Gehan
-from .._types import Array
-from .tables import Table, probability
+from .tables import Content, Table, probability
+
+View = TypeVar("View")
+_UNSEEN = (Cause.NOT_REACHED, Cause.EXTRAPOLATED, Cause.TAIL)
 
 
 @dataclass(frozen=True)
@@ -28,13 +33,6 @@ class _Check:
     matters: bool = False
 
 
-def _slopes(sample: Sample) -> Array:
-    """The whitened design without its constant, if it has one."""
-    if sample.constant is None:
-        return sample.XT
-    return np.linalg.svd((sample.factor @ sample.constant)[None])[2][1:] @ sample.XT
-
-
 def _from_test(question: str, test: WaldTest | None, alpha: float, matters: bool) -> _Check:
     if test is None:
         return _Check(question)
@@ -42,104 +40,46 @@ def _from_test(question: str, test: WaldTest | None, alpha: float, matters: bool
     return _Check(question, finding.replace("= <", "< "), test.pvalue, test.pvalue < alpha, matters)
 
 
-def _censoring(fit: Fit, alpha: float) -> _Check:
-    sample, model = fit.sample, fit.estimator.censoring
-    question, XT, cell = "Censoring depends on covariates", _slopes(sample), np.zeros(sample.n, int)
-    matters = model is not None and model.limit is None
-    if model is not None and not model.ignored:
-        matters = False
-    elif model is not None and model.variables:
-        # Test what the model leaves out, within groups of rows that it treats as alike.
-        question, cell = "Censoring depends on other covariates", model.cell
-        if model.bandwidths:
-            smoothed = sample.covariates(list(model.bandwidths))[0]
-            bins = [np.floor((x - x.min()) / model.bandwidths[k] * 2) for k, x in smoothed.items()]
-            cell = cells([cell, *bins], sample.n)
-            continuous, factors = sample.covariates(model.ignored)
-            columns = [(x - x.mean()) / x.std() for x in continuous.values()]
-            XT = np.array(
-                columns + [c == k for c in factors.values() for k in range(c.max() + 1)], float
-            )
-    if not len(XT) or sample.lower is not None:
-        return _Check(question)
-    return _from_test(question, censoring_test(sample, XT, group_windows(cell)), alpha, matters)
-
-
-def _spread(fit: Fit, alpha: float) -> _Check:
-    sample, question = fit.sample, "Error spread depends on covariates"
-    XT = _slopes(sample)
-    if not len(XT) or sample.lower is not None or sample.panel is not None:
-        return _Check(question)
-    gehan = Gehan(XT, sample.y, sample.event, np.zeros(sample.n, np.int64))
-    slopes = gehan.minimise(sample.weights[None], None).beta[0]
-    low, high = np.quantile((sample.y - slopes @ XT)[sample.event], [0.25, 0.75])
-    test = spread_test(sample, XT, slopes, (high - low) / 1.35 or 1.0)
-    return _from_test(question, test, alpha, fit.method.independent_errors or _constant_scale(fit))
-
-
-def _constant_scale(fit: Fit) -> bool:
-    return fit.options.get("scale") == "constant"
-
-
-def _follow_up(fit: Fit) -> _Check:
-    details, question = fit.report.details, "The estimate lies beyond follow-up"
+def _unseen(assessment: Assessment, causes: set[Cause]) -> _Check:
+    fit = assessment.fit
+    question, measures = f"The estimate lies {words(fit.sample).beyond}", fit.measures
     if not fit.has_estimate:
-        return _Check(question, "tau not reached", found=True, matters=True)
-    if "beyond_follow_up" in details:
-        known = "Fits at the limit" in fit.report.facts
-        share = details["beyond_follow_up"]
-        found = "unidentified" in details or share > (
-            notes.BEYOND_KNOWN if known else notes.BEYOND_ESTIMATED
-        )
-        return _Check(question, f"{share:.0%} of fits", found=found, matters=True)
-    if "unseen_mass" in details:
-        mass = details["unseen_mass"]
-        return _Check(
-            question, f"{mass:.0%} of the mass", found=mass > notes.LEFTOVER, matters=True
-        )
-    return _Check(question)
+        finding = "tau not reached"
+    elif Cause.NOT_REACHED in causes:
+        finding = f"{assessment.early.unidentified.sum()} of {fit.sample.p} coefficients"
+    elif measures.beyond is not None:
+        finding = f"{measures.beyond:.0%} of fits"
+    elif measures.tail is not None:
+        finding = f"{measures.tail.thin:.0%} of the mass"
+    else:
+        finding = "for some rows" if Cause.TAIL in causes else "for no row"
+    return _Check(question, finding, found=bool(causes.intersection(_UNSEEN)), matters=True)
 
 
-def _weights(fit: Fit) -> _Check:
-    details, question = fit.report.details, "Censoring weights are extreme"
-    if "largest_weight" not in details:
-        return _Check(question, "none used")
-    finding = f"largest {details['largest_weight']:.3g}"
-    return _Check(question, finding, found="extreme_weights" in details, matters=True)
-
-
-def _remedy(fit: Fit, checks: dict[str, _Check]) -> str:
-    """What stays valid under everything that the two tests found."""
-    model = fit.estimator.censoring
-    named = dict.fromkeys([*fit.sample.formula_variables, *(model.variables if model else [])])
-    kind = "Beran" if fit.sample.covariates(list(named))[0] else "Strata"
-    option = f"censoring=censreg.{kind}({', '.join(map(repr, named))})"
-    if fit.sample.upper is not None and fit.sample.panel is None:
-        return "method='clad', which uses the known limits"
-    if not checks["censoring"].found:
-        return "method='rclad'"
-    if checks["spread"].found:
-        return f"method='rclad' with {option}, or method='khan_tamer'"
-    other = "peng_huang" if fit.method.estimates == registry.QUANTILE else "buckley_james"
-    return f"{option}, or method={other if fit.sample.panel is None else 'gehan'!r}"
-
-
-def _advice(fit: Fit, checks: dict[str, _Check]) -> list[str]:
-    inward = "lower" if fit.sample.sign > 0 else "higher"
-    remedy, name = _remedy(fit, checks), fit.method_name
-    texts = {
-        "censoring": f"Censoring depends on covariates that this fit's censoring model leaves "
-        f"out, which biases {name}. Use {remedy}.",
-        "spread": f"The errors' spread depends on covariates, which biases {name}. Use {remedy}.",
-        "follow-up": f"Much of what {name} estimates lies beyond follow-up. Use "
-        f"{'a' if fit.tau else 'method=' + repr('rclad') + ', if need be at a'} {inward} tau.",
-        "weights": "A few rows dominate through their censoring weights. Use method='rclad', "
-        "or 'buckley_james' for a mean.",
+def _checks(assessment: Assessment, alpha: float) -> dict[str, _Check]:
+    fit = assessment.fit
+    causes = {finding.cause for finding, _ in assessment.early.said(fit.sample.names)}
+    other, weights = "other " * censoring.is_partial(fit), fit.measures.weights
+    tests = {
+        "censoring": (f"Censoring depends on {other}covariates", censoring),
+        "spread": ("Error spread depends on covariates", spread),
     }
-    return [texts[key] for key, check in checks.items() if check.found and check.matters]
+    checks = {
+        key: _from_test(question, check.test(fit), alpha / 2, check.assumed(fit))
+        for key, (question, check) in tests.items()
+    }
+    checks["follow-up"] = _unseen(assessment, causes)
+    checks["weights"] = _Check("Censoring weights are extreme", "none used")
+    if weights is not None:
+        question, finding = checks["weights"].question, f"largest {weights.largest:.3g}"
+        checks["weights"] = _Check(question, finding, found=Cause.WEIGHTS in causes, matters=True)
+    if "dist" in fit.report.details:
+        question = f"The errors are not {fit.report.details['dist']}"
+        checks["distribution"] = _from_test(question, distribution.test(fit), alpha / 2, True)
+    return checks
 
 
-class Diagnosis(Table):
+class Diagnosis(Table, Generic[View]):
     """What `diagnose()` returns. It prints as a table.
 
     Attributes
@@ -147,30 +87,128 @@ class Diagnosis(Table):
     checks : DataFrame
         For each check: its `pvalue`, whether the trouble was `found`, and whether it `matters`
         to this method.
-    advice : list of str
-        One sentence for each failed assumption; empty if there is none.
     """
 
-    def __init__(self, fit: Fit, alpha: float) -> None:
-        checks = {
-            "censoring": _censoring(fit, alpha / 2),
-            "spread": _spread(fit, alpha / 2),
-            "follow-up": _follow_up(fit),
-            "weights": _weights(fit),
-        }
-        self.checks = pd.DataFrame([vars(check) for check in checks.values()], list(checks))
-        self.advice = _advice(fit, checks)
-        rows = [[check.question, check.finding, _verdict(check)] for check in checks.values()]
-        remarks = self.advice or ["No check speaks against this method. A pass is not a proof."]
+    def __init__(
+        self, assessment: Assessment, alpha: float, as_result: Callable[[Assessment], View]
+    ) -> None:
+        self._assessment, self._alpha, self._as_result = assessment, alpha, as_result
+        self._checks, self._adviser = _checks(assessment, alpha), Adviser(assessment)
+        self.checks = pd.DataFrame(map(vars, self._checks.values()), list(self._checks))
+
+    @cached_property
+    def _troubles(self) -> list[tuple[Finding, str]]:
+        """What is wrong beyond the intercept and rare levels, each with its sentence."""
+        assessment, adviser = self._assessment, self._adviser
+        grave = adviser.troubles(assessment.final)
+        said = assessment.final.said(assessment.fit.sample.names)
+        troubles = [(one, text.removesuffix(ASK).strip()) for one, text in said if one in grave]
+        causes = {finding.cause for finding, _ in troubles}
+        # A failed assumption on the errors spoils their predicted distribution, whatever it moves.
+        for key, cause in (("spread", Cause.SPREAD), ("distribution", Cause.DISTRIBUTION)):
+            check = self._checks.get(key)
+            if check and check.found and check.matters and cause not in causes:
+                text = f"{check.question}, which {assessment.fit.method_name} rules out."
+                troubles.append((Finding(cause, Gravity.NOTE, text), text))
+        return troubles
+
+    @cached_property
+    def _best(self) -> tuple[str, str, Assessment] | None:
+        """The changed arguments, the whole call, and its fit."""
+        if not self._troubles:
+            return None
+        with quiet():
+            best = self._adviser.best({finding.cause for finding, _ in self._troubles})
+        if best is None:
+            return None
+        return ", ".join(best[0].arguments()), self._adviser.code(*best), best[1]
+
+    @property
+    def call(self) -> str | None:
+        """The advised call, already tried on these data; None if there is none to advise."""
+        return None if self._best is None else self._best[1]
+
+    @property
+    def highest_tau(self) -> float | None:
+        """The highest quantile, by steps of 0.05, that the data reach; if left-censored, lowest."""
+        return self._adviser.outermost_tau
+
+    @property
+    def advice(self) -> list[str]:
+        """A sentence for each thing that is wrong, then the advised call; empty if nothing is."""
+        advice = [text for _, text in self._troubles]
+        if not advice:
+            return []
+        fit = self._assessment.fit
+        if fit.tau and any(finding.cause in _UNSEEN for finding, _ in self._troubles):
+            say, tau = words(fit.sample), self.highest_tau
+            advice.append(
+                "The data reach no quantile for every slope."
+                if tau is None
+                else f"The {say.outermost} quantile that the data reach for every slope is "
+                f"tau = {tau:g}, so use that or a {say.inward} tau."
+            )
+        if self._best is None:
+            return [*advice, "No other call does better on these data. Try fewer terms."]
+        arguments, code, trial = self._best
+        if not self._troubles[0][0].remedy:
+            advice[0] += f" Use {arguments}."
+        before, after = (one.target.rstrip(",") for one in (fit, trial.fit))
+        if before != after:
+            advice.append(f"The advice changes the estimand, from the {before} to the {after}.")
+        return [*advice, *self._left_in_doubt(trial), f"refit() runs {code}"]
+
+    def _left_in_doubt(self, assessment: Assessment) -> list[str]:
+        names, doubted = np.array(assessment.fit.sample.names), assessment.final.doubted
+        rare, remarks = doubted & self._adviser.rare, []
+        if rare.any():
+            remarks.append(
+                f"Too few rows or clusters carry {listing(names[rare], 30)} for any method. "
+                "Merge or drop such a level."
+            )
+        if (doubted & ~rare).any():
+            remarks.append(f"A doubt remains on {listing(names[doubted & ~rare], 30)}.")
+        return remarks
+
+    def refit(self) -> View:
+        """Run the advised call. If nothing is wrong, or no call does better, return the fit itself.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> res = censreg.fit("Surv(y, d) ~ rx", censreg.datasets.load_colon())
+        >>> res.diagnose().refit().tau < 0.5
+        True
+        """
+        if self._best is None:
+            return self._as_result(self._assessment)
+        trial = self._best[2]
+        trial.announce(trial.final)
+        return self._as_result(trial)
+
+    @cached_property
+    def _content(self) -> Content:  # type: ignore[override]
+        """Made on first use, since advice has to try its calls."""
+        fit, alpha, checks = self._assessment.fit, self._alpha, self._checks
+        moved = {finding.cause for finding, _ in self._troubles}
+        rows = [
+            [check.question, check.finding, _verdict(check, key != "censoring" or key in moved)]
+            for key, check in checks.items()
+        ]
+        remarks = self.advice[: -1 if self.call else None] or [
+            "No check speaks against this method's slopes. A pass is not a proof.",
+            *self._left_in_doubt(self._assessment),
+        ]
         if any(alpha / 2 <= check.pvalue < alpha for check in checks.values()):
-            remarks = [*remarks, f"The two tests share {alpha:g}, so each needs p < {alpha / 2:g}."]
-        if fit.method.bias:
-            remarks = [*remarks, fit.method.bias]
+            remarks.append(f"The tests share {alpha:g}, so each needs p < {alpha / 2:g}.")
         title = f"Assumptions of {fit.method_name} for {fit.record.formula}"
-        super().__init__(title, ["", "evidence", "verdict"], [rows], notes=remarks)
+        code = f"refit() runs: {self.call}" if self.call else ""
+        return Content(title, ["", "evidence", "verdict"], [rows], {}, remarks, code)
 
 
-def _verdict(check: _Check) -> str:
-    if check.found:
-        return "YES: a problem" if check.matters else "yes, but allowed"
-    return "" if check.finding in ("not checked", "none used") else "no sign"
+def _verdict(check: _Check, moves: bool) -> str:
+    if not check.found:
+        return "" if check.finding in ("not checked", "none used") else "no sign"
+    if not check.matters:
+        return "yes, but allowed"
+    return "YES: a problem" if moves else "yes, but no slope moves"

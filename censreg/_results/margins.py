@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
+from .._checks.assessment import Assessment
 from .._errors import InputError, check_choice, warn
 from .._estimators.distributions import DISTRIBUTIONS
 from .._formula.design import Design
 from .._types import Array
-
-if TYPE_CHECKING:
-    from .result import Result
-
+from .combinations import Combinations
 
 Change = tuple[pd.Series, pd.Series, Array | float]
 """A column after and before a change, and the size of the change."""
@@ -60,9 +56,9 @@ def _contrasts(design: Design, name: str) -> dict[str, Change]:
     return {label: (other, base, 1.0) for label, other in zip(labels, others, strict=True)}
 
 
-def marginal_effects(result: Result, on: str) -> tuple[pd.Series, Array]:
+def marginal_effects(assessment: Assessment, on: str) -> pd.DataFrame:
     """The effects, and their errors by the delta method."""
-    fit = result._fit
+    fit = assessment.fit
     sample, design = fit.sample, fit.record.design
     check_choice("on", on, ("observed", "probability", "latent"))
     if sample.upper is None and on != "latent":
@@ -93,7 +89,10 @@ def marginal_effects(result: Result, on: str) -> tuple[pd.Series, Array]:
         edges = sigma * (low * (1 - above[0]) + high * above[1])
         return u + shift, above[0] - above[1], shift - edges
 
-    shares, params = sample.unsorted(sample.weights) / sample.n, result.params.to_numpy()
+    shares, params = (
+        sample.unsorted(sample.active_weights) / sample.active_weights.sum(),
+        fit.params,
+    )
     effects, gradients = {}, []
     for name in design.uses:
         contrasts = _contrasts(design, name)
@@ -108,11 +107,13 @@ def marginal_effects(result: Result, on: str) -> tuple[pd.Series, Array]:
             total = np.zeros(sample.p + 2)
             for column, sign in ((after, 1), (before, -1)):
                 X = design.matrix({**design.columns, name: column})
-                value, slope, by_scale = outcome(X @ params, result.scale)
+                value, slope, by_scale = outcome(X @ params, fit.report.details["scale"])
                 weights = sign * shares / change
                 total += np.r_[weights @ value, (weights * slope) @ X, weights @ by_scale]
             effects[label] = total[0]
             gradients.append(total[1:])
     jacobian = np.reshape(gradients, (-1, sample.p + 1))
-    variances = (jacobian @ result._uncertainty.covariance * jacobian).sum(axis=1)
-    return pd.Series(effects, dtype=float), np.sqrt(variances)
+    found = Combinations(assessment, jacobian, np.array(list(effects.values()), float))
+    columns = {"effect": found.estimates, "std_err": found.errors, "z": found.z}
+    found.warn_of(found.verdicts.doubted, found.verdicts, "effects", "are in doubt")
+    return pd.DataFrame({**columns, "pvalue": found.pvalues}, list(effects))

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._checks.assessment import Assessment
 from .._errors import InputError, check_choice, listing, warn
 from .._estimators.registry import CENTRE, MEDIAN, QUANTILE
 from .._fitting.fit import Fit
 from .._types import Array
-from .summary import target
-
-if TYPE_CHECKING:
-    from .result import Result
+from .combinations import Combinations
 
 Map = Callable[[Array], Array]
 _LOGARITHMS: dict[str, tuple[Map, Map]] = {
@@ -57,29 +55,40 @@ def on_response_scale(fit: Fit, name: str, values: Any, scale: str) -> Array:
     return times
 
 
+def identified(rows: Combinations) -> Array:
+    """The predictions, with NaN and a warning for those that the data do not identify."""
+    rows.warn_of(rows.early.unidentified, rows.early, "predictions", "are NaN")
+    return rows.estimates
+
+
 class Prediction:
     """Fitted values for new rows. `scale` says in words what they are."""
 
-    def __init__(self, result: Result, matrix: pd.DataFrame, scale: str) -> None:
-        fit = result._fit
-        self._result, self._matrix, self._back = result, matrix, scale_maps(fit, scale)[1]
+    def __init__(self, assessment: Assessment, matrix: pd.DataFrame, scale: str) -> None:
+        fit = assessment.fit
+        self._index, self._back = matrix.index, scale_maps(fit, scale)[1]
         self._original = scale == "original"
         if self._original and (
             fit.method.estimates not in (QUANTILE, MEDIAN, CENTRE) or fit.sample.panel is not None
         ):
             raise InputError(
-                f"The {target(fit)} of a logarithm does not carry over to the original scale; a "
+                f"The {fit.target} of a logarithm does not carry over to the original scale; a "
                 "quantile does. Use predict_quantile(..., scale='original') or method='rclad'."
             )
-        what = "conditional median" if target(fit) == MEDIAN else target(fit)
+        what = "conditional median" if fit.target == MEDIAN else fit.target
         undone = f", with {fit.record.log_base} undone" if self._original else ""
         self.scale = f"{what} of the uncensored {fit.record.response}{undone}"
-        self._centre = matrix.to_numpy() @ result.params.to_numpy()
+        self._rows = Combinations(assessment, matrix.to_numpy())
 
     @property
     def predicted_mean(self) -> pd.Series:
-        """The fitted values. The name is statsmodels', whatever the method estimates."""
-        return pd.Series(self._back(self._centre), self._matrix.index)
+        """The fitted values; NaN where the data do not reach them. The name is statsmodels'."""
+        return pd.Series(self._back(identified(self._rows)), self._index)
+
+    @property
+    def doubts(self) -> pd.Series:
+        """For each row, why its interval cannot be trusted, or an empty text."""
+        return pd.Series(self._rows.verdicts.doubts(), self._index, object)
 
     def summary_frame(self, alpha: float = 0.05, *, kind: str = "normal") -> pd.DataFrame:
         """Fitted values, their errors and intervals, in statsmodels' columns.
@@ -100,9 +109,10 @@ class Prediction:
         >>> frame.attrs["scale"]
         'conditional median of the uncensored log(time), with log undone'
         """
-        uncertainty, rows, centre = self._result._uncertainty, self._matrix.to_numpy(), self._centre
-        errors = uncertainty.errors_of(rows)
-        low, high = self._back(uncertainty.intervals(rows, centre, errors, alpha, kind)).T
+        rows = self._rows
+        centre, errors = rows.estimates, rows.errors
+        low, high = self._back(rows.intervals(alpha, kind)).T
+        rows.warn_of(rows.verdicts.doubted, rows.verdicts, "predictions", "are in doubt")
         if self._original:
             errors = errors * (self._back(centre + 1e-5) - self._back(centre - 1e-5)) / 2e-5
         columns = {
@@ -111,9 +121,9 @@ class Prediction:
             "mean_ci_lower": low,
             "mean_ci_upper": high,
         }
-        frame = pd.DataFrame(columns, self._matrix.index)
+        frame = pd.DataFrame(columns, self._index)
         frame.attrs["scale"] = self.scale
         return frame
 
     def __repr__(self) -> str:
-        return f"<censreg prediction for {len(self._matrix):,} rows: {self.scale}>"
+        return f"<censreg prediction for {len(self._index):,} rows: {self.scale}>"

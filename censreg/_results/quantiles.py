@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
+from .._checks.assessment import Assessment
 from .._errors import FitError, InputError, NotFittedError, listing
-from .._fitting.fit import FORMAT, Fit, check_format
-from .._inference.spread import COLLAPSED, covariance, mad_scale, tame
-from .._inference.wald import WaldTest, wald
-from . import plots
+from .._fitting.storage import FORMAT, check_format, from_state, to_state
+from .._fitting.uncertainty import describe
+from .._inference.wald import WaldTest
 from .compare import coefficient_rows
+from .equal_slopes import equal_slopes
+from .plots.coefficients import quantile_process
 from .result import Result
 from .summary import data_facts
 from .tables import Table, probability
-from .uncertainty import MOST_FAILURES, describe
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,19 +34,19 @@ class QuantileResults(Mapping[float, Result]):
     (0.5, (2, 2))
     """
 
-    def __init__(self, fits: Sequence[Fit]) -> None:
-        self._results = {round(fit.tau or 0.0, 12): Result(fit) for fit in fits}
-        self._fits = fits
+    def __init__(self, results: Sequence[Result]) -> None:
+        self._results = {round(result.tau or 0.0, 12): result for result in results}
+        self._fits = [result._fit for result in results]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": FORMAT, "fits": [fit.to_state() for fit in self._fits]}
+        return {"format": FORMAT, "fits": [to_state(fit) for fit in self._fits]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state)
-        fits = [Fit.from_state(one) for one in state["fits"]]
+        fits = [from_state(one) for one in state["fits"]]
         for fit in fits:
             fit.siblings = fits
-        QuantileResults.__init__(self, fits)
+        QuantileResults.__init__(self, [Result(Assessment(fit)) for fit in fits])
 
     def __getitem__(self, tau: float) -> Result:
         key = round(tau, 12) if isinstance(tau, float) else tau
@@ -77,6 +77,11 @@ class QuantileResults(Mapping[float, Result]):
         """Their standard errors."""
         return self._by_tau(res.bse for res in self.values())
 
+    @property
+    def doubts(self) -> pd.DataFrame:
+        """Why each interval cannot be trusted, or an empty text."""
+        return self._by_tau(res.doubts for res in self.values())
+
     def predict(self, newdata: Any = None, *, scale: str = "response") -> pd.DataFrame:
         """The fitted quantiles, with a column for each tau. They are not forced to be in order.
 
@@ -103,34 +108,19 @@ class QuantileResults(Mapping[float, Result]):
         >>> fits.test_equal_slopes().df
         2
         """
-        fits, first = self._fits, self._fits[0]
-        if len(fits) < 2 or first.sample.names[0] != "Intercept" or first.sample.p < 2:
-            raise InputError("The test needs two or more taus, an intercept and a slope.")
-        if not first.plan.resamples:
-            raise InputError("The test needs shared replicates. Refit with se='bootstrap'.")
-        unfit = [f.tau for f in fits if not f.has_estimate or "unidentified" in f.report.details]
-        if unfit:
-            raise FitError(f"The data do not identify tau = {listing(unfit)}. Leave it out.")
-        good = np.all([fit.draws.good for fit in fits], axis=0)
-        if good.mean() < 1 - MOST_FAILURES:
-            raise FitError(f"Only {good.sum()} of {good.size} replicates succeeded at every tau.")
-        # The whitened slopes are equal exactly when the user's are.
-        gaps = np.diff([fit.beta[1:] for fit in fits], axis=0).ravel()
-        draws = np.hstack(list(np.diff([fit.draws.beta[good, 1:] for fit in fits], axis=0)))
-        kept = draws[tame(draws)] if first.method.estimator.wild else draws
-        spread = covariance(kept) * (mad_scale(draws) > COLLAPSED)
-        return wald(f"equal slopes at tau = {listing(self, 30)}", gaps, spread)
+        return equal_slopes([result._assessment for result in self.values()])
 
     def summary(self) -> Table:
         """The coefficients with errors in brackets, a column for each tau."""
         first = self._fits[0]
-        results = {f"tau = {tau:g}": result for tau, result in self.items()}
+        results = {f"tau = {tau:g}": result._coefficients for tau, result in self.items()}
         rows, notes = coefficient_rows(results)
         facts = {**data_facts(first), "Standard errors": describe(first)}
         try:
             test = self.test_equal_slopes()
             shown = f"chi2({test.df}) = {test.statistic:.2f}, p = {probability(test.pvalue)}"
             facts["Equal slopes"] = shown.replace("= <", "< ")
+            facts["Equal slopes"] += f"; in doubt ({test.doubt})" * bool(test.doubt)
         except InputError:
             pass
         except FitError as error:
@@ -147,4 +137,6 @@ class QuantileResults(Mapping[float, Result]):
         >>> lung = censreg.datasets.load_lung()
         >>> ax = censreg.fit_quantiles("Surv(y, d) ~ sex", lung, [0.2, 0.4, 0.6]).plot("sex")
         """
-        return plots.quantile_process(self._results, term, alpha, ax)
+        return quantile_process(
+            {tau: one._coefficients for tau, one in self.items()}, term, alpha, ax
+        )

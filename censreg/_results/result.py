@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -10,27 +9,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._checks.assessment import Assessment
+from .._checks.finding import Cause
 from .._errors import FitError, NotOfferedError, check_number, warn
 from .._fitting.fit import Fit
+from .._fitting.storage import from_state, to_state
 from .._formula.frames import as_frame, per_row
 from .._formula.hypotheses import parse_hypothesis
-from .._inference.wald import WaldTest, wald
+from .._inference.wald import WaldTest
 from .._types import Array
-from . import plots
+from . import rows
+from .combinations import Combinations
 from .diagnosis import Diagnosis
 from .error_law import error_law
 from .margins import marginal_effects
-from .prediction import Prediction, on_response_scale, scale_maps
-from .summary import errors_and_notes, summarise, target
+from .plots.result import plot_result
+from .prediction import Prediction, identified, on_response_scale, scale_maps
+from .summary import summarise
 from .tables import Table
-from .uncertainty import Uncertainty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def _two_sided(z: pd.Series) -> pd.Series:
-    return z.map(lambda value: math.erfc(abs(value) / math.sqrt(2)))
 
 
 class Result:
@@ -49,28 +48,29 @@ class Result:
 
     use_t = False
 
-    def __init__(self, fit: Fit) -> None:
-        self._fit = fit
+    def __init__(self, assessment: Assessment) -> None:
+        self._assessment = assessment
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._fit.to_state()
+        return to_state(self._fit)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._fit = Fit.from_state(state)
+        self._assessment = Assessment(from_state(state))
 
     def __repr__(self) -> str:
         fit = self._fit
-        return f"<censreg {self.method} fit of {fit.record.formula}: {target(fit)}>"
+        return f"<censreg {self.method} fit of {fit.record.formula}: {fit.target.rstrip(',')}>"
 
-    def _by_name(self, values: Array) -> pd.Series:
-        return pd.Series(values, self._fit.sample.names)
-
-    def _by_row(self, sorted_values: Array) -> pd.Series:
-        return pd.Series(self._fit.sample.unsorted(sorted_values), self._fit.record.index)
+    @property
+    def _fit(self) -> Fit:
+        return self._assessment.fit
 
     @cached_property
-    def _uncertainty(self) -> Uncertainty:
-        return Uncertainty(self._fit)
+    def _coefficients(self) -> Combinations:
+        return Combinations(self._assessment)
+
+    def _by_name(self, values: Array) -> pd.Series:
+        return pd.Series(values, self._fit.sample.names, values.dtype, copy=True)
 
     def _detail(self, name: str, shown: str = "") -> Any:
         if name not in self._fit.report.details:
@@ -91,8 +91,13 @@ class Result:
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients; NaN for a quantile that the data do not reach."""
-        return self._by_name(self._fit.sample.to_params(self._fit.beta))
+        """Where the solver ended. A coefficient that `doubts` calls not reached is no estimate."""
+        return self._by_name(self._fit.params)
+
+    @property
+    def doubts(self) -> pd.Series:
+        """For each coefficient, why its interval cannot be trusted, or an empty text."""
+        return self._by_name(self._coefficients.verdicts.doubts())
 
     @property
     def nobs(self) -> int:
@@ -125,12 +130,21 @@ class Result:
     @property
     def details(self) -> dict[str, Any]:
         """The numbers behind the method's lines in the summary, such as a bandwidth."""
-        return dict(self._fit.report.details)
+        details, early, names = (
+            dict(self._fit.report.details),
+            self._assessment.early,
+            self.params.index,
+        )
+        if early.unidentified.any():
+            details["unidentified"] = list(names[early.unidentified])
+        if any(finding.cause is Cause.WEIGHTS for finding in early.findings):
+            details["extreme_weights"] = True
+        return details
 
     @property
     def notes(self) -> list[str]:
         """The summary's notes on the fit and on its errors."""
-        return errors_and_notes(self)[1]
+        return self._assessment.notes(self._assessment.final)
 
     @property
     def scale(self) -> float:
@@ -158,25 +172,17 @@ class Result:
     @property
     def draws(self) -> pd.DataFrame:
         """The replicates' coefficients, by replicate number. Failed replicates are left out."""
-        fit = self._fit
-        if not fit.plan.resamples:
-            raise NotOfferedError(f"se={fit.plan.se!r} makes no draws. Refit with se='bootstrap'.")
-        if not fit.has_estimate:
-            raise FitError(f"There is no estimate to resample. {' '.join(fit.report.warnings)}")
-        good = fit.draws.good
-        values = fit.sample.to_params(fit.draws.beta[good])
-        return pd.DataFrame(values, np.flatnonzero(good), fit.sample.names)
+        return rows.draws(self._assessment)
 
     def cov_params(self) -> pd.DataFrame:
         """The coefficients' covariance, with `bse` squared on its diagonal."""
         names = self._fit.sample.names
-        matrix = self._uncertainty.covariance[: len(names), : len(names)]
-        return pd.DataFrame(matrix, names, names, copy=True)
+        return pd.DataFrame(self._coefficients.covariance(), names, names)
 
     @property
     def bse(self) -> pd.Series:
         """Standard errors; NaN, with a warning, where the data give none."""
-        return self._by_name(np.sqrt(np.diag(self.cov_params())))
+        return self._by_name(self._coefficients.errors)
 
     @property
     def tvalues(self) -> pd.Series:
@@ -185,8 +191,8 @@ class Result:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values from the normal distribution."""
-        return _two_sided(self.tvalues)
+        """Two-sided, from the normal distribution; from Student's t for few rows or clusters."""
+        return self._by_name(self._coefficients.pvalues).where(self.bse.notna())
 
     def conf_int(self, alpha: float = 0.05, *, kind: str = "normal") -> pd.DataFrame:
         """Confidence intervals, in columns 0 and 1.
@@ -203,17 +209,8 @@ class Result:
         >>> res.conf_int(0.1, kind="percentile").shape
         (2, 2)
         """
-        params = self.params
-        bounds = self._uncertainty.intervals(
-            np.eye(params.size), params.to_numpy(), self.bse.to_numpy(), alpha, kind
-        )
-        return pd.DataFrame(bounds, params.index)
-
-    def _wald(self, label: str, matrix: Array, values: Array | float = 0.0) -> WaldTest:
-        used = matrix.any(axis=0)
-        matrix, covariance = matrix[:, used], self.cov_params().to_numpy()[np.ix_(used, used)]
-        gaps = matrix @ self.params.to_numpy()[used] - values
-        return wald(label, gaps, matrix @ covariance @ matrix.T)
+        bounds = self._coefficients.intervals(alpha, kind)
+        return pd.DataFrame(bounds, self.bse.index)
 
     def wald_test(self, hypothesis: Any) -> WaldTest:
         """Test linear equations in the coefficients.
@@ -225,7 +222,7 @@ class Result:
 
         Returns
         -------
-        An object with `statistic`, `df` and `pvalue`.
+        An object with `statistic`, `df`, `pvalue` and `doubt`.
 
         Examples
         --------
@@ -236,7 +233,8 @@ class Result:
         2
         """
         label = hypothesis if isinstance(hypothesis, str) else "the linear hypothesis"
-        return self._wald(label, *parse_hypothesis(hypothesis, self._fit.sample.names))
+        matrix, null = parse_hypothesis(hypothesis, self._fit.sample.names)
+        return Combinations(self._assessment, matrix).joint_test(label, null)
 
     def wald_test_terms(self) -> pd.DataFrame:
         """A joint test for each term, such as all of a factor's levels; NaN where there is none.
@@ -248,14 +246,20 @@ class Result:
         >>> res.wald_test_terms()["df"].to_dict()
         {'celltype': 3, 'karno': 1}
         """
-        names, rows = self.cov_params().index, {}
+        names, tests, doubts = self.bse.index, {}, {}
         for term, columns in self._fit.record.term_columns.items():
+            part = Combinations(self._assessment, np.eye(names.size)[names.get_indexer(columns)])
+            doubts[term] = "; ".join(dict.fromkeys(filter(None, part.verdicts.doubts())))
             try:
-                test = self._wald(term, np.eye(names.size)[names.get_indexer(columns)])
-                rows[term] = (test.statistic, test.df, test.pvalue)
+                test = part.joint_test(term)
+                tests[term] = (test.statistic, test.df, test.pvalue)
             except FitError:
-                rows[term] = (np.nan, len(columns), np.nan)
-        return pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "df", "pvalue"])
+                tests[term] = (np.nan, len(columns), np.nan)
+            if doubts[term]:
+                warn(f"The test of {term!r} is in doubt ({doubts[term]}).")
+        frame = pd.DataFrame.from_dict(tests, orient="index", columns=["statistic", "df", "pvalue"])
+        frame.attrs["doubts"] = doubts
+        return frame
 
     def summary(self, alpha: float = 0.05, *, kind: str = "normal") -> Table:
         """The fit on one screen, with `as_text()`, `as_html()` and `as_latex()`.
@@ -267,30 +271,21 @@ class Result:
         Censored regression by rclad: conditional median of y
         ...
         """
-        return summarise(self, alpha, kind)
+        return summarise(self._coefficients, alpha, kind)
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The linear predictor of the rows used, under their index."""
-        sample = self._fit.sample
-        if sample.panel is not None:
-            return self._matrix(None) @ self.params
-        return self._by_row(sample.to_response(self._fit.beta[: sample.p] @ sample.XT))
+        return rows.fitted(self._fit)
 
     @property
     def resid(self) -> pd.Series:
         """The recorded response less the fit. For a censored row that is only a bound."""
-        sample = self._fit.sample
-        return self._by_row(sample.to_response(sample.y)) - self.fittedvalues.to_numpy()
+        return rows.residuals(self._fit)["resid"].rename(None)
 
     def resid_frame(self) -> pd.DataFrame:
         """`resid` with the flags `event`, and `censored`: "no", "left" or "right"."""
-        sample = self._fit.sample
-        side = np.where(sample.event, "left", "right" if sample.sign > 0 else "left")
-        flags = {"event": sample.observed, "censored": np.where(sample.observed, "no", side)}
-        return self.resid.to_frame("resid").assign(
-            **{k: sample.unsorted(v) for k, v in flags.items()}
-        )
+        return rows.residuals(self._fit)
 
     @property
     def completed_response(self) -> pd.Series:
@@ -300,20 +295,13 @@ class Result:
             raise NotOfferedError(
                 f"method={self.method!r} builds no response. method='buckley_james' does."
             )
-        return self._by_row(self._fit.sample.to_response(extra["response"][0]))
-
-    def _matrix(self, newdata: Any) -> pd.DataFrame:
-        design = self._fit.record.design
-        if newdata is None:
-            matrix = pd.DataFrame(design.matrix(), design.index, design.names)
-        else:
-            matrix = design.new_matrix(newdata)
-        return matrix[self._fit.sample.names]
+        return rows.by_row(self._fit, self._fit.sample.to_response(extra["response"][0]))
 
     def predict(self, newdata: Any = None, *, scale: str = "response") -> pd.Series:
         """The fitted quantile or mean of the uncensored response.
 
-        Rows with a missing value get NaN. `scale` is as for `get_prediction`.
+        Rows with a missing value, or whose quantile the data do not reach, get NaN. `scale`
+        is as for `get_prediction`.
 
         Examples
         --------
@@ -324,7 +312,11 @@ class Result:
         [3.14, nan]
         """
         if newdata is None and scale == "response":
-            return self.fittedvalues
+            matrix = rows.fitted_matrix(self._fit)
+            values = identified(
+                Combinations(self._assessment, matrix, self.fittedvalues.to_numpy())
+            )
+            return pd.Series(values, self._fit.record.index)
         return self.get_prediction(newdata, scale=scale).predicted_mean
 
     def get_prediction(self, newdata: Any = None, *, scale: str = "response") -> Prediction:
@@ -344,7 +336,16 @@ class Result:
         >>> list(res.get_prediction({"age": [50, 70]}).summary_frame())
         ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
         """
-        return Prediction(self, self._matrix(newdata), scale)
+        return Prediction(self._assessment, rows.matrix(self._fit, newdata), scale)
+
+    def _centre(self, newdata: Any) -> pd.Series:
+        """The linear predictor, to add the errors' law to. That law makes up for a wrong level."""
+        fit = self._fit
+        matrix = rows.matrix(fit, newdata)
+        mean_row = fit.sample.XT @ fit.sample.weights / fit.sample.n @ fit.sample.factor
+        values = matrix.to_numpy() @ fit.params
+        slopes = Combinations(self._assessment, matrix.to_numpy() - mean_row, values)
+        return pd.Series(identified(slopes), matrix.index)
 
     def _seen(self, values: Array, centre: pd.Series) -> Array:
         if (np.isnan(values.T) & centre.notna().to_numpy()).any():
@@ -367,7 +368,7 @@ class Result:
         (1, 2)
         """
         levels = np.array([check_number("tau", tau, 0, 1) for tau in np.ravel(taus).tolist()])
-        law, centre = error_law(self._fit), self.predict(newdata)
+        law, centre = error_law(self._fit), self._centre(newdata)
         values = self._seen(centre.to_numpy()[:, None] + law.quantile(levels), centre)
         return pd.DataFrame(scale_maps(self._fit, scale)[1](values), centre.index, levels)
 
@@ -383,7 +384,7 @@ class Result:
         >>> res.predict_survival({"age": [60]}, [180, 365], scale="original").shape
         (1, 2)
         """
-        law, centre, times = error_law(self._fit), self.predict(newdata), np.ravel(times)
+        law, centre, times = error_law(self._fit), self._centre(newdata), np.ravel(times)
         cuts = on_response_scale(self._fit, "times", times, scale)
         values = self._seen(law.survival(cuts - centre.to_numpy()[:, None]), centre)
         return pd.DataFrame(values, centre.index, times)
@@ -401,10 +402,10 @@ class Result:
         >>> bool(res.predict_beyond({"age": [60]}, 2.5)[0] > 2.5)
         True
         """
-        law, centre = error_law(self._fit), self.predict(newdata)
+        law, centre = error_law(self._fit), self._centre(newdata)
         if np.ndim(survived) or isinstance(survived, str):
-            rows = centre.to_frame() if newdata is None else as_frame(newdata, "newdata")
-            survived = per_row(rows, survived, "survived")
+            frame = centre.to_frame() if newdata is None else as_frame(newdata, "newdata")
+            survived = per_row(frame, survived, "survived")
         errors = on_response_scale(self._fit, "survived", survived, "response") - centre.to_numpy()
         return centre + self._seen(law.mean_beyond(errors), centre)
 
@@ -430,14 +431,12 @@ class Result:
         ['age']
         """
         self._detail("scale", "marginal effects beyond its coefficients")
-        effects, errors = marginal_effects(self, on)
-        z = effects / errors
-        return pd.DataFrame({"effect": effects, "std_err": errors, "z": z, "pvalue": _two_sided(z)})
+        return marginal_effects(self._assessment, on)
 
-    def diagnose(self, alpha: float = 0.05) -> Diagnosis:
-        """Check the method's assumptions against the data, and say what to use if one fails.
+    def diagnose(self, alpha: float = 0.05) -> Diagnosis[Result]:
+        """Check the method's assumptions, and advise a call that these data can answer.
 
-        `alpha` is the chance of any false alarm; the two tests share it.
+        Each test is made at ``alpha / 2``. The diagnosis's `refit()` runs the advised call.
 
         Examples
         --------
@@ -446,12 +445,20 @@ class Result:
         >>> list(res.diagnose().checks.index)
         ['censoring', 'spread', 'follow-up', 'weights']
         """
-        return Diagnosis(self._fit, check_number("alpha", alpha, 0, 1))
+        return Diagnosis(self._assessment, check_number("alpha", alpha, 0, 1), self._as_result)
+
+    def _as_result(self, assessment: Assessment) -> Result:
+        return self if assessment is self._assessment else Result(assessment)
 
     def plot(
-        self, kind: str = "fit", *, x: str | None = None, term: str | None = None,
-        alpha: float = 0.05, ax: Axes | None = None,
-    ) -> Axes:  # fmt: skip
+        self,
+        kind: str = "fit",
+        *,
+        x: str | None = None,
+        term: str | None = None,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+    ) -> Axes:
         """Draw the fit or a diagnostic, and return the axes. Needs the ``plot`` extra.
 
         Parameters
@@ -473,4 +480,4 @@ class Result:
         >>> censreg.fit("Surv(y, d) ~ age", censreg.datasets.load_lung()).plot().get_xlabel()
         'age'
         """
-        return plots.plot_result(self, kind, x, term, alpha, ax)
+        return plot_result(self._coefficients, kind, x, term, alpha, ax)

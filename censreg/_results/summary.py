@@ -2,29 +2,16 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from .._errors import FitError, check_number
-from .._estimators.registry import QUANTILE
+from .._checks.assessment import Assessment, Verdicts
+from .._checks.finding import Cause
 from .._fitting.fit import Fit
+from .._fitting.measures import beyond_label
+from .._fitting.uncertainty import describe
 from .._types import Array
+from .combinations import Combinations
 from .tables import Table, number, probability
-from .uncertainty import describe
-
-if TYPE_CHECKING:
-    from .result import Result
-
-
-def target(fit: Fit) -> str:
-    """What the linear predictor estimates."""
-    if fit.sample.panel is not None:
-        return "slopes within units"
-    if fit.method.estimates == QUANTILE:
-        return "conditional median" if fit.tau == 0.5 else f"conditional {fit.tau:g} quantile"
-    return fit.method.estimates
 
 
 def data_facts(fit: Fit) -> dict[str, str]:
@@ -37,9 +24,8 @@ def data_facts(fit: Fit) -> dict[str, str]:
         rows.append("0 dropped")
     if record.weightless:
         rows.append(f"{record.weightless:,} left out for zero weight")
-    counts = {"right" if sample.sign > 0 else "left": int((~sample.event).sum())}
-    if sample.lower is not None:
-        counts["left"] = int((sample.event & ~sample.observed).sum())
+    sides = [int(sample.sign), *[-1] * (sample.lower is not None)]
+    counts = {"right" if side > 0 else "left": int((sample.sides == side).sum()) for side in sides}
     censored = [f"{n:,} {side}-censored ({n / sample.n:.1%})" for side, n in counts.items()]
     facts = {"Formula": record.formula, "Rows": ", ".join(rows), "Censored": ", ".join(censored)}
     if record.weight_label:
@@ -48,47 +34,67 @@ def data_facts(fit: Fit) -> dict[str, str]:
     return facts
 
 
-def errors_and_notes(result: Result) -> tuple[Array, list[str]]:
-    """The standard errors, NaN if they cannot be had, and every note on the fit and on them."""
-    report, record = result._fit.report, result._fit.record
-    try:
-        errors, more = result.bse.to_numpy(), result._uncertainty.notes
-    except FitError as error:
-        errors, more = np.full(len(result.params), np.nan), [str(error)]
-    return errors, [*record.warnings, *report.warnings, *more, *report.notes]
-
-
-def _row(name: str, value: float, error: float, pvalue: float, bounds: Array) -> list[str]:
-    z = "n/a" if np.isnan(error) else f"{value / error:.2f}"
-    limits = [number(bound, error) for bound in bounds]
-    return [name, number(value, error), number(error), z, probability(pvalue), *limits]
-
-
-def summarise(result: Result, alpha: float, kind: str) -> Table:
-    fit, params = result._fit, result.params
-    check_number("alpha", alpha, 0, 1)
-    unit = fit.method.estimator.step_name
+def _fit_facts(assessment: Assessment) -> dict[str, str]:
+    fit, unit = assessment.fit, assessment.fit.method.estimator.step_name
     state = "converged" if fit.converged else "NOT converged"
     convergence = "closed form" if unit is None else f"{state}, {fit.solution.steps[0]:,} {unit}"
-    facts = {
-        **data_facts(fit),
-        "Convergence": f"{convergence}; objective {fit.objective:.7g}",
-        **fit.report.facts,
-        "Standard errors": describe(fit),
-    }
-    errors, notes = errors_and_notes(result)
-    bounds, pvalues = np.full((errors.size, 2), np.nan), np.full(errors.size, np.nan)
-    with suppress(FitError):  # the notes say why
-        uncertainty = result._uncertainty
-        bounds, pvalues = result.conf_int(alpha, kind=kind).to_numpy(), result.pvalues.to_numpy()
-        if uncertainty.wild:
-            facts["Standard errors"] += f"; {uncertainty.wild} wild ones left out"
-        if "scale" in fit.report.details:
-            error = result.scale * np.sqrt(uncertainty.covariance[-1, -1])
-            facts["Errors"] += f" (std err {number(error)})"
-    if kind == "percentile":
-        facts["Intervals"] = "percentiles of all the replicates"
-    rows = list(map(_row, params.index, params, errors, pvalues, bounds))
+    facts = {"Convergence": f"{convergence}; objective {fit.objective:.7g}", **fit.report.facts}
+    unreached = [one for one, _ in assessment.early.said([""] * fit.sample.p)]
+    unreached = [one for one in unreached if one.cause is Cause.NOT_REACHED]
+    if unreached and fit.measures.beyond is not None:
+        # A group's fit can stop at its own last time, well inside the others' follow-up.
+        beyond = fit.estimator.follow_up.beyond_follow_up(fit.beta @ fit.sample.XT)
+        beyond |= Verdicts(unreached, fit.sample.XT.T).unidentified
+        facts[beyond_label(fit.estimator)] = f"{np.average(beyond, None, fit.sample.weights):.1%}"
+    return facts
+
+
+def _error_facts(coefficients: Combinations, facts: dict[str, str], kind: str) -> None:
+    assessment, fit = coefficients.assessment, coefficients.fit
+    facts["Standard errors"] = describe(fit)
+    if not assessment.has_errors:
+        return
+    if wild := assessment.uncertainty.wild:
+        facts["Standard errors"] += f"; {wild} far from the rest left out"
+    if "scale" in fit.report.details:
+        error = fit.report.details["scale"] * np.sqrt(assessment.uncertainty.covariance[-1, -1])
+        facts["Errors"] += f" (std err {number(error)})"
+    ways = ["percentiles of all the replicates"] * (kind == "percentile")
+    df = coefficients.precision.df
+    if np.isfinite(df).any():
+        units = "rows" if fit.sample.cluster is None else "clusters"
+        ways.append(
+            f"widened by Student's t where errors rest on few {units}, at the fewest "
+            f"{df.min():.1f} degrees of freedom"
+        )
+    if ways:
+        facts["Intervals"] = "; ".join(ways)
+
+
+def _cells(value: float, error: float, z: float, pvalue: float, bounds: Array) -> list[str]:
+    shown = "n/a" if np.isnan(z) else f"{z:.2f}"
+    limits = [number(bound, error) for bound in bounds]
+    return [number(value, error), number(error), shown, probability(pvalue), *limits]
+
+
+def summarise(coefficients: Combinations, alpha: float, kind: str) -> Table:
+    assessment, fit, verdicts = coefficients.assessment, coefficients.fit, coefficients.verdicts
+    bounds, marks = coefficients.intervals(alpha, kind), verdicts.doubts(in_full=False)
+    facts = {**data_facts(fit), **_fit_facts(assessment)}
+    _error_facts(coefficients, facts, kind)
+    numbers = (
+        coefficients.values,
+        coefficients.errors_if_any,
+        coefficients.z,
+        coefficients.pvalues,
+    )
     header = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    title = f"Censored regression by {fit.method_name}: {target(fit)} of {fit.record.response}"
-    return Table(title, header, [rows], facts, notes)
+    rows = []
+    for k, cells in enumerate(map(_cells, *numbers, bounds)):
+        if verdicts.unidentified[k]:
+            cells, marks[k] = [marks[k], *[""] * 5], ""
+        rows.append([fit.sample.names[k], *cells])
+    if any(marks):
+        header, rows = [*header, "doubt"], [[*row, m] for row, m in zip(rows, marks, strict=True)]
+    title = f"Censored regression by {fit.method_name}: {fit.target} of {fit.record.response}"
+    return Table(title, header, [rows], facts, assessment.notes(verdicts))

@@ -7,6 +7,7 @@ import math
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 _WIDTH = 88
 _LATEX = {
@@ -46,6 +47,17 @@ def _latex(text: str) -> str:
     return re.sub(r"(?<![\w-])-(?=\d)", "$-$", escaped)
 
 
+class Content(NamedTuple):
+    title: str
+    header: Sequence[str]
+    blocks: Sequence[Sequence[Sequence[str]]]
+    """Rows of cells, in groups with a rule between them."""
+    facts: Mapping[str, str]
+    notes: Sequence[str]
+    code: str = ""
+    """A last line that is never wrapped, so that it can be copied."""
+
+
 class Table:
     """What `summary()` returns. Print it, let a notebook show it, or ask for a format."""
 
@@ -57,14 +69,15 @@ class Table:
         facts: Mapping[str, str] | None = None,
         notes: Sequence[str] = (),
     ) -> None:
-        self._title, self._header, self._facts, self._notes = title, header, facts or {}, notes
-        self._blocks = [block for block in blocks if block]
+        blocks = [block for block in blocks if block]
+        self._content = Content(title, header, blocks, facts or {}, notes)
 
     def as_text(self) -> str:
         """The table as plain text."""
-        rows = [self._header, *(row for block in self._blocks for row in block)]
+        title, header, blocks, facts, notes, code = self._content
+        rows = [header, *(row for block in blocks for row in block)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        width = max(sum(widths) + 2 * len(widths) - 2, _WIDTH if self._facts or self._notes else 0)
+        width = max(sum(widths) + 2 * len(widths) - 2, _WIDTH if facts or notes else 0)
         gap = " " * min(5, (width - sum(widths)) // max(1, len(widths) - 1))
 
         def line(row: Sequence[str]) -> str:
@@ -76,17 +89,18 @@ class Table:
             wrapper.break_on_hyphens = wrapper.break_long_words = False
             return wrapper.fill(text)
 
-        label = max(map(len, self._facts), default=0) + 3
-        lines = [wrapped("", self._title) if width >= _WIDTH else self._title, "=" * width]
-        lines += [wrapped(f"{name}:".ljust(label), fact) for name, fact in self._facts.items()]
-        lines += ["-" * width] * bool(self._facts) + [line(self._header)]
-        for block in self._blocks:
+        label = max(map(len, facts), default=0) + 3
+        lines = [wrapped("", title) if width >= _WIDTH else title, "=" * width]
+        lines += [wrapped(f"{name}:".ljust(label), fact) for name, fact in facts.items()]
+        lines += ["-" * width] * bool(facts) + [line(header)]
+        for block in blocks:
             lines += ["-" * width, *map(line, block)]
-        lines += ["=" * width, *(wrapped("Note: ", note) for note in self._notes)]
-        return "\n".join(lines)
+        lines += ["=" * width, *(wrapped("Note: ", note) for note in notes)]
+        return "\n".join(lines + [code] * bool(code))
 
     def as_html(self) -> str:
         """The table as an HTML fragment."""
+        title, header, blocks, facts, notes, code = self._content
 
         def row(cells: Sequence[str], tag: str, align: str = "right") -> str:
             rest = (
@@ -96,38 +110,40 @@ class Table:
                 f'<tr><th style="text-align:left">{html.escape(cells[0])}</th>{"".join(rest)}</tr>'
             )
 
-        lines = ['<div class="censreg">', f"<p><strong>{html.escape(self._title)}</strong></p>"]
-        if self._facts:
+        lines = ['<div class="censreg">', f"<p><strong>{html.escape(title)}</strong></p>"]
+        if facts:
             lines += [
                 "<table>",
-                *(row(fact, "td", "left") for fact in self._facts.items()),
+                *(row(fact, "td", "left") for fact in facts.items()),
                 "</table>",
             ]
-        lines += ["<table>", f"<thead>{row(self._header, 'th')}</thead>"]
-        for block in self._blocks:
+        lines += ["<table>", f"<thead>{row(header, 'th')}</thead>"]
+        for block in blocks:
             lines += ["<tbody>", *(row(cells, "td") for cells in block), "</tbody>"]
-        notes = (f"<p><em>Note:</em> {html.escape(note)}</p>" for note in self._notes)
-        return "\n".join([*lines, "</table>", *notes, "</div>"])
+        lines += ["</table>", *(f"<p><em>Note:</em> {html.escape(note)}</p>" for note in notes)]
+        lines += [f"<p><code>{html.escape(code)}</code></p>"] * bool(code)
+        return "\n".join([*lines, "</div>"])
 
     def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
         """The table as a LaTeX float that needs no package. `caption` and `label` are LaTeX."""
+        title, header, blocks, facts, notes, _ = self._content
 
         def row(cells: Sequence[str]) -> str:
             return " & ".join(map(_latex, cells)) + r" \\"
 
-        caption = _latex(self._title) if caption is None else caption
+        caption = _latex(title) if caption is None else caption
         lines = [r"\begin{table}[htbp]", r"\centering", rf"\caption{{{caption}}}"]
         lines += [rf"\label{{{label}}}"] * bool(label)
         lines += [
-            rf"\begin{{tabular}}{{l{'r' * (len(self._header) - 1)}}}",
+            rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
             r"\hline",
-            row(self._header),
+            row(header),
         ]
-        for block in self._blocks:
+        for block in blocks:
             lines += [r"\hline", *map(row, block)]
         lines += [r"\hline", r"\end{tabular}"]
-        remarks = [f"{name}: {fact}." for name, fact in self._facts.items()]
-        for paragraph in (" ".join(remarks), *(f"Note: {note}" for note in self._notes)):
+        remarks = [f"{name}: {fact}." for name, fact in facts.items()]
+        for paragraph in (" ".join(remarks), *(f"Note: {note}" for note in notes)):
             if paragraph:
                 small = r"\raggedright\footnotesize " + _latex(paragraph)
                 lines.append(rf"\par\smallskip\parbox{{\linewidth}}{{{small}}}")

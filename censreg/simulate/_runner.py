@@ -22,8 +22,9 @@ from ._designs import design as named_design
 
 Recipe = str | Mapping[str, Any] | Callable[[str, pd.DataFrame], Result]
 _BATCH = 10
-_Outcome = dict[str, tuple[float, float, float, bool]]
-"""By coefficient: the truth, the error, whether the interval covered, and convergence."""
+_Outcome = dict[str, tuple[float, float, float, bool, bool]]
+"""By coefficient: the truth, the error, whether the interval covered and had no doubt, and
+convergence."""
 
 
 @dataclass(frozen=True)
@@ -55,12 +56,13 @@ class _Study:
         params, truth = result.params, self._truth(result)
         if params.isna().any():
             return result.notes[0]
-        covered = np.full(truth.size, np.nan)
+        covered, vouched = np.full(truth.size, np.nan), np.zeros(truth.size, bool)
         if self.n_boot:
             with suppress(FitError):
                 low, high = result.conf_int(self.alpha).to_numpy().T
                 covered = np.where(np.isnan(low + truth), np.nan, (low <= truth) & (truth <= high))
-        columns = zip(truth, params.to_numpy() - truth, covered, strict=True)
+                vouched = (result.doubts == "").to_numpy() & ~np.isnan(low)
+        columns = zip(truth, params.to_numpy() - truth, covered, vouched, strict=True)
         return {
             name: (*row, result.converged) for name, row in zip(params.index, columns, strict=True)
         }
@@ -123,13 +125,16 @@ def _tabulate(label: str, outcomes: list[Any], intervals: bool) -> dict[tuple[st
         raise InputError(f"{label!r} failed on every sample, most often with: {cause}")
     table = {}
     for name in dict.fromkeys(name for outcome in good for name in outcome):
-        truth, errors, covered, converged = np.array([one[name] for one in good if name in one]).T
+        found = np.array([one[name] for one in good if name in one])
+        truth, errors, covered, vouched, converged = found.T
         table[label, name] = {
             "truth": truth[0],
             **_measures(errors, covered),
             "failures": len(outcomes) - errors.size,
             "not_converged": int((converged == 0).sum()),
             "no_interval": int(np.isnan(covered).sum()) if intervals else 0,
+            "vouched": vouched.sum() / len(outcomes) if intervals else np.nan,
+            "undoubted_misses": vouched @ (covered == 0) / len(outcomes) if intervals else np.nan,
         }
     return table
 
@@ -172,7 +177,9 @@ def run(
         A row for each method and coefficient: `truth`, `bias`, `median_bias`, `variance`, `rmse`,
         `mean_abs_error`, `median_abs_error` and `coverage`, each with its Monte Carlo error
         (``_mcse``). Then three counts of samples: `failures` gave no estimate and are left out;
-        `not_converged` are kept; `no_interval` are left out of the coverage.
+        `not_converged` are kept; `no_interval` are left out of the coverage. Last, two shares of
+        all samples: those with an interval and no doubt on it (`vouched`), and those in which
+        such an interval missed (`undoubted_misses`).
 
     Examples
     --------

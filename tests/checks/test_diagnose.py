@@ -33,7 +33,7 @@ def test_the_advice_fits_the_method():
     assert "censoring=censreg.Beran('x')" in diagnose("kt_3").advice[0]
     assert diagnose("kt_2").advice == []
     assert "Use method='rclad'." in diagnose("kt_2", method="gehan").advice[0]
-    assert "khan_tamer" in diagnose("kt_4", method="gehan").advice[0]
+    assert "'rclad', censoring=censreg.Beran('x')" in diagnose("kt_4", method="gehan").call
     assert diagnose("kt_4", method="khan_tamer").advice == []
     assert diagnose("kt_4", censoring=censreg.Beran()).advice == []
 
@@ -47,7 +47,7 @@ def test_it_tests_only_what_the_censoring_model_leaves_out():
         for name, model in {"x": censreg.Beran("x"), "g": censreg.Strata("g")}.items()
     }
     assert advice["x"] == []
-    assert "Beran('x', 'g')" in advice["g"][0]
+    assert "RiskScore()" in advice["g"][0]
 
 
 def test_follow_up_and_weights(heart):

@@ -229,7 +229,7 @@ def test_a_hidden_tail_is_noted(heart):
 
 
 def test_a_large_hidden_tail_draws_a_warning():
-    with pytest.warns(censreg.CensregWarning, match="lies beyond the last event"):
+    with pytest.warns(censreg.CensregWarning, match="lies beyond the last uncensored row"):
         censreg.fit("Censored(pmin(t, 0.5), right=0.5) ~ x", sample(), "ipcw")
 
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import censreg
+from censreg._results.combinations import Combinations
 from tests.helpers import MROZ, refused, sample
 
 LAWS = {"normal": stats.norm, "logistic": stats.logistic, "extreme": stats.gumbel_l}
@@ -19,6 +20,12 @@ CASES = {
 }
 
 
+def with_log_scale(res):
+    """The covariance of the coefficients and log(sigma)."""
+    size = len(res.params) + 1
+    return Combinations(res._assessment, np.eye(size), np.zeros(size)).covariance()
+
+
 @pytest.mark.parametrize("dist", ["gaussian", "logistic", "extreme"])
 @pytest.mark.parametrize("case", CASES)
 def test_it_agrees_with_r(dist, case, r, r_frames):
@@ -28,7 +35,7 @@ def test_it_agrees_with_r(dist, case, r, r_frames):
         r["tobit"][dist][case],
     )
     assert_allclose([*res.params, res.scale], [*theirs["coef"], theirs["scale"]], rtol=1e-6)
-    assert_allclose(np.sqrt(np.diag(res._uncertainty.covariance)), theirs["se"], rtol=1e-6)
+    assert_allclose(np.sqrt(np.diag(with_log_scale(res))), theirs["se"], rtol=1e-6)
     if case != "weights":  # R counts a weight as so many rows
         assert_allclose([res.llf, res.aic], [theirs["llf"], theirs["aic"]], rtol=1e-9)
 
@@ -88,7 +95,7 @@ def test_marginal_effects_match_numerical_integration(dist, limits):
     jacobian = np.array(
         [(effects(theta + step) - effects(theta - step)) / 2e-2 for step in 1e-2 * np.eye(5)]
     )
-    errors = np.sqrt(np.einsum("jvk,jl,lvk->vk", jacobian, res._uncertainty.covariance, jacobian))
+    errors = np.sqrt(np.einsum("jvk,jl,lvk->vk", jacobian, with_log_scale(res), jacobian))
     for k, on in enumerate(("observed", "probability", "latent")):
         found = res.get_margeff(on)
         assert list(found.index) == ["x", "g[1 - 0]"]

@@ -10,11 +10,12 @@ from numpy.testing import assert_allclose
 
 import censreg
 from censreg._fitting import fit as fit_module
+from censreg._fitting.storage import FORMAT
 from tests.helpers import ROOT, python, refused, text
 from tests.stored.make import figures, results
 
 
-@pytest.mark.parametrize("version", range(1, fit_module.FORMAT + 1))
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_every_format_still_opens_with_its_draws(version, monkeypatch):
     monkeypatch.setattr(fit_module, "resample", None)
     for stored, expected in pickle.loads(

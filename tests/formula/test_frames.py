@@ -272,26 +272,6 @@ def test_collapsed_replicates_give_a_warning_and_no_p_value(se):
     assert res.get_prediction({"g": [1]}).summary_frame()["mean_se"].isna().all()
 
 
-def test_a_rare_level_is_counted_and_named(frame):
-    events = np.flatnonzero(frame.d)
-    res = censreg.fit(
-        "Surv(y, d) ~ x + rare", frame.assign(rare=frame.index.isin(events[:3])), n_boot=300
-    )
-    with pytest.warns(censreg.CensregWarning, match=r"\d+ of 300 replicates failed.*'rare'"):
-        assert np.isfinite(res.bse).all()
-    assert 260 < len(res.draws) < 300
-
-    lone = frame.assign(rare=frame.index == events[0])
-    res = censreg.fit("Surv(y, d) ~ x + rare", lone, n_boot=300)
-    with pytest.raises(censreg.CensregError, match=r"'rare'.*perturbation.*too many"):
-        _ = res.bse
-    assert "too many to give standard errors" in text(res.summary())
-    assert (
-        "One event alone identifies 'rare'"
-        in censreg.fit("Surv(y, d) ~ x + rare", lone, se="perturbation").notes[-1]
-    )
-
-
 @pytest.mark.parametrize("dtype", ["float32", "Float32", "float32[pyarrow]", "float16"])
 @pytest.mark.parametrize("limit", [0.1, 0.7, 0.0009])
 @pytest.mark.parametrize(

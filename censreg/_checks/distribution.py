@@ -1,0 +1,70 @@
+"""Do the errors follow tobit's distribution?
+
+The test is Neyman's smooth test: the density is tilted by Legendre polynomials of its own
+distribution function. Location and scale take up the first two, so we test the third and fourth.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.polynomial import Legendre
+
+from .._estimators.distributions import DISTRIBUTIONS
+from .._estimators.tobit import Tobit
+from .._fitting.fit import Fit
+from .._fitting.uncertainty import Uncertainty
+from .._inference.wald import WaldTest
+from .._types import Array
+from .finding import LEVEL, Call, Cause, Finding, Gravity, moved_by, with_the_level
+from .likelihood import Likelihood
+from .rank_scores import score_test
+from .tail import material_share
+from .words import ASK
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+def _shape_scores(likelihood: Likelihood) -> Array:
+    """Each polynomial at a row's probability, or its mean over what censoring leaves open."""
+    sample = likelihood.sample
+    at = np.exp(likelihood.tobit.errors.lower(likelihood.z)[0])
+    low, high = np.where(sample.event & ~sample.observed, 0, at), np.where(sample.event, at, 1)
+    points = low + (high - low) * (_NODES[:, None] + 1) / 2
+    return np.array([_WEIGHTS @ Legendre.basis(k, [0, 1])(points) / 2 for k in (3, 4)])
+
+
+def test(fit: Fit) -> WaldTest | None:
+    if not isinstance(fit.estimator, Tobit) or not fit.converged:
+        return None
+    likelihood = Likelihood(fit)
+    scores = likelihood.unexplained(_shape_scores(likelihood))
+    scores /= np.maximum(scores.std(axis=1, keepdims=True), 1e-12)
+    return score_test(f"{fit.estimator.dist} errors", fit.sample, scores)
+
+
+def best_distribution(fit: Fit) -> Call:
+    """Tobit with the distribution of the highest likelihood."""
+    calls = [Call("tobit", {"dist": name}) for name in DISTRIBUTIONS]
+    return min(calls, key=lambda call: fit.again(call.method, call.options).objective)
+
+
+def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
+    found, sample = test(fit), fit.sample
+    if found is None or found.pvalue > LEVEL:
+        return
+    likelihood = Likelihood(fit)
+    moved = moved_by(likelihood.shift(_shape_scores(likelihood)), uncertainty)
+    level, dist = with_the_level(sample), likelihood.tobit.dist
+    is_a_mean = dist == "normal" and np.mean(~sample.observed) < material_share(sample)
+    if not is_a_mean:
+        reason = f"the errors are not {dist}"
+        yield Finding(
+            Cause.DISTRIBUTION,
+            Gravity.BIASED,
+            f"The errors do not follow the {dist} distribution, which biases {{names}} and the "
+            f"predictions. {ASK}",
+            lambda combinations: level(combinations) | moved(combinations),
+            reason,
+        )

@@ -1,0 +1,133 @@
+"""Do the data reach the quantile?
+
+A quantile is identified in a direction only if rows are seen on both of its sides there, just as a
+Kaplan-Meier median needs patients who are still at risk. So we count the rows on each side.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .._estimators.process import PengHuang
+from .._fitting.fit import Fit
+from .._inference.support import Support
+from .._sample import Sample
+from .._types import Array
+from .finding import Cause, Finding, Gravity, everything
+from .replicates import tie_finding
+from .words import ASK, quantity, words
+
+FEWEST = 3
+"""The effective number of rows that each side needs."""
+BEYOND_ESTIMATED, BEYOND_KNOWN = 0.2, 0.75
+"""The shares of fits beyond follow-up, and beyond known limits, that draw a warning."""
+_NEAR = 1e-8
+
+
+class _Sides:
+    """The rows on either side of a fit."""
+
+    def __init__(self, sample: Sample, beta: Array) -> None:
+        self.sample, fit = sample, beta @ sample.XT
+        self.residuals = sample.y - fit
+        self.over = self.residuals > _NEAR
+        under = ~self.over & sample.event
+        if sample.lower is not None:
+            self.over &= sample.y > sample.lower
+            under &= fit > sample.lower + _NEAR
+        self.under = under
+        self.above, self.below = self._support(self.over), self._support(under)
+
+    def _support(self, rows: Array) -> Support:
+        return Support(self.sample.XT, self.sample.active_weights * rows)
+
+    @cached_property
+    def _if_uncensored(self) -> tuple[Support, Support]:
+        """The two sides, if each row that censoring leaves undecided lay on the side in need."""
+        undecided = ~self.over & ~self.under
+        below = self.below if self.sample.lower is None else self._support(self.under | undecided)
+        return self._support(self.over | undecided), below
+
+    @cached_property
+    def _with_ties(self) -> Support:
+        tied = np.abs(self.residuals) <= _NEAR
+        return self._support(self.over | tied) if tied.sum() > 2 * self.sample.p else self.above
+
+    def bare(self, combinations: Array) -> Array:
+        """Where a side has hardly a row."""
+        sides = np.minimum(self.above.rows(combinations), self.below.rows(combinations))
+        return sides < FEWEST / 2
+
+    def hidden(self, combinations: Array) -> Array:
+        """Where censoring is why a side has too few rows."""
+        hidden = np.zeros(len(combinations), bool)
+        for k, side in enumerate((self.above, self.below)):
+            few = side.rows(combinations) < FEWEST
+            if few.any():
+                hidden[few] |= self._if_uncensored[k].rows(combinations[few]) >= FEWEST
+        return hidden
+
+    def tied(self, combinations: Array) -> Array:
+        few = self.above.rows(combinations) < FEWEST
+        if few.any():
+            few[few] = self._with_ties.rows(combinations[few]) >= 2 * FEWEST
+        return few
+
+
+def check(fit: Fit) -> Iterator[Finding]:
+    if not fit.has_estimate:
+        yield _no_estimate(fit)
+    elif fit.method.local:
+        yield from _sides(fit)
+        yield from _extrapolated(fit)
+
+
+def _no_estimate(fit: Fit) -> Finding:
+    text = f"The data do not reach tau = {fit.tau:g}" if fit.tau else "There is no estimate"
+    text += ": too much of the distribution is censored."
+    if isinstance(fit.estimator, PengHuang):
+        last = fit.estimator.reached(fit.solution)
+        text += f" The {words(fit.sample).outermost} quantile with an estimate is tau = {last:g}."
+    reason = "too much of the distribution is censored"
+    return Finding(Cause.NOT_REACHED, Gravity.UNIDENTIFIED, f"{text} {ASK}", everything, reason)
+
+
+def _sides(fit: Fit) -> Iterator[Finding]:
+    sample, say, what = fit.sample, words(fit.sample), quantity(fit)
+    own = _Sides(sample, fit.beta)
+    judges = [own]
+    if fit.method.pulled_inward and not sample.event[-max(3, sample.n // 200) :].all():
+        judges.append(_Sides(sample, fit.pilot))
+    yield Finding(
+        Cause.NOT_REACHED,
+        Gravity.UNIDENTIFIED,
+        f"The data do not identify {{names}}: in the rows concerned, {what} lies {say.beyond}, "
+        f"or too near to it to tell. {ASK}",
+        lambda combinations: np.any([judge.hidden(combinations) for judge in judges], axis=0),
+        f"{what} lies {say.beyond}",
+    )
+    yield tie_finding(fit, own.tied)
+    level = fit.estimator.tau or 0.5
+    needed = max(2 * FEWEST, FEWEST / 2 / min(level, 1 - level))
+    yield Finding(
+        Cause.FEW_ROWS,
+        Gravity.NO_ERROR,
+        f"Too few rows lie on one side of {what} where it depends on {{names}}, so no error can "
+        "be given. Merge or drop a rare level.",
+        lambda combinations: (fit.all_rows.rows(combinations) < needed) | own.bare(combinations),
+        f"hardly any lie on one side of {what}",
+    )
+
+
+def _extrapolated(fit: Fit) -> Iterator[Finding]:
+    share, known = fit.measures.beyond or 0.0, fit.estimator.follow_up.limit is not None
+    if share > (BEYOND_KNOWN if known else BEYOND_ESTIMATED):
+        yield Finding(
+            Cause.EXTRAPOLATED,
+            Gravity.WARNING,
+            f"{share:.0%} of the fits lie {words(fit.sample).beyond}. They are extrapolated from "
+            "the other rows, and are only as good as the model is linear.",
+        )

@@ -1,0 +1,75 @@
+"""Did the replicates, or the formula in their place, give usable errors?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._fitting.fit import Fit
+from .._fitting.uncertainty import Uncertainty, describe_failures
+from .finding import Cause, Finding, Gravity, Touches, everything
+from .words import ASK
+
+SOME_FAILURES, MANY_FAILURES = 0.01, 0.05
+MANY_WILD = 0.1
+
+
+def tie_finding(fit: Fit, touches: Touches) -> Finding:
+    what = "The replicates of" if fit.plan.resamples else "The residuals behind"
+    return Finding(
+        Cause.TIES,
+        Gravity.NO_ERROR,
+        f"{what} {{names}} collapse to one value, as happens when the response is heavily tied, "
+        "so no standard error or p-value is given. A mean method, such as "
+        "method='buckley_james', does not mind ties.",
+        touches,
+        "many rows share the fitted value",
+    )
+
+
+def no_errors(text: str) -> Finding:
+    return Finding(Cause.REPLICATES, Gravity.NO_ERROR, text, everything, "too many of them")
+
+
+def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
+    yield tie_finding(fit, uncertainty.collapsed)
+    if fit.plan.resamples:
+        yield from _failures(fit)
+        yield from _wild(uncertainty)
+    elif fit.converged and np.isnan(uncertainty.covariance).any():
+        text = "Too few uncensored rows lie near the fit for these errors. Use se='bootstrap'."
+        yield Finding(
+            Cause.FEW_ROWS, Gravity.NO_ERROR, text, everything, "too few lie near the fit"
+        )
+
+
+def _failures(fit: Fit) -> Iterator[Finding]:
+    failed = 1 - fit.draws.good.mean()
+    if failed:
+        text = (
+            f"{describe_failures(fit.draws)} The errors come from the rest, and may be too small."
+        )
+        if failed > MANY_FAILURES:
+            reason = f"the errors leave out the {failed:.0%} that failed"
+            yield Finding(Cause.REPLICATES, Gravity.BIASED, f"{text} {ASK}", everything, reason)
+        else:
+            gravity = Gravity.WARNING if failed > SOME_FAILURES else Gravity.NOTE
+            yield Finding(Cause.REPLICATES, gravity, text)
+    if fit.plan.n_boot < 100:
+        text = f"Errors from {fit.plan.n_boot} replicates are rough. Raise n_boot."
+        yield Finding(Cause.REMARK, Gravity.NOTE, text)
+
+
+def _wild(uncertainty: Uncertainty) -> Iterator[Finding]:
+    if uncertainty.deviations is None or not uncertainty.wild:
+        return
+    yield Finding(
+        Cause.UNSTABLE,
+        Gravity.BIASED,
+        f"Over {MANY_WILD:.0%} of the replicates of {{names}} lie far from the rest, so the data "
+        "admit very different fits. The errors leave those out; conf_int(kind='percentile') does "
+        "not.",
+        lambda combinations: uncertainty.wild_share(combinations) > MANY_WILD,
+        "many replicates lie far from the rest",
+    )

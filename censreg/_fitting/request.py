@@ -1,0 +1,79 @@
+"""What a caller asks for, beside the method's own options, and its way to a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._censoring.fitted import check_model
+from .._errors import InputError, check_count, recording
+from .._estimators.registry import Method
+from .._formula.prepare import prepare
+from .._inference.parallel import check_jobs
+from .._inference.replicates import Plan
+from .fit import Fit, estimate
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `censreg.fit` that every method takes."""
+
+    weights: Any = None
+    cluster: Any = None
+    se: str | None = None
+    n_boot: int = 1000
+    seed: int | None = 0
+    n_jobs: int | None = None
+    progress: bool | None = None
+    context: Mapping[str, Any] | None = None
+
+    def plan(self, method: Method) -> Plan:
+        clustered, seed = self.cluster is not None, self.seed
+        kind = method.kind_of_error(self.se, clustered or self.weights is not None)
+        if kind == "conditional" and clustered:
+            raise InputError("se='conditional' treats rows as independent. Use se='bootstrap'.")
+        if self.progress not in (None, True, False):
+            raise InputError(f"progress must be True, False or None, not {self.progress!r}.")
+        if seed is None or isinstance(seed, np.random.Generator):
+            seed = int(np.random.default_rng(seed).integers(2**31))
+        return Plan(
+            kind,
+            check_count("n_boot", self.n_boot, 2),
+            check_count("seed", seed, 0),
+            check_jobs(self.n_jobs),
+            None if self.progress is None else bool(self.progress),
+        )
+
+
+COMMON = [one.name for one in fields(Request)]
+
+
+def run(
+    formula: str,
+    data: Any,
+    method: Method,
+    each_options: Sequence[dict[str, Any]],
+    request: Request,
+    caller: Mapping[str, Any],
+) -> list[Fit]:
+    """One fit for each set of the method's options. `caller` has the caller's variables."""
+    options = each_options[0]
+    method.check_options(options, ["method", *COMMON])
+    check_model(options.get("censoring"))
+    plan = request.plan(method)
+    with recording() as heard:
+        sample, record = prepare(
+            formula,
+            data,
+            weights=request.weights,
+            cluster=request.cluster,
+            panel=options.get("panel"),
+            conditioning=getattr(options.get("censoring"), "variables", ()),
+            context=request.context,
+            caller=caller,
+        )
+    record.warnings = list(dict.fromkeys(heard))
+    return estimate(method, each_options, sample, record, plan)

@@ -1,0 +1,142 @@
+"""How many rows, or clusters, a combination of the coefficients rests on.
+
+Least squares on the rows in question would estimate a combination as ``sum(a * y)``. Its effective
+number of rows is Kish's ``sum(a**2)**2 / sum(a**4)``: a level of five rows gives about five.
+Combinations are the rows of an (m, p) array, in whitened coordinates.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._sample import free_directions, outside
+from .._solvers.base.linear import CHUNK, grams, ratio
+from .._types import Array
+
+_SLIGHT = 0.005
+"""A row or cluster of less leverage is one of at least 200, and needs no counting."""
+_WHOLE = 1 - 1e-7
+_SHARED = 0.5
+"""The correlation within clusters at which their sizes are weighed."""
+
+
+class Precision(NamedTuple):
+    """How well a resampled or sandwich variance is itself estimated, for each combination."""
+
+    share: Array
+    """Its expectation over the true variance."""
+    df: Array
+    """Its degrees of freedom, after Bell and McCaffrey (2002)."""
+
+
+class Support:
+    """The rows that have positive `mass`."""
+
+    def __init__(self, XT: Array, mass: Array) -> None:
+        self.XT, self.mass = XT, mass
+        p, n = XT.shape
+        self.free, self.heavy = np.empty((p, 0)), np.empty(0, np.int64)
+        self.leverage = np.empty(0)
+        if n > 5 * CHUNK and self._all_slight():
+            return
+        self.free = free_directions(self._gram / n)
+        leverage = np.empty(n)
+        for start in range(0, n, CHUNK):
+            rows = slice(start, start + CHUNK)
+            leverage[rows] = mass[rows] * ((self._root.T @ XT[:, rows]) ** 2).sum(axis=0)
+        self.heavy = np.flatnonzero(leverage > _SLIGHT)
+        self.leverage = leverage[self.heavy]
+
+    def _all_slight(self) -> bool:
+        """A bound from some of the rows, which spares large data the full sums."""
+        step = max(4, self.mass.size // 100_000)
+        least = np.linalg.eigvalsh(grams(self.XT[:, ::step], self.mass[None, ::step])[0])[0]
+        return bool((np.einsum("ji,ji->i", self.XT, self.XT) * self.mass).max() < _SLIGHT * least)
+
+    @cached_property
+    def _gram(self) -> Array:
+        return grams(self.XT, self.mass[None])[0]
+
+    @cached_property
+    def _root(self) -> Array:
+        """(p, rank), whose product with its transpose is the Gram matrix's inverse."""
+        values, vectors = np.linalg.eigh(self._gram)
+        return vectors[:, self.free.shape[1] :] / np.sqrt(values[self.free.shape[1] :])
+
+    @cached_property
+    def _variance(self) -> Array:
+        return self._root.T @ grams(self.XT, self.mass[None] ** 2)[0] @ self._root
+
+    def lacks(self, combinations: Array) -> Array:
+        """Which combinations these rows do not identify at all."""
+        return outside(combinations, self.free)
+
+    def _sums(self, combinations: Array) -> Array:
+        """Of the rows' shares of the variance, the sums of squares and with leverage: (2, m)."""
+        sums = np.zeros((2, len(combinations)))
+        if not self.heavy.size:
+            return sums
+        influence = self._root.T @ self.XT[:, self.heavy] * self.mass[self.heavy]
+        for start in range(0, len(combinations), 500):
+            some = combinations[start : start + 500] @ self._root
+            total = (some @ self._variance * some).sum(axis=1, keepdims=True)
+            shares = ratio((some @ influence) ** 2, total)
+            sums[:, start : start + 500] = (shares**2).sum(axis=1), shares @ self.leverage
+        return sums
+
+    def rows(self, combinations: Array) -> Array:
+        """The effective number of rows; inf if it is in the hundreds."""
+        counts = ratio(1.0, self._sums(combinations)[0], np.inf)
+        return np.where(self.lacks(combinations), 0.0, counts * (1 + 1e-9))
+
+    def needs_one(self, combinations: Array) -> Array:
+        """Which combinations the loss of a single row would leave unidentified."""
+        alone = self.heavy[self.leverage > _WHOLE]
+        if not alone.size:
+            return np.zeros(len(combinations), bool)
+        return outside(combinations, np.linalg.qr(self._root @ self._root.T @ self.XT[:, alone])[0])
+
+    def precision(self, combinations: Array) -> Precision:
+        squares, fitted = self._sums(combinations)
+        return Precision(1 - fitted, ratio(1 - fitted, squares, np.inf))
+
+
+class ClusterSupport:
+    """The same rows, counted by cluster."""
+
+    def __init__(self, rows: Support, cluster: Array) -> None:
+        self.root, mass = rows._root, rows.mass
+        white = self.root.T @ rows.XT
+        leverage = np.bincount(cluster, mass * (white**2).sum(axis=0))
+        sums = np.stack([np.bincount(cluster, mass * x) for x in white], axis=1)
+        self.variance = (1 - _SHARED) * rows._variance + _SHARED * sums.T @ sums
+        heavy = np.flatnonzero(leverage > _SLIGHT)
+        self.sums = sums[heavy]
+        self.weights = ratio(np.bincount(cluster, mass**2), np.bincount(cluster, mass))[heavy]
+        members = np.split(np.argsort(cluster, kind="stable"), np.cumsum(np.bincount(cluster)))
+        self.blocks = [
+            np.linalg.svd(white[:, members[g]] * np.sqrt(mass[members[g]]), full_matrices=False)
+            for g in heavy
+        ]
+        """For each cluster that counts: its directions, and the roots of its leverage in them."""
+
+    def needs_one(self, combinations: Array) -> Array:
+        """Which combinations the loss of a single cluster would leave unidentified."""
+        own = [block.U[:, block.S**2 > _WHOLE] for block in self.blocks]
+        directions = self.root @ np.hstack([np.empty((self.root.shape[1], 0)), *own])
+        return outside(combinations, directions / np.linalg.norm(directions, axis=0))
+
+    def precision(self, combinations: Array) -> Precision:
+        white = combinations @ self.root
+        total = (white @ self.variance * white).sum(axis=1)
+        squares, fitted = np.zeros((2, len(white)))
+        for block, sums, weight in zip(self.blocks, self.sums, self.weights, strict=True):
+            parts = (white @ block.U * block.S) ** 2
+            own = parts.sum(axis=1)
+            share = ratio((1 - _SHARED) * weight * own + _SHARED * (white @ sums) ** 2, total)
+            squares += share**2
+            fitted += share * ratio(parts @ block.S**2, own)
+        return Precision(1 - fitted, ratio(1 - fitted, squares, np.inf))

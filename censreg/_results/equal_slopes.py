@@ -1,0 +1,42 @@
+"""Honoré, Khan and Powell's (2002) test that only the intercept changes with tau."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._checks.assessment import Assessment
+from .._errors import FitError, InputError, listing
+from .._fitting.uncertainty import MOST_FAILURES
+from .._inference.spread import COLLAPSED, covariance, mad_scale, tame
+from .._inference.wald import WaldTest, wald
+
+
+def equal_slopes(assessments: Sequence[Assessment]) -> WaldTest:
+    fits = [one.fit for one in assessments]
+    first, sample = fits[0], fits[0].sample
+    if len(fits) < 2 or sample.names[0] != "Intercept" or sample.p < 2:
+        raise InputError("The test needs two or more taus, an intercept and a slope.")
+    if not first.plan.resamples:
+        raise InputError("The test needs shared replicates. Refit with se='bootstrap'.")
+    unfit = [one.fit.tau for one in assessments if one.early.unidentified[1:].any()]
+    if unfit:
+        raise FitError(f"The data do not identify tau = {listing(unfit)}. Leave it out.")
+    good = np.all([fit.draws.good for fit in fits], axis=0)
+    if good.mean() < 1 - MOST_FAILURES:
+        raise FitError(f"Only {good.sum()} of {good.size} replicates succeeded at every tau.")
+    tested = ~np.any([one.early.withheld for one in assessments], axis=0)
+    tested[0], label = False, f"equal slopes at tau = {listing([fit.tau for fit in fits], 30)}"
+    if not tested.any():
+        raise FitError("No slope has an error at every tau. Merge rare levels, or use other taus.")
+    if not tested[1:].all():
+        label += f", but for {listing(np.array(sample.names)[1:][~tested[1:]])}"
+    # Whitened slopes are equal exactly when the user's are.
+    white = np.linalg.qr(sample.unwhitener[tested][::-1].T)[0]
+    gaps = np.diff([fit.beta @ white for fit in fits], axis=0).ravel()
+    draws = np.hstack(list(np.diff([fit.draws.beta[good] @ white for fit in fits], axis=0)))
+    kept = draws[tame(draws)] if first.method.estimator.wild else draws
+    spread = covariance(kept) * (mad_scale(draws) > COLLAPSED)
+    doubts = [text for one in assessments for text in one.final.doubts()[tested] if text]
+    return wald(label, gaps, spread).in_doubt("; ".join(dict.fromkeys(doubts)))

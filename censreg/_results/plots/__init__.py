@@ -1,0 +1,1 @@
+"""Matplotlib pictures. Each takes `ax` and returns it."""

@@ -1,0 +1,117 @@
+"""Coefficients with their intervals. A doubted one is hollow; one not identified is a word."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .. import rows
+from ..combinations import Combinations
+from .canvas import COLOURS, GREY, MARKERS, axes_for, legend, named_term, shown, slopes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class _Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+    doubt: str
+
+
+def _estimate(coefficients: Combinations, term: str, alpha: float) -> _Estimate:
+    k = coefficients.fit.sample.names.index(term)
+    low, high = coefficients.intervals(alpha)[k]
+    return _Estimate(coefficients.estimates[k], low, high, coefficients.verdicts.doubts(False)[k])
+
+
+def replicates(coefficients: Combinations, term: str | None, alpha: float, ax: Axes | None) -> Axes:
+    term = named_term(term, coefficients.fit.sample.names)
+    draws, estimate = (
+        rows.draws(coefficients.assessment)[term],
+        _estimate(coefficients, term, alpha),
+    )
+    quartiles = draws.quantile([0.25, 0.75]).to_numpy()
+    near = draws.between(
+        *(quartiles + 4 * (np.ptp(quartiles) or np.ptp(draws)) * np.array([-1, 1]))
+    )
+    hidden = "" if near.all() else f" ({(~near).sum()} of {near.size} replicates lie off the scale)"
+    ax = axes_for(
+        ax, term + hidden + f"\nIn doubt: {estimate.doubt}" * bool(estimate.doubt), "Replicates"
+    )
+    ax.hist(draws[near], bins=40, color=COLOURS[0], alpha=0.55, edgecolor="white", linewidth=0.5)
+    ax.axvline(estimate.value, color="black", label="estimate")
+    for k, bound in enumerate((estimate.low, estimate.high)):
+        ax.axvline(
+            bound,
+            color="black",
+            linestyle="--",
+            linewidth=1,
+            label=None if k else f"{1 - alpha:.0%} interval",
+        )
+    legend(ax)
+    return ax
+
+
+def quantile_process(
+    fits: Mapping[float, Combinations], term: str | None, alpha: float, ax: Axes | None
+) -> Axes:
+    taus = np.array(sorted(fits))
+    term = named_term(term, fits[taus[0]].fit.sample.names)
+    found = pd.DataFrame([_estimate(fits[tau], term, alpha) for tau in taus])
+    ax = axes_for(ax, "Quantile, \N{GREEK SMALL LETTER TAU}", f"Coefficient of {term}")
+    ax.plot(taus, found.value, "o-", color=COLOURS[0], markersize=4, label="estimate")
+    label = f"{1 - alpha:.0%} pointwise interval"
+    ax.fill_between(taus, found.low, found.high, color=COLOURS[0], alpha=0.15, lw=0, label=label)
+    doubted = (found.doubt != "") & found.value.notna()
+    if doubted.any():
+        label = "in doubt: see the summary"
+        ax.plot(taus[doubted], found.value[doubted], "o", c=COLOURS[1], mfc="w", ms=7, label=label)
+    for tau, doubt in zip(taus[found.value.isna()], found.doubt[found.value.isna()], strict=True):
+        ax.update_datalim([(tau, 0)], updatey=False)
+        where = ax.get_xaxis_transform()
+        ax.text(tau, 0.5, doubt, transform=where, rotation=90, ha="center", va="center", c=GREY)
+    ax.autoscale_view()
+    if term != "Intercept":
+        ax.axhline(0, color=GREY, linewidth=0.8, linestyle=":")
+    legend(ax)
+    return ax
+
+
+def forest(
+    fits: Mapping[str, Combinations],
+    terms: str | Sequence[str] | None,
+    alpha: float,
+    ax: Axes | None,
+) -> Axes:
+    names = list(dict.fromkeys(name for one in fits.values() for name in one.fit.sample.names))
+    chosen = [terms] if isinstance(terms, str) else terms or slopes(names)
+    chosen = [named_term(term, names) for term in chosen]
+    height = 1.5 + 0.2 * len(chosen) * (len(fits) + 1)
+    ax = axes_for(ax, f"Coefficient and {1 - alpha:.0%} interval", "", height)
+    for k, (label, one) in enumerate(fits.items()):
+        at = [row for row, term in enumerate(chosen) if term in one.fit.sample.names]
+        if not at:
+            continue
+        found = pd.DataFrame([_estimate(one, chosen[row], alpha) for row in at])
+        places = np.array(at) + (k - (len(fits) - 1) / 2) / (len(fits) + 1)
+        marker, colour = MARKERS[k % len(MARKERS)], COLOURS[k % len(COLOURS)]
+        reach = np.array([found.value - found.low, found.high - found.value])
+        ax.errorbar(found.value, places, xerr=reach, fmt=marker, c=colour, ms=5, label=shown(label))
+        doubted = (found.doubt != "").to_numpy()
+        if doubted.any():
+            ax.plot(
+                found.value[doubted], places[doubted], marker, c=colour, mfc="w", ms=5, zorder=3
+            )
+        for place, doubt in zip(places[doubted], found.doubt[doubted], strict=True):
+            where = ax.get_yaxis_transform()
+            ax.text(1.01, place, doubt, transform=where, va="center", size="small", c=colour)
+    ax.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
+    ax.set_yticks(range(len(chosen)), [shown(term) for term in chosen])
+    ax.set_ylim(len(chosen) - 0.5, -0.5)
+    legend(ax)
+    return ax

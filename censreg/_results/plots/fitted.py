@@ -1,0 +1,112 @@
+"""The data with the fitted curve, its band, and the end of what could be seen."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks.assessment import Assessment
+from ..._checks.words import words
+from ..._errors import InputError
+from ..._fitting.fit import Fit
+from ..._formula.design import Design
+from ..._types import Array
+from .. import rows
+from ..combinations import Combinations
+from .canvas import COLOURS, GREY, axes_for, legend, shown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_POINTS = 5000
+_SIDES = (("no", "o", "observed"), ("right", "^", "right-censored"), ("left", "v", "left-censored"))
+
+
+def _typical(design: Design, name: str) -> Any:
+    values = design.columns[name]
+    return values.median() if design.levels(name) is None else values.mode().iloc[0]
+
+
+def fitted(assessment: Assessment, x: str | None, alpha: float, ax: Axes | None) -> Axes:
+    fit = assessment.fit
+    design = fit.record.design
+    if not design.uses:
+        raise InputError("The formula has no variable to plot against. Try plot('residuals').")
+    x = x or next((name for name in design.uses if design.levels(name) is None), None)
+    x = x or next(iter(design.uses))
+    values, levels = design.columns[x], design.levels(x)
+    held = {name: _typical(design, name) for name in design.uses if name != x}
+    steps = (values.max() - values.min()) * np.linspace(0, 1, 200)[:-1] if levels is None else []
+    grid = levels or [*(values.min() + step for step in steps), values.max()]
+    curve = Combinations(assessment, rows.matrix(fit, pd.DataFrame({x: grid, **held})).to_numpy())
+    lines = np.column_stack([curve.estimates, curve.intervals(alpha)]).T
+    if fit.sample.panel is not None:  # put the curve at the height of the average unit
+        lines += rows.residuals(fit)["resid"].mean()
+
+    remark = ", ".join(f"{name} = {shown(value)}" for name, value in held.items())
+    remark = remark if len(remark) < 70 else "typical values of the other variables"
+    label = f"{x}\n" + textwrap.fill(f"(fit at {remark})", 55)
+    ax = axes_for(ax, label if held else x, fit.record.response)
+    places = values.to_numpy()
+    if levels:
+        jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(values))
+        places = pd.Index(levels).get_indexer(values) + jitter
+        ax.set_xticks(range(len(levels)), [shown(level) for level in levels])
+        ax.set_xlim(-0.6, len(levels) - 0.4)
+    _points(ax, fit, places)
+    label = f"{fit.target.removeprefix('conditional ').rstrip(',')}, {1 - alpha:.0%} interval"
+    marks = curve.verdicts.doubts(in_full=False)
+    if levels:
+        _by_level(ax, lines, marks, label)
+    else:
+        _along(ax, np.array(grid), lines, marks, label)
+    _ends(ax, fit)
+    legend(ax)
+    return ax
+
+
+def _points(ax: Axes, fit: Fit, places: Array) -> None:
+    sample, censored = fit.sample, rows.residuals(fit)["censored"].to_numpy()
+    y = sample.unsorted(sample.to_response(sample.y))
+    thinned = np.arange(y.size) % (y.size // _MOST_POINTS + 1) == 0
+    for side, marker, label in _SIDES:
+        at = (censored == side) & thinned
+        if at.any():
+            face, edge = (GREY, "none") if side == "no" else ("none", COLOURS[1])
+            style: dict[str, Any] = {"facecolors": face, "edgecolors": edge, "linewidths": 0.8}
+            ax.scatter(places[at], y[at], s=18, marker=marker, alpha=0.7, label=label, **style)
+
+
+def _by_level(ax: Axes, lines: Array, marks: Array, label: str) -> None:
+    (middle, low, high), places, doubted = lines, np.arange(marks.size), marks != ""
+    reach = [middle - low, high - middle]
+    ax.errorbar(places, middle, reach, fmt="s", c=COLOURS[0], capsize=4, linewidth=2, label=label)
+    if doubted.any():
+        ax.plot(places[doubted], middle[doubted], "s", c=COLOURS[0], mfc="w", zorder=3)
+    for place in places[doubted]:
+        where = ax.get_xaxis_transform()
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
+        ax.text(place, 0.03, marks[place], transform=where, ha="center", c=COLOURS[0], bbox=box)
+
+
+def _along(ax: Axes, grid: Array, lines: Array, marks: Array, label: str) -> None:
+    (middle, low, high), doubted = lines, marks != ""
+    ax.plot(grid, np.where(doubted, np.nan, middle), color=COLOURS[0], linewidth=2, label=label)
+    ax.fill_between(grid, low, high, color=COLOURS[0], alpha=0.15, linewidth=0)
+    if doubted.any():
+        label = f"in doubt: {pd.Series(marks[doubted]).mode()[0]}"
+        ax.plot(grid, np.where(doubted, middle, np.nan), "--", color=COLOURS[0], label=label)
+
+
+def _ends(ax: Axes, fit: Fit) -> None:
+    """Draw the outermost censoring value on each side; nothing past it could have been seen."""
+    sample = fit.sample
+    y, label = sample.to_response(sample.y), words(sample).end
+    for side in (1, -1):
+        censored = side * y[sample.sides == side]
+        if censored.size and (side * y > censored.max()).mean() < 0.01:
+            ax.axhline(side * censored.max(), color=GREY, linestyle=":", linewidth=1, label=label)
+            label = ""

@@ -1,0 +1,63 @@
+"""A fit's rows and replicates, in the user's order and units."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks.assessment import Assessment
+from .._errors import FitError, NotOfferedError
+from .._fitting.fit import Fit
+from .._types import Array
+
+
+def by_row(fit: Fit, sorted_values: Array) -> pd.Series:
+    return pd.Series(fit.sample.unsorted(sorted_values), fit.record.index)
+
+
+def matrix(fit: Fit, newdata: Any) -> pd.DataFrame:
+    """The design of new rows, or with None of the fitted ones."""
+    design = fit.record.design
+    if newdata is None:
+        return pd.DataFrame(design.matrix(), design.index, design.names)[fit.sample.names]
+    return design.new_matrix(newdata)[fit.sample.names]
+
+
+def fitted_matrix(fit: Fit) -> Array:
+    """The fitted rows' design. It needs the formula only where fixed effects were taken out."""
+    sample = fit.sample
+    if sample.panel is not None:
+        return matrix(fit, None).to_numpy()
+    return sample.unsorted(sample.XT.T) @ sample.factor
+
+
+def fitted(fit: Fit) -> pd.Series:
+    sample = fit.sample
+    if sample.panel is not None:
+        return matrix(fit, None) @ fit.params
+    return by_row(fit, sample.to_response(fit.beta[: sample.p] @ sample.XT))
+
+
+def residuals(fit: Fit) -> pd.DataFrame:
+    sample = fit.sample
+    sides = sample.unsorted(sample.sides)
+    frame = (by_row(fit, sample.to_response(sample.y)) - fitted(fit).to_numpy()).to_frame("resid")
+    return frame.assign(event=sides == 0, censored=np.array(["no", "right", "left"])[sides])
+
+
+def require_estimate(assessment: Assessment, purpose: str) -> None:
+    if not assessment.fit.has_estimate:
+        why = " ".join(assessment.notes(assessment.early))
+        raise FitError(f"There is no estimate to {purpose}. {why}")
+
+
+def draws(assessment: Assessment) -> pd.DataFrame:
+    fit = assessment.fit
+    if not fit.plan.resamples:
+        raise NotOfferedError(f"se={fit.plan.se!r} makes no draws. Refit with se='bootstrap'.")
+    require_estimate(assessment, "resample")
+    good = fit.draws.good
+    values = fit.sample.to_params(fit.draws.beta[good])
+    return pd.DataFrame(values, np.flatnonzero(good), fit.sample.names)
