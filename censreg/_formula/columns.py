@@ -119,9 +119,10 @@ def clean(name: str, values: pd.Series, as_factor: bool = False) -> pd.Series:
     `as_factor` says that the column only labels groups, so any text will do.
     """
     result = _around_gaps(values, lambda present: _clean(name, present, as_factor))
-    if result.dtype.kind == "f" and (zeros := result.to_numpy() == _SAS_ZERO).any():
-        return result.mask(zeros, 0.0)
-    return result
+    if result.dtype.kind != "f":
+        return result
+    zeros = np.abs(result.to_numpy() - _SAS_ZERO) < 1e-3 * _SAS_ZERO  # it may have been printed
+    return result.mask(zeros, 0.0) if zeros.any() else result
 
 
 def _clean(name: str, values: pd.Series, as_factor: bool) -> pd.Series:
@@ -131,7 +132,8 @@ def _clean(name: str, values: pd.Series, as_factor: bool) -> pd.Series:
     if dtype.kind == "b":
         return pd.Series(values.to_numpy(dtype=bool, copy=True))
     if dtype.kind in "iu" and as_factor:  # long identifiers do not survive as floats
-        return pd.Series(values.to_numpy(dtype=np.int64, copy=True))
+        too_long = dtype.kind == "u" and values.max() >= 2**63
+        return pd.Series(values.to_numpy(dtype=np.uint64 if too_long else np.int64, copy=True))
     if dtype.kind == "f" and getattr(dtype, "itemsize", 8) < 8:
         return pd.Series(widen(values.to_numpy(dtype=f"f{dtype.itemsize}")), copy=False)
     if dtype.kind in "iuf":
@@ -154,7 +156,8 @@ def match_levels(label: str, values: Any, levels: list[Any], ordered: bool = Fal
     codes, distinct = pd.factorize(np.asarray(values, dtype=object))
     exact = {level: k for k, level in enumerate(levels)}
     loose = {plain_value(level): k for k, level in enumerate(levels)}
-    found = [exact.get(value, loose.get(plain_value(value), -1)) for value in distinct]
+    # Objects such as intervals were read as the text that they print.
+    found = [exact.get(v, loose.get(plain_value(v), exact.get(str(v), -1))) for v in distinct]
     unseen = [plain_value(value) for value, k in zip(distinct, found, strict=True) if k < 0]
     if unseen:
         raise InputError(

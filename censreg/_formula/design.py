@@ -19,7 +19,7 @@ from .columns import conform, is_factor, match_levels, some_rows
 from .expressions import Expression, columns_used
 from .factors import Coded, as_groups
 from .frames import as_frame, column
-from .rows import blanks_as_missing, incomplete_rows
+from .rows import blanks_as_missing, incomplete_rows, labels_as_numbers
 from .terms import PLACEHOLDER, Terms
 from .tokens import MOST_COLUMNS
 from .values import as_array, numbers, rows_text
@@ -195,7 +195,9 @@ class Design:
         """The matrix of new data, under its index; NaN in the rows that have a missing value."""
         frame = as_frame(data, "newdata")
         expressions = list(self._terms.factors.values())
-        raw = {name: column(frame, name) for name in self.uses}
+        raw = {
+            name: labels_as_numbers(name, column(frame, name), expressions) for name in self.uses
+        }
         for name, fitted in self.columns.items():
             is_compared = any(name in expression.compared for expression in expressions)
             if is_factor(fitted) and not is_compared and not (fitted == "").any():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, listing, nearest, quiet, warn
+from .._errors import CensregWarning, InputError, listing, nearest, quiet, warn
 from .columns import plain_value
 from .gaps import Undefined
 from .scope import Scope
@@ -39,6 +39,7 @@ class Expression:
         """The columns without which it has no value."""
         self.compared = self._found.compared
         """The columns that it compares with text, and whether that provides for a blank."""
+        self.as_they_are = self._found.as_they_are
         self._fitted = False
 
     def __call__(self, columns: Columns) -> Any:
@@ -70,7 +71,7 @@ class Expression:
         try:
             with np.errstate(all="ignore"):
                 return compute(columns)
-        except Undefined:
+        except (Undefined, CensregWarning):
             raise
         except Exception as error:
             outside = self._found.outside

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ def _to_pandas(data: Any, one_row: bool) -> Any:
         if all(np.ndim(values) == 0 for values in data.values()):
             return pd.DataFrame([data])
         return pd.DataFrame({name: _plain_column(values) for name, values in data.items()})
-    return pd.DataFrame(data) if isinstance(data, list) else None
+    return pd.DataFrame(data) if isinstance(data, list) and _library(data) != "astropy" else None
 
 
 def _frames_within(data: Any) -> list[Any]:
@@ -79,7 +80,9 @@ def _container_hint(data: Any) -> str:
     call = next((call for call in calls if callable(getattr(type(data), call, None))), None)
     if call and _library(data) in ("polars", "dask", "pandas"):
         return f" Pass data.{call}()."
-    return " Pass its .data." if _library(data) == "astropy" and hasattr(data, "header") else ""
+    if _library(data) == "astropy":
+        return " Pass data[1].data." if isinstance(data, list) else " Pass data.data."
+    return " Read the file first, as with pd.read_csv." if isinstance(data, str | PathLike) else ""
 
 
 def _record_field(records: Any, name: str) -> Any:

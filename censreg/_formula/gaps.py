@@ -16,7 +16,7 @@ import pandas as pd
 
 from .._types import Array
 from .columns import is_factor, some_rows
-from .operators import compare, number
+from .operators import compare, condition, number
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def spread(values: Any, present: Array) -> Partial:
 
 def _truth(part: Partial) -> tuple[Array, Array]:
     """Where a condition is true, and where it is missing or undefined."""
-    values = np.asarray(number(part.values), dtype=float)
+    values = condition(part.values)
     unknown = np.isnan(values) | part.missing
     return (values != 0) & ~unknown, unknown
 

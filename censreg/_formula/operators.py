@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._types import Array
 from .columns import is_factor, plain_value
 
 _COMPARISONS = {
@@ -23,11 +24,12 @@ _COMPARISONS = {
 
 def number(value: Any) -> Any:
     """Make arithmetic mean what it does in R: truth values add up, and integers do not wrap."""
+    value = np.asarray(value) if isinstance(value, tuple) else value
     if isinstance(value, pd.Series | np.ndarray):
         if is_factor(value):
             raise TypeError(
-                "a factor or text cannot be used in arithmetic; if its labels are numbers, "
-                "put the column in as.numeric()"
+                "a factor or text cannot be used in arithmetic or as a condition. Compare it with "
+                "a level, as in g == 'yes', or if its labels are numbers put it in as.numeric()"
             )
         return value.astype(float) if value.dtype.kind in "biu" else value
     return int(value) if isinstance(value, bool | np.bool_) else value
@@ -49,14 +51,22 @@ def compare(kind: str, left: Any, right: Any, absent: list[tuple[str, Any]]) -> 
         right = plain_value(right)  # a column of numerals has been read as numbers
     elif np.ndim(right) == 0 and pd.api.types.infer_dtype(np.ravel(left)[:1]) == "string":
         right = right if isinstance(right, str) else str(plain_value(right))
+    is_unordered = getattr(getattr(left, "dtype", None), "ordered", True) is False
+    if is_unordered and kind not in ("Eq", "NotEq"):
+        raise TypeError("a factor has no order; if its labels are numbers put it in as.numeric()")
     truth = _COMPARISONS[kind](left, right)
     if isinstance(right, str) and kind in ("Eq", "NotEq") and np.all(truth == (kind == "NotEq")):
         absent.append((right, left))
     return _unless_undefined(truth, pd.isna(left) | pd.isna(right))
 
 
+def condition(value: Any) -> Array:
+    """Zero for false and NaN for undefined. A Categorical of truth values will do."""
+    return np.asarray(number(np.asarray(value)), dtype=float)
+
+
 def negate(value: Any) -> Any:
-    values = np.asarray(number(value), dtype=float)
+    values = condition(value)
     return _unless_undefined(values == 0, np.isnan(values))
 
 

@@ -21,7 +21,7 @@ from .frames import as_frame, column, per_row
 from .limits import DOUBLE
 from .record import Record
 from .response import Response, parse_response, read_response, warn_of_dropped_rows
-from .rows import blanks_as_missing, incomplete_rows, read_blanks
+from .rows import blanks_as_missing, incomplete_rows, labels_as_numbers, read_blanks
 from .scope import Scope
 from .terms import Terms, parse_terms
 from .text import warn_of_doubtful_levels
@@ -58,6 +58,7 @@ def prepare(
     expressions = [*response.parts.values(), *terms.factors.values()]
     uses = columns_used(expressions)
     raw = {name: read_blanks(name, column(frame, name), expressions) for name in uses}
+    raw = {name: labels_as_numbers(name, values, expressions) for name, values in raw.items()}
     raw |= {
         name: blanks_as_missing(column(frame, name)) for name in conditioning if name not in raw
     }

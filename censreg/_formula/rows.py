@@ -1,4 +1,4 @@
-"""Which rows lack a value that the model needs."""
+"""Columns as the formula uses them, and which rows lack a value that it needs."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from .._errors import warn
+from .._errors import InputError, warn
 from .._types import Array
 from .columns import is_factor, is_missing, plain_value
 from .expressions import Expression
+from .factors import numeric_labels
 from .text import is_mostly_numbers
 
 
@@ -31,6 +32,17 @@ def incomplete_rows(
             columns = {name: read(name, raw[name][left]) for name in expression.columns}
             incomplete[left] |= expression.missing(columns)
     return incomplete
+
+
+def labels_as_numbers(name: str, values: pd.Series, expressions: Sequence[Expression]) -> pd.Series:
+    """A Categorical that is used only in as.numeric() is a number, in new data too."""
+    is_grouped = isinstance(values.dtype, pd.CategoricalDtype)
+    if not is_grouped or any(name in expression.as_they_are for expression in expressions):
+        return values
+    try:
+        return pd.Series(numeric_labels(values), values.index)
+    except ValueError as error:
+        raise InputError(f"In column {name!r}, {error}.") from None
 
 
 def _blanks(values: pd.Series) -> list[str | bytes]:

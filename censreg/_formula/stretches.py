@@ -26,6 +26,8 @@ class Found:
 
     columns: dict[str, bool] = field(default_factory=dict)
     compared: dict[str, bool] = field(default_factory=dict)
+    as_they_are: set[str] = field(default_factory=set)
+    """The columns used anywhere but in as.numeric()."""
     outside: list[str] = field(default_factory=list)
     absent: list[tuple[str, Any]] = field(default_factory=list)
     states: list[dict[str, Any]] = field(default_factory=list)
@@ -68,7 +70,7 @@ class Stretch(ast.NodeTransformer):
             raise Undefined(np.where(everywhere.missing, 0.0, everywhere.values)) from None
 
     def _run(self, inputs: dict[str, Any]) -> Any:
-        return eval(self._code, {**self._objects, **inputs})
+        return eval(self._code, {"__name__": __name__, **self._objects, **inputs})
 
     def _object(self, value: Any) -> ast.expr:
         name = f"_object{len(self._objects)}"
@@ -108,7 +110,7 @@ class Stretch(ast.NodeTransformer):
     def _is_column(self, node: ast.expr) -> bool:
         return isinstance(node, ast.Name) and node.id in self._scope.columns
 
-    def _operand(self, node: ast.expr, labels: bool) -> ast.expr:
+    def _operand(self, node: ast.expr, labels: bool, converted: bool = False) -> ast.expr:
         """`labels` says that if this is a column, only the labels of its values matter."""
         if not isinstance(node, ast.Name):
             return self.visit(node)
@@ -117,6 +119,8 @@ class Stretch(ast.NodeTransformer):
         name = node.id
         self._found.columns[name] = labels and self._found.columns.get(name, True)
         self.columns.append(name)
+        if not converted:
+            self._found.as_they_are.add(name)
         return self._input(lambda columns: Partial(columns[name], is_missing(columns[name])))
 
     def _find(self, name: str, called: bool) -> Any:
@@ -135,6 +139,8 @@ class Stretch(ast.NodeTransformer):
         if isinstance(node.func, ast.Attribute):
             refuse_unsupported(node.func.attr)
         if name is None:
+            if not isinstance(node.func, ast.Attribute | ast.Subscript | ast.Call):
+                raise SyntaxError("only a function can stand before a bracket; to multiply write *")
             function = self.visit(node.func)
         else:
             value = self._find(name, called=True)
@@ -143,10 +149,12 @@ class Stretch(ast.NodeTransformer):
             if getattr(value, "__is_stateful_transform__", False):
                 value = functools.partial(_stateful, value, self._found.new_state())
             function = self._object(value)
-        if name in ("as.numeric", "as.integer") and _called(*node.args[:1]) in FACTOR_MAKERS:
+        converts = name in ("as.numeric", "as.integer")
+        if converts and _called(*node.args[:1]) in FACTOR_MAKERS:
             raise SyntaxError(f"R would number the levels; for their values write {name}(column)")
         args = [
-            self._operand(arg, k == 0 and name in FACTOR_MAKERS) for k, arg in enumerate(node.args)
+            self._operand(arg, k == 0 and name in FACTOR_MAKERS, converts)
+            for k, arg in enumerate(node.args)
         ]
         return ast.Call(function, args, [self.visit(keyword) for keyword in node.keywords])
 

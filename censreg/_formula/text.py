@@ -29,17 +29,21 @@ def refuse_spoilt_numbers(name: str, read: list[Any], counts: Array) -> None:
     """`read` holds a column's distinct values, as numbers where they spell one."""
     words = [value for value in read if isinstance(value, str)]
     if all(_DATE.fullmatch(word) or not word for word in words) and any(words):
-        dates = f"pd.to_datetime(data[{name!r}])"
         raise InputError(
-            f"Column {name!r} holds dates as text ({listing(words, 2)}). Convert it to a number, "
-            f"as in ({dates} - pd.Timestamp('2000-01-01')).dt.days, with dayfirst=True if the day "
-            f"comes first. If it is a factor, write C({written(name)})."
+            f"Column {name!r} holds dates as text ({listing(words, 2)}). {date_advice(name)}, with "
+            f"dayfirst=True if the day comes first. If it is a factor, write C({written(name)})."
         )
     if is_mostly_numbers(read, counts):
         raise InputError(
             f"Column {name!r} is mostly numbers, but also holds {listing(words)}. "
             f"{causes_text(name, words)} If it is a factor, write C({written(name)})."
         )
+
+
+def date_advice(name: str) -> str:
+    """A conversion that takes any kind of date, and gives new data the same origin."""
+    dates = f"pd.to_datetime(data[{name!r}].astype(str), utc=True)"
+    return f"Convert each date to a number, as in ({dates} - pd.Timestamp(0, tz='UTC')).dt.days"
 
 
 def is_mostly_numbers(read: list[Any], counts: Array) -> bool:
@@ -75,6 +79,8 @@ def causes_text(name: str, words: list[str]) -> str:
         )
     if codes:
         causes.append(f"Codes for missing values: read the file with na_values={codes[:20]}.")
+    if rest and all(re.fullmatch("[A-Za-z_]", word) for word in rest):
+        causes.append("If pyreadstat marked missing values so, leave out user_missing=True.")
     if name in words:
         causes.append(f"A repeated header: set data = data[{values} != {name!r}].")
     if len(rest) > len(codes) + len(dressed) + (name in words):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from .._errors import InputError, listing
 from .._types import Array
-from .text import causes_text
+from .text import causes_text, date_advice
 
 
 def rows_text(index: pd.Index, mask: Array) -> str:
@@ -18,13 +19,17 @@ def rows_text(index: pd.Index, mask: Array) -> str:
 
 def time_advice(name: str, kind: str) -> str:
     """How to turn a time span (kind "m") or a date into days."""
-    values = f"data[{name!r}]" if name.isidentifier() else "column"
+    if not re.fullmatch(r"[\w. ]+", name):
+        return (
+            f"{name!r} is a {'time span' if kind == 'm' else 'date'}. Convert it to a number: for "
+            "a span in days write I((end - start).dt.total_seconds() / 86400)."
+        )
     if kind == "m":
         return (
             f"{name!r} is a time span. Convert it to a number, as in "
-            f"{values} / pd.Timedelta(days=1)."
+            f"data[{name!r}] / pd.Timedelta(days=1)."
         )
-    return f"{name!r} is a date. Convert it to a number, as in ({values} - {values}.min()).dt.days."
+    return f"{name!r} is a date. {date_advice(name)}."
 
 
 def as_array(label: str, values: Any) -> Array:

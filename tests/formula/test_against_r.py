@@ -23,7 +23,7 @@ def fit(terms, frame=FRAME):
 
 
 def least_squares(terms):
-    """The figures that R stored, and whether some rows alone are coded as they were."""
+    """The figures that R stored, from our design matrix."""
     frame = FRAME[["y", "x", "z", "g"]] if re.search(r"(^|[ (])[.]($|[ )^])", terms) else FRAME
     record = prepare(f"Surv(y) ~ {terms}", frame, context=OUTSIDE)[1]
     X, y = record.design.matrix(), frame.y[record.index].to_numpy()

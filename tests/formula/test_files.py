@@ -158,6 +158,23 @@ def test_what_holds_a_frame_shows_how_to_get_it(wrap):
     assert_same(fit(LAB, eval(code, {"data": data})), fit(LAB, lab))
 
 
+def test_an_open_fits_file_shows_where_its_table_is(holed, tmp_path):
+    complete = holed.dropna()
+    with fits.open(fits_table(complete, tmp_path / "data")) as file:
+        for data in (file, file[1]):
+            code = quoted(r"Pass (.*)\.$", refusal(FORMULA, data))
+            assert_same(fit(FORMULA, eval(code, {"data": data})), fit(FORMULA, complete))
+
+
+def test_tagged_missing_values_show_the_readers_argument(tmp_path):
+    lab, path = laboratory(), str(tmp_path / "data")
+    tagged = lab.assign(x=["a", *lab.x[1:]], nd=1 * lab.nd)
+    pyreadstat.write_dta(tagged, path, missing_user_values={"x": ["a"]})
+    assert "leave out user_missing" in refusal(LAB, pyreadstat.read_dta(path, user_missing=True)[0])
+    for data in (pyreadstat.read_dta(path)[0], pd.read_stata(path, convert_missing=True)):
+        assert_same(fit(LAB, data), fit(LAB, lab[1:]))
+
+
 @pytest.fixture(params=["with pyarrow", "without pyarrow"])
 def polars(request, monkeypatch):
     def absent(*args, **options):

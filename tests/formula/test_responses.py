@@ -122,6 +122,7 @@ def test_other_names_draw_none(lab, name):
     ],
 )
 def test_the_advice_for_text_among_numbers_keeps_it_censored_on_its_side(lab, below, above):
+    lab = lab if below else lab[~lab.nd]
     low, high = lab.nd & bool(below), (lab.val > 4) & bool(above)
     text = np.where(low, [(below or "").format(limit) for limit in lab.dl], lab.val.astype(str))
     frame = lab.assign(result=np.where(high, above, text))

@@ -39,8 +39,8 @@ def test_an_old_fit_never_predicts_with_another_model(terms):
 
 
 def test_a_stored_panel_fit_predicts():
-    frame = censreg.datasets.load_lung().dropna(subset="inst").assign(y=lambda f: f.y.clip(5))
-    res = censreg.fit("Censored(y, left=5) ~ age + sex", frame, "pairwise", panel="inst")
+    frame = censreg.datasets.load_lung().dropna(subset="inst")
+    res = censreg.fit("Surv(y, d) ~ age + sex", frame, "pairwise", panel="inst")
     assert_allclose(
         pickle.loads(pickle.dumps(res)).predict(frame), frame[["age", "sex"]] @ res.params
     )

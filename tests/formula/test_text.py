@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 from tests.formula.helpers import LAB, after, assert_same, fit, laboratory, quoted, refusal, warned
 
@@ -93,13 +94,22 @@ def test_the_advice_for_a_repeated_header_drops_it(lab):
     assert_same(fit(LAB, mended), fit(LAB, lab))
 
 
-@pytest.mark.parametrize("as_text", [False, True])
-def test_the_advice_for_dates_gives_days(lab, as_text):
-    days = pd.Timestamp("2000-01-01") + pd.to_timedelta(lab.age - lab.age.min(), unit="D")
-    frame = lab.assign(day=days.astype(str) if as_text else days)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "days",
+        "days.astype(str)",
+        "days.dt.date",
+        "days.dt.tz_localize('UTC')",
+        "days.dt.to_period('D')",
+    ],
+)
+def test_the_advice_for_dates_gives_days(lab, kind):
+    frame = lab.assign(day=eval(kind, {"days": pd.to_datetime(lab.age, unit="D")}))
     code = quoted(r"as in (.*\.dt\.days)", refusal(f"{LAB} + day", frame))
-    expected = fit(f"{LAB} + I(age - min(age))", lab)
-    assert_same(fit(f"{LAB} + day", after(f"data['day'] = {code}", frame)), expected)
+    assert_same(
+        fit(f"{LAB} + day", after(f"data['day'] = {code}", frame)), fit(f"{LAB} + age", lab)
+    )
 
 
 @pytest.mark.parametrize(
@@ -140,6 +150,13 @@ def test_blank_labels_are_missing_unless_they_are_given_a_name(lab):
     assert_same(res, fit(f"{LAB} + arm", lab[lab.arm != "c"]))
     mended = after(quoted(r"set (.*)\.$", message), frame)
     assert_same(fit(f"{LAB} + arm", mended), fit(f"{LAB} + arm", lab))
+
+
+def test_objects_that_are_levels_by_their_text_predict(lab):
+    frame = lab.assign(band=pd.cut(lab.age, 3).astype(object), nd=lab.nd.astype("category"))
+    res, expected = fit(f"{LAB} + band", frame), fit(f"{LAB} + cut(age, 3)", lab)
+    assert_same(res, expected)
+    assert_allclose(res.predict(frame), expected.fittedvalues)
 
 
 def test_padded_cluster_labels_are_one_cluster_and_blank_ones_are_missing(lab):
