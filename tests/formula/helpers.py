@@ -1,7 +1,6 @@
 """Samples of the kinds that users bring, and a way to follow a message's advice."""
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -23,10 +22,10 @@ def laboratory(n=200):
 
 
 def fit(formula, data, **options):
-    """A fit that gives no warning."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", censreg.CensregWarning)
-        return censreg.fit(formula, data, "tobit", **options)
+    """A fit whose formula and data drew no warning."""
+    res = censreg.fit(formula, data, "tobit", **options)
+    assert res._fit.record.warnings == []
+    return res
 
 
 def warned(match, formula, data, **options):
