@@ -117,6 +117,7 @@ class Design:
         """Settle how the terms are coded, or refuse them."""
         products, factors = self._terms.products, set(self._levels)
         logicals = [k for k, v in values.items() if isinstance(v, np.ndarray) and v.dtype == bool]
+        logicals = [key for key in logicals if not values[key].all()]  # no false, so no column
         widths = {key: len(v) if isinstance(v, dict) else 1 for key, v in values.items()}
         widths |= {key: len(levels) - 1 for key, levels in self._levels.items()}
         grouping = factors.union(logicals)

@@ -39,7 +39,7 @@ WORD = re.compile(r"%/%|%%|%in%|[>=!]=|[\w.]+|\S")
 def random_expression(rng, depth=3):
     if depth == 0 or (depth < 3 and rng.random() < 0.2):
         return rng.choice([*NUMBERS, *NUMBERS, "2", "3L", "7"])
-    operator = rng.choice([*MEANING, "+", "-", "*", "%%", "%/%"])
+    operator = rng.choice([*MEANING, "+", "-", *["*", "*", "%%", "%/%"] * 2])
     if operator in ("^", "/", "%%", "%/%"):  # keep the values finite, and exact in binary
         return operator, random_expression(rng, depth - 1), rng.choice(["2", "sex"])
     operands = [random_expression(rng, depth - 1) for _ in range(ARITY.get(operator, 2))]

@@ -62,13 +62,14 @@ def test_a_margin_that_r_would_assume_is_asked_for():
         ("x * flag", "Intercept x flag x:flag"),
         ("0 + flag + g", "flag g[p] g[q] g[r]"),
         ("flag + x:flag", "Intercept flag x:flag[False] x:flag[True]"),
+        ("0 + I(z>0) + x", "I(z>0) x"),
         ("flag - 1", "flag[False] flag[True]"),
         ("u + x %in% u", "Intercept u[T.yes] u[no]:x u[yes]:x"),
     ],
 )
 def test_a_logical_is_named_as_a_number_unless_false_needs_a_column(terms, names):
     res = fit(terms)
-    assert list(res.params.index) == names.split()
+    assert [name.replace(" ", "") for name in res.params.index] == names.split()
     assert_allclose(res.predict(FRAME[:1]), res.fittedvalues[:1])
 
 

@@ -69,7 +69,7 @@ READERS = {
     "read_spss": (sav, pd.read_spss),
     "read_sav as a dict": (sav, lambda p: pyreadstat.read_sav(p, output_format="dict")[0]),
     "read_sav as polars": (sav, lambda p: pyreadstat.read_sav(p, output_format="polars")[0]),
-    "read_sas": (xport, lambda p: pd.read_sas(p, format="xport")),
+    "read_sas": (xport, lambda p: pd.read_sas(p, format="xport", encoding=None)),
     "read_xport": (xport, lambda p: pyreadstat.read_xport(p)[0]),
     "Table": (fits_table, lambda p: Table.read(p, format="fits")),
     "QTable": (fits_table, lambda p: QTable.read(p, format="fits")),
@@ -99,7 +99,7 @@ def test_every_reader_gives_the_clean_fit(holed, name, tmp_path):
 def test_zeros_from_a_sas_file_are_zeros(tmp_path):
     lab = laboratory()
     frame = pd.DataFrame({"x": lab.x, "y": (1000 * np.log(lab.val)).clip(0), "g": lab.age % 2})
-    read = pd.read_sas(xport(frame, tmp_path / "data"), format="xport")
+    read = pd.read_sas(xport(frame, tmp_path / "data"), format="xport", encoding=None)
     for response in ("Censored(y, left=0)", "Surv(y, y > 0, type='left')"):
         formula = f"{response} ~ x + I(g == 0)"
         assert_same(fit(formula, read), fit(formula, frame))
