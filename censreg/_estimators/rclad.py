@@ -16,6 +16,7 @@ from .._solvers.base.linear import least_squares, ratio
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._solvers.product_limits.curves import Curves, flat_curves
 from .._solvers.quantile_exchange.censored import minimise_censored
+from .._solvers.quantile_exchange.smoothing import is_wide
 from .._solvers.quantile_exchange.thinning import thinnings
 from .._types import Array
 from .base import RESAMPLING, Estimator, limits_or_pooled
@@ -41,12 +42,14 @@ class Rclad(Estimator):
         self.model = self.use_censoring(censoring, limits_or_pooled(sample))
         self.start = self.starting_point(start)
 
-    def _descend(self, curves: Curves, weights: Array, start: Array) -> Solutions:
+    def _descend(
+        self, curves: Curves, weights: Array, start: Array, rough: bool = False
+    ) -> Solutions:
         checkpoint()
         sample = self.sample
         rows = (sample.XT, sample.y, sample.event, sample.lower)
         return minimise_censored(
-            *rows, curves, self.model.places, weights, self.level, start, RADIUS
+            *rows, curves, self.model.places, weights, self.level, start, RADIUS, rough
         )
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
@@ -61,6 +64,8 @@ class Rclad(Estimator):
 
     def _best_of_starts(self, curves: Curves, weights: Array) -> Solutions:
         starts = self._starts(curves, weights) if self.start is None else [self.start]
+        if len(starts) > 1 and is_wide(self.sample.XT):
+            starts = self._apart(curves, weights, starts)
         found = [self._descend(curves, weights, start) for start in starts]
         losses = np.array(
             [s.extra["loss"][0] if s.status[0] == CONVERGED else np.inf for s in found]
@@ -68,6 +73,15 @@ class Rclad(Estimator):
         best = found[int(np.argmax(losses <= losses.min() + 1e-11 * self.sample.n))]
         minima = [s.beta[0] for s in found if s.status[0] == CONVERGED]
         return replace(best, extra={**best.extra, "minima": np.array([minima])})
+
+    def _apart(self, curves: Curves, weights: Array, starts: list[Array]) -> list[Array]:
+        """Where the starts lead roughly; of those within a standard error, only the lowest."""
+        found = [self._descend(curves, weights, start, rough=True) for start in starts]
+        error, kept = 1 / np.sqrt(np.count_nonzero(weights)), list[Array]()
+        for one in sorted(found, key=lambda one: one.extra["loss"][0]):
+            if all(np.abs(one.beta[0] - other).max() > error for other in kept):
+                kept.append(one.beta[0])
+        return kept
 
     def _starts(self, curves: Curves, weights: Array) -> list[Array]:
         """Fits that outliers cannot drag away, biased in different ways by the censoring."""
@@ -80,7 +94,8 @@ class Rclad(Estimator):
         flat = flat_curves(rows.size, 1)
         plain = (XT, y, np.ones(rows.size, bool), None, flat, flat.places(y))
         for mass in (weights, weights * inverse, weights * sample.observed[rows]):
-            starts.append(minimise_censored(*plain, mass, self.level, starts[0], 0).beta[0])
+            found = minimise_censored(*plain, mass, self.level, starts[0], 0, rough=True)
+            starts.append(found.beta[0])
         some = replace(sample.subset(rows), y=clipped, weights=weights[0])
         return starts[1:] + starts[:1] + self._likelihood_start(some)
 

@@ -4,24 +4,20 @@ from __future__ import annotations
 
 import multiprocessing
 import numbers
-import threading
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
 import cloudpickle
 import joblib
-from threadpoolctl import ThreadpoolController
 
 from .._errors import InputError
 from .._progress import listening, progress_bar
+from .._solvers.base.blas import one_blas_thread
 
 _abandoned: set[str] = set()
-_limiting_blas = threading.Lock()
 
 
 class _Abandoned(Exception):
@@ -37,30 +33,9 @@ class _Job:
             raise _Abandoned
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """The setting belongs to the process, so one thread at a time makes it and restores it.
-
-    When that thread's run ends, the next batch of any other run takes over.
-    """
-    if not _limiting_blas.acquire(blocking=False):
-        yield
-        return
-    try:
-        with _thread_pools().limit(limits=1, user_api="blas"):
-            yield
-    finally:
-        _limiting_blas.release()
-
-
 def _run(job: _Job, batch: int) -> Any:
     job.stop_if_abandoned()
-    with _one_blas_thread(), listening(job.stop_if_abandoned):
+    with one_blas_thread(), listening(job.stop_if_abandoned):
         return job.work(batch)
 
 
@@ -132,14 +107,11 @@ def run_batches(
     label: str,
     progress: bool | None,
 ) -> list[Any]:
-    """``[work(0), work(1), ...]``; `sizes` weigh the batches in the progress bar.
-
-    BLAS keeps to one thread, so workers do not crowd each other and sums round alike.
-    """
+    """``[work(0), work(1), ...]``; `sizes` weigh the batches in the progress bar."""
     job, done = _Job(work), []
     try:
         with (
-            _one_blas_thread(),
+            one_blas_thread(),
             progress_bar(label, sum(sizes), "", progress) as advance,
         ):
             for result, size in zip(_results(job, len(sizes), n_jobs, prefer), sizes, strict=True):

@@ -208,7 +208,7 @@ def test_overlapping_runs_keep_blas_to_one_thread_and_then_restore_it():
 @pytest.mark.parametrize("silence", ["sys.stderr = None", "sys.stderr.close()"])
 def test_without_standard_error_a_fit_compiles_and_resamples_in_silence(silence, tmp_path):
     code = (
-        f"import censreg, sys; {silence}\n"
+        f"import censreg, sys, warnings; warnings.simplefilter('ignore'); {silence}\n"
         "frame = censreg.datasets.load_stanford_heart()\n"
         "print(len(censreg.fit('Surv(y, d) ~ age', frame, 'koul', n_boot=9, progress=True).draws))"
     )

@@ -15,6 +15,17 @@ from .loops import dot
 
 CHUNK = 8192
 """Rows handled at a time, so that temporaries stay in the processor's cache."""
+_MANY_COLUMNS = 30
+
+
+def _gram(XT: Array, weights: Array) -> Array:
+    """Under weights of one sign it is a matrix times itself, which BLAS does in half the time."""
+    if len(XT) >= _MANY_COLUMNS:
+        for sign in (1, -1):
+            if (sign * weights >= 0).all():
+                root = XT * np.sqrt(sign * weights)
+                return sign * np.dot(root, root.T)
+    return np.dot(XT * weights, XT.T)
 
 
 def grams(XT: Array, weights: Array) -> Array:
@@ -23,11 +34,11 @@ def grams(XT: Array, weights: Array) -> Array:
     out = np.zeros((len(weights), p, p))
     for start in range(0, n, CHUNK):
         part, mass = XT[:, start : start + CHUNK], weights[:, start : start + CHUNK]
-        part, mass = np.ascontiguousarray(part), np.ascontiguousarray(mass)
         if len(weights) < p:
             for b, row in enumerate(mass):
-                out[b] += np.dot(part * row, part.T)
+                out[b] += _gram(part, row)
         else:
+            part, mass = np.ascontiguousarray(part), np.ascontiguousarray(mass)
             for j in range(p):
                 out[:, j] += np.dot(mass, (part * part[j]).T)
     return out

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
+from ..base.blas import one_blas_thread
 from ..base.compiled import inlined, kernel, unsigned
 from ..base.loops import add, copy, dot, gather, project, spread
 from ..base.solution import CONVERGED, Answers, Solutions
@@ -19,7 +20,8 @@ from ..product_limits.curves import Curves, Places, new_searches
 from .censored_edges import Ball, jump
 from .censored_objective import Objective, evaluate
 from .exchange import Problem, Vertex, release
-from .screening import Fitted, descend, screening
+from .screening import Fitted, Screen, descend, screening
+from .smoothing import approach, is_wide, rows_left_near
 
 SCAN_ROWS = 5000
 """Edges are scanned only on this many rows or fewer."""
@@ -48,11 +50,15 @@ class _Batch(NamedTuple):
 
 
 @inlined
-def _objective(batch: _Batch, b: Index, kept: Array, n: Index) -> Objective:
-    """The b-th objective, on the first n rows of `kept`."""
+def _objective(batch: _Batch, b: Index, kept: Array) -> Objective:
+    """The b-th objective. Lists the rows that count in `kept`, which has room for one more."""
     places, tau, weights = batch.places, batch.tau, batch.weights[b]
     curve, intercept = batch.curves[b], batch.intercepts[b]
     has_lower, has_upper = unsigned(batch.lower.size > 1), unsigned(batch.upper.size > 1)
+    n = np.int64(0)
+    for i in range(weights.size):
+        kept[n] = i
+        n += (weights[i] > 0) & (batch.event[i] | (batch.y[i] > batch.lower[i * has_lower]))
     y, lower, upper = np.empty(n), np.empty(n), np.empty(n)
     left, gain, kink, area = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     own_knot, last_knot = np.empty(n, np.int32), np.empty(n, np.int32)
@@ -76,22 +82,18 @@ def _objective(batch: _Batch, b: Index, kept: Array, n: Index) -> Objective:
 
 @kernel
 def _minimise(
-    batch: _Batch, radius: float, answers: Answers, losses: Array, screen: int | None
+    batch: _Batch, radius: float, answers: Answers, losses: Array, screen: Screen | None
 ) -> None:
     p, size = batch.XT.shape
     kept, basis, edges = np.empty(size + 1, np.int32), np.empty(p, np.int64), np.empty((p, p))
     no_linear_term, centre, move = np.empty(p), np.empty(p), np.empty(p)
-    searches, has_lower = new_searches(), unsigned(batch.lower.size > 1)
+    searches = new_searches()
     for k in range(p):
         no_linear_term[k] = 0.0
     for b in range(len(losses)):
-        n = np.int64(0)
-        for i in range(size):
-            kept[n] = i
-            informs = batch.event[i] | (batch.y[i] > batch.lower[i * has_lower])
-            n += (batch.weights[b, i] > 0) & informs
+        objective = _objective(batch, b, kept)
+        n = objective.y.size
         XT, norms = gather(batch.XT, kept, n)
-        objective = _objective(batch, b, kept, n)
         beta, fit, left, right = answers.beta[b], np.empty(n), np.empty(n), np.empty(n)
         frozen = Problem(XT, objective.y, left, right, no_linear_term)
         vertex, scanned = Vertex(beta, basis, edges), False
@@ -116,6 +118,37 @@ def _minimise(
                 break
 
 
+@kernel
+def _one_objective(batch: _Batch, b: int, kept: Array) -> Objective:
+    return _objective(batch, b, kept)
+
+
+@kernel
+def _freeze(objective: Objective, fit: Array, left: Array, right: Array) -> float:
+    return evaluate(objective, fit, left, right, new_searches())
+
+
+@one_blas_thread()
+def _approach(batch: _Batch, b: int, beta: Array, rough: bool) -> float:
+    """Move `beta` by smoothed rounds, if that lowers the b-th objective. Returns its value."""
+    kept = np.empty(batch.y.size + 1, np.int32)
+    objective = _one_objective(batch, b, kept)
+    n = objective.y.size
+    XT = batch.XT if n == batch.y.size else batch.XT.take(kept[:n], axis=1)
+    frozen = Problem(XT, objective.y, np.empty(n), np.empty(n), np.zeros(beta.size))
+
+    def freeze(fit: Array) -> float:
+        return _freeze(objective, fit, frozen.left, frozen.right)
+
+    before = freeze(np.dot(beta, XT))
+    closer = approach(frozen, beta, freeze, rough)
+    after = freeze(np.dot(closer, XT))
+    if not after < before:
+        return before
+    beta[:] = closer
+    return after
+
+
 def minimise_censored(
     XT: Array,
     y: Array,
@@ -127,6 +160,7 @@ def minimise_censored(
     tau: float,
     start: Array,
     radius: float,
+    rough: bool = False,
 ) -> Solutions:
     """Descend from `start` to a vertex with no lower vertex on any of its edges.
 
@@ -142,6 +176,8 @@ def minimise_censored(
     start : (p,) or (B, p)
     radius
         Edges are scanned within this distance of the first local minimum.
+    rough
+        On a wide design, stop near the minimum: the answer is only a start for another call.
 
     Returns
     -------
@@ -162,5 +198,11 @@ def minimise_censored(
         tau=float(tau),
     )
     answers, losses = Answers.starting_at(start, count, len(XT)), np.empty(count)
-    _minimise(batch, float(radius), answers, losses, screening(n))
+    wide = is_wide(XT)
+    for b in range(count * wide):
+        losses[b] = _approach(batch, b, answers.beta[b], rough)
+    if wide and rough:
+        answers.status[:] = CONVERGED
+    else:
+        _minimise(batch, float(radius), answers, losses, screening(n, rows_left_near(XT)))
     return answers.solutions(loss=losses)

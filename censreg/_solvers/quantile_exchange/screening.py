@@ -14,7 +14,14 @@ from ..base.solution import CONVERGED
 from .exchange import NO_ROW, Candidates, Problem, Vertex, exchange, select
 
 _SCREEN_ABOVE = 800
-_FAILED = -1
+
+
+class Screen(NamedTuple):
+    """How many rows to try first."""
+
+    close: int
+    """That number, if the start is known to be close; else 0, to go by the design's shape. From a
+    close start the tries grow slowly, and one that fails is kept if it got lower."""
 
 
 class Fitted(NamedTuple):
@@ -27,8 +34,10 @@ class Fitted(NamedTuple):
 
 
 @inner
-def _screened(problem: Problem, vertex: Vertex, fitted: Fitted, size: int) -> int:
-    """Try for the minimum on the `size` rows nearest the fit. Returns the pivots, or `_FAILED`.
+def _screened(
+    problem: Problem, vertex: Vertex, fitted: Fitted, size: int, close: bool
+) -> tuple[bool, int]:
+    """Try for the minimum on the `size` rows nearest the fit. Returns success and the pivots.
 
     The far rows enter only as a linear term, which can but lower the objective. So if none of
     them has changed side at that problem's minimum, it is the minimum of the whole.
@@ -47,10 +56,10 @@ def _screened(problem: Problem, vertex: Vertex, fitted: Fitted, size: int) -> in
 
     far_slope, count = np.empty(n), np.int64(0)
     for i in range(n):
-        close = abs(y[i] - fit[i]) <= reach * norms[i] + 100 * TIE
-        far_slope[i] = (right[i] - (left[i] + right[i]) * (y[i] > fit[i])) * (1 - close)
+        is_near = abs(y[i] - fit[i]) <= reach * norms[i] + 100 * TIE
+        far_slope[i] = (right[i] - (left[i] + right[i]) * (y[i] > fit[i])) * (1 - is_near)
         near[count] = i
-        count += close
+        count += is_near
     near_XT, near_y, folded = np.empty((p, count)), np.empty(count), np.empty(p)
     near_left, near_right = np.empty(count), np.empty(count)
     new_beta, new_basis, new_edges = np.empty(p), np.empty(p, np.int64), np.empty((p, p))
@@ -75,33 +84,42 @@ def _screened(problem: Problem, vertex: Vertex, fitted: Fitted, size: int) -> in
     for k in range(count):  # near rows may cross
         i = near[k]
         crossed -= ((y[i] - fit[i]) * (y[i] - new_fit[i]) < 0) & (left[i] + right[i] > 0)
-    if (status != CONVERGED) | (crossed > 0):
-        return _FAILED
+    proven, rise = (status == CONVERGED) & (crossed == 0), 0.0
+    if close & ~proven:
+        rise = dot(linear, new_beta, p) - dot(linear, beta, p)
+        for i in range(n):
+            old, new = fit[i] - y[i], new_fit[i] - y[i]
+            rise += new * (right[i] if new > 0 else -left[i])
+            rise -= old * (right[i] if old > 0 else -left[i])
+    if not (proven | (rise < 0)):
+        return False, pivots * close
     copy(new_fit, fit)
     for j in range(p):
-        beta[j], basis[j] = new_beta[j], near[new_basis[j]]
+        beta[j], basis[j] = new_beta[j], NO_ROW if new_basis[j] == NO_ROW else near[new_basis[j]]
         copy(new_edges[j], edges[j])
-    return pivots
+    return proven, pivots
 
 
 @inlined
 def descend(
-    problem: Problem, vertex: Vertex, fitted: Fitted, screen: int | None
+    problem: Problem, vertex: Vertex, fitted: Fitted, screen: Screen | None
 ) -> tuple[int, int]:
     """Move `vertex` to the minimum, and `fitted` with it. Returns the status and the pivots."""
-    n = problem.y.size
+    (p, n), total = problem.XT.shape, 0
     if screen is not None:
-        size = screen * int(np.sqrt(n * vertex.beta.size))
+        close = screen.close > 0
+        size = screen.close if close else 3 * int(np.sqrt(n * p))
         while 3 * size < n:
-            pivots = _screened(problem, vertex, fitted, size)
-            if pivots != _FAILED:
-                return CONVERGED, pivots
-            size = 3 * size + 1
+            proven, pivots = _screened(problem, vertex, fitted, size, close)
+            total += pivots
+            if proven:
+                return CONVERGED, total
+            size = 3 * size // 2 + 1 if close else 3 * size + 1
     status, pivots = exchange(problem, vertex)
     project(problem.XT, vertex.beta, n, fitted.fit)
-    return status, pivots
+    return status, total + pivots
 
 
-def screening(n: int) -> int | None:
+def screening(n: int, close: int = 0) -> Screen | None:
     """The `screen` of `descend`. With None, Numba is spared compiling what few rows do not need."""
-    return 3 if n > _SCREEN_ABOVE else None
+    return Screen(close) if n > _SCREEN_ABOVE else None

@@ -11,7 +11,8 @@ from ..base.compiled import kernel, unsigned
 from ..base.loops import gather, project, spread
 from ..base.solution import Answers, Solutions
 from .exchange import Problem, Vertex, release
-from .screening import Fitted, descend, screening
+from .screening import Fitted, Screen, descend, screening
+from .smoothing import approach, is_wide, rows_left_near
 from .thinning import thinnings
 
 
@@ -26,7 +27,7 @@ class _Problems(NamedTuple):
 
 
 @kernel
-def _minimise(problems: _Problems, answers: Answers, screen: int | None) -> None:
+def _minimise(problems: _Problems, answers: Answers, screen: Screen | None) -> None:
     p, size = problems.XT.shape
     kept, basis, edges = np.empty(size + 1, np.int32), np.empty(p, np.int64), np.empty((p, p))
     for b in range(len(answers.beta)):
@@ -45,6 +46,12 @@ def _minimise(problems: _Problems, answers: Answers, screen: int | None) -> None
         project(XT, vertex.beta, n, fit)
         problem = Problem(XT, y, left, right, problems.linear[b])
         answers.status[b], answers.steps[b] = descend(problem, vertex, Fitted(fit, norms), screen)
+
+
+def _one_problem(problems: _Problems, b: int) -> Problem:
+    XT, y, left, right, linear = problems
+    kept = np.flatnonzero(left[b] + right[b] > 0)
+    return Problem(XT.take(kept, axis=1), y[b, kept], left[b, kept], right[b, kept], linear[b])
 
 
 def minimise_quantile(
@@ -74,5 +81,9 @@ def minimise_quantile(
     y, linear = spread(y, count, n), spread(0.0 if linear is None else linear, count, p)
     for thin in thinnings(XT, (left + right).sum(axis=0)) if start is None else [np.asarray]:
         below, above = (spread(thin(cost), count, n) for cost in (left, right))
-        _minimise(_Problems(XT, y, below, above, linear), answers, screening(n))
+        problems = _Problems(XT, y, below, above, linear)
+        if is_wide(XT):
+            for b, beta in enumerate(answers.beta):
+                beta[:] = approach(_one_problem(problems, b), beta)
+        _minimise(problems, answers, screening(n, rows_left_near(XT)))
     return answers.solutions()

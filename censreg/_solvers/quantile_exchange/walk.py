@@ -18,6 +18,8 @@ _WORK = 20_000_000
 """Roughly the row steps between two checkpoints."""
 _BANDS_ABOVE, _BAND = 20_000, 0.2
 """Past this many rows, steps run on a band of about this share of them."""
+_CLOSE_COLUMNS = 10
+"""From this many columns on, it pays to try each step on the few rows nearest the last one."""
 
 
 def _begin(portnoy: bool, weights: Array, p: int, guesses: bool) -> Walks:
@@ -38,7 +40,8 @@ def _go(rows: Rows, walks: Walks, route: Route, out: Estimates) -> None:
     checkpoint()
     p, n = rows.XT.shape
     whole = Band(np.zeros((route.levels.size, p)), np.zeros(p), np.inf)
-    take_steps(rows, walks, route, whole, out, screening(n))
+    close = int(np.sqrt(n * p) / 2) if p >= _CLOSE_COLUMNS and not walks.velocity.size else 0
+    take_steps(rows, walks, route, whole, out, screening(n, close))
 
 
 def _go_on_band(rows: Rows, walks: Walks, route: Route, out: Estimates, norms: Array) -> int:

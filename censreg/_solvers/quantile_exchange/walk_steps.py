@@ -13,7 +13,7 @@ from ..base.loops import add, copy, gather, project
 from ..base.rows import Rows
 from ..base.solution import CONVERGED
 from .exchange import Problem, Vertex, release
-from .screening import Fitted, descend
+from .screening import Fitted, Screen, descend
 
 ON_GRID = -1
 """In `Route.targets`, a level that the walk goes on from."""
@@ -73,7 +73,7 @@ class Band(NamedTuple):
 
 @kernel
 def take_steps(
-    rows: Rows, walks: Walks, route: Route, band: Band, out: Estimates, screen: int | None
+    rows: Rows, walks: Walks, route: Route, band: Band, out: Estimates, screen: Screen | None
 ) -> None:
     """Take each walk on from the level that it has reached."""
     (p, size), velocity = rows.XT.shape, walks.velocity

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._sample import TIE
-from ..._types import Array
-from ..base.compiled import kernel, unsigned
+from ..._types import Array, Index
+from ..base.compiled import inner, kernel, leaf, unsigned
 from ..base.loops import dot
 from ..base.rows import Rows
 from ..product_limits.curves import BLOCK, Curves, Steps, bisect, new_searches
@@ -39,8 +41,53 @@ def survivor_scores(fits: Array, y: Array, weights: Array, curves: Curves, tau: 
     return fits
 
 
+class _Below(NamedTuple):
+    """The rows at or below their fit, in the order of their residuals; all (n,)."""
+
+    order: Array
+    weights: Array
+    occurs: Array
+    closes: Array
+    """Tied events share one risk set, so they wait for the last of them, which has a 1 here."""
+
+
+@leaf
+def _each_column(columns: Array, below: _Below, count: Index, out: Array) -> None:
+    """Replace each column's weight above the fit, in `out`, by its hazard."""
+    order, weights, occurs, closes = below
+    for j in range(out.size):
+        at_risk, failed, hazard = out[j], 0.0, 0.0
+        for back in range(count):
+            e = unsigned(count - 1 - back)
+            weight = weights[e] * columns[j, unsigned(order[e])]
+            at_risk += weight
+            failed += weight * occurs[e]
+            hazard += closes[e] * failed / at_risk
+            failed *= 1 - closes[e]
+        out[j] = hazard
+
+
+@inner
+def _all_columns(by_row: Array, below: _Below, count: Index, out: Array) -> None:
+    """`_each_column` with its loops swapped: twice as fast on many columns, slower on few."""
+    order, weights, occurs, closes = below
+    at_risk, failed = np.empty(out.size), np.empty(out.size)
+    for j in range(out.size):
+        at_risk[j], failed[j], out[j] = out[j], 0.0, 0.0
+    for back in range(count):
+        e = unsigned(count - 1 - back)
+        i, weight, event, last = unsigned(order[e]), weights[e], occurs[e], closes[e]
+        for j in range(out.size):
+            share = weight * by_row[i, j]
+            risk, failures = at_risk[j] + share, failed[j] + share * event
+            out[j] += last * failures / risk
+            at_risk[j], failed[j] = risk, failures * (1 - last)
+
+
 @kernel
-def _hazards(fits: Array, rows: Rows, weights: Array, many: bool | None, out: Array) -> None:
+def _hazards(
+    fits: Array, rows: Rows, by_row: Array | None, weights: Array, many: bool | None, out: Array
+) -> None:
     columns, y, event = rows
     p, n = columns.shape
     order, values, spare = np.empty(n, np.int64), np.empty(n), np.empty(n)
@@ -56,22 +103,16 @@ def _hazards(fits: Array, rows: Rows, weights: Array, many: bool | None, out: Ar
                 out[b, k, j] = dot(spare, columns[j], n) + 1e-300
             rank(residuals, event, count, Ranking(order, values, spare), many)
             ranked_weights, occurs, closes = residuals, spare, values
-            below = -np.inf
+            previous = -np.inf
             for e in range(count):
                 i, value = unsigned(order[e]), values[e]
                 ranked_weights[e], occurs[e] = weights[b, i], event[i]
-                # Tied events share one risk set, so they wait for the last of them.
-                closes[e], below = below < value - TIE / 2, value
-            for j in range(p):
-                at_risk, failed, hazard = out[b, k, j], 0.0, 0.0
-                for back in range(count):
-                    e = unsigned(count - 1 - back)
-                    weight = ranked_weights[e] * columns[j, unsigned(order[e])]
-                    at_risk += weight
-                    failed += weight * occurs[e]
-                    hazard += closes[e] * failed / at_risk
-                    failed *= 1 - closes[e]
-                out[b, k, j] = hazard
+                closes[e], previous = previous < value - TIE / 2, value
+            below = _Below(order, ranked_weights, occurs, closes)
+            if by_row is None:
+                _each_column(columns, below, count, out[b, k])
+            else:
+                _all_columns(by_row, below, count, out[b, k])
 
 
 def hazards_at_zero(fits: Array, y: Array, event: Array, weights: Array, columns: Array) -> Array:
@@ -80,5 +121,7 @@ def hazards_at_zero(fits: Array, y: Array, event: Array, weights: Array, columns
     Overwrites `fits`.
     """
     out = np.empty((*fits.shape[:2], len(columns)))
-    _hazards(fits, Rows(columns, y, event), weights, True if y.size > 200 else None, out)
+    pays = len(columns) >= 8 and fits.size >= 4 * y.size
+    by_row = np.ascontiguousarray(columns.T) if pays else None
+    _hazards(fits, Rows(columns, y, event), by_row, weights, True if y.size > 200 else None, out)
     return out
