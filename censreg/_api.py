@@ -13,6 +13,7 @@ from ._checks.assessment import Assessment
 from ._errors import InputError, check_number
 from ._estimators.registry import METHODS, lookup
 from ._fitting.request import COMMON, Request, run
+from ._response import Kind
 from ._results.compare import Comparison
 from ._results.quantiles import QuantileResults
 from ._results.result import Result
@@ -189,7 +190,9 @@ def methods() -> pd.DataFrame:
             "estimates": method.estimates,
             "errors": method.errors,
             "censoring": method.censoring,
-            "limits": "known for every row" if method.needs_limits else "need not be known",
+            "limits": "need not be known"
+            if Kind.FLAGGED in method.takes
+            else "known for every row",
             "options": ", ".join(method.options),
             "se": ", ".join(method.estimator.se_kinds),
             "source": method.source,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._errors import InputError, listing
+from ._response import Response
 from ._types import Array
 
 TIE = 1e-10
@@ -18,28 +19,21 @@ FEATHER = 1e-6
 MAD_TO_SD = 1 / 0.6744897501960817
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Right-censored, standardised rows, sorted by response with events first among ties.
+@dataclass(frozen=True, kw_only=True)
+class Sample(Response):
+    """A standardised response with its design, sorted by `y` with events first among ties.
 
     The user's response is ``sign * (centre + scale * y)`` and the user's design matrix is
     ``XT.T @ factor``. Under `weights`, which average 1, the columns of ``XT.T`` are orthonormal.
     """
 
-    y: Array
-    event: Array
     XT: Array
     """The whitened design, transposed: (p, n)."""
     weights: Array
-    upper: Array | None
-    """Each row's limit, where the response states it."""
-    lower: Array | None
-    """The second limit of a response censored on both sides."""
     cluster: Array | None
     panel: Array | None
     order: Array
     """Where each sorted row stands among the rows used."""
-    sign: float
     centre: float
     scale: float
     factor: Array
@@ -64,20 +58,14 @@ class Sample:
         return self.XT.shape[0]
 
     @property
-    def observed(self) -> Array:
-        """Which rows are censored on neither side."""
-        return self.event if self.lower is None else self.event & (self.y > self.lower)
-
-    @property
     def active_weights(self) -> Array:
         """The weights, with 0 for idle rows."""
         return self.weights if self.idle is None else self.weights * (self.idle == 0)
 
     @property
     def sides(self) -> Array:
-        """1 where the user's response is right-censored, -1 where left-censored, or else 0."""
-        sides = np.where(self.event, self.observed - 1, 1)
-        return int(self.sign) * (sides if self.idle is None else sides + self.idle)
+        """Idle rows count as they were recorded."""
+        return super().sides + (0 if self.idle is None else int(self.sign) * self.idle)
 
     def slopes_design(self) -> Array:
         """The whitened design without its constant, if it has one."""
@@ -87,9 +75,9 @@ class Sample:
 
     def subset(self, rows: Array) -> Sample:
         """Some of the sorted rows, in the same coordinates."""
-        by_row = ("y", "event", "weights", "upper", "lower", "cluster", "panel", "order", "idle")
+        by_row = ("weights", "cluster", "panel", "order", "idle")
         parts = {name: v[rows] for name in by_row if (v := getattr(self, name)) is not None}
-        return replace(self, XT=self.XT.take(rows, axis=1), **parts)
+        return replace(self.take(rows), XT=self.XT.take(rows, axis=1), **parts)
 
     def event_design(self) -> Array:
         """The design whose rank over the events decides what is identified, (p, n).

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._errors import InputError, listing
+from ._response import Response
 from ._sample import FEATHER, MAD_TO_SD, Sample, free_directions, outside, sorted_quantile
 from ._solvers.base.blas import one_blas_thread
 from ._solvers.base.linear import CHUNK, grams
@@ -17,11 +18,7 @@ from ._types import Array
 class Observations:
     """Complete rows in the user's order and units."""
 
-    y: Array
-    event: Array
-    sign: float
-    limit: Array | None
-    lower: Array | None
+    response: Response
     X: Array
     names: list[str]
     weights: Array
@@ -39,7 +36,7 @@ def standardise(rows: Observations) -> Sample:
     """Build the Sample, or explain why these rows cannot identify the coefficients."""
     sample = _build(rows)
     _check_nesting(sample)
-    events = grams(sample.event_design(), (sample.weights * sample.observed)[None])[0] / sample.n
+    events = grams(sample.event_design(), (sample.weights * sample.informative)[None])[0] / sample.n
     loose = sample.unidentified(events)
     if not loose:
         return sample
@@ -54,9 +51,7 @@ def standardise(rows: Observations) -> Sample:
 
 def _with_idle_rows(rows: Observations, idle: Array) -> Sample:
     aside = idle != 0
-    limit = None if rows.limit is None else np.where(aside, rows.sign * np.inf, rows.limit)
-    lower = None if rows.lower is None else np.where(aside, -np.inf, rows.lower)
-    sample = _build(replace(rows, event=rows.event | aside, limit=limit, lower=lower))
+    sample = _build(replace(rows, response=rows.response.with_exact(aside)))
     aside = aside[sample.order]
     weights = np.where(aside, FEATHER, sample.weights / sample.weights[~aside].mean())
     return replace(sample, weights=weights, idle=idle[sample.order])
@@ -77,14 +72,13 @@ def _build(rows: Observations) -> Sample:
     factor = triangle.copy()
     factor[0] += triangle[0, 0] * shift
 
-    y = rows.sign * rows.y
-    order = _canonical_order(y, rows.event, X, whitener)
+    order = _canonical_order(rows.response, X, whitener)
     XT = np.empty(X.shape[::-1])
     for start in range(0, len(X), CHUNK):
         block = X.take(order[start : start + CHUNK], axis=0)
         block -= shift
         XT[:, start : start + CHUNK] = whitener.T @ block.T
-    y, event, weights = y[order], rows.event[order], weights[order]
+    response, weights = rows.response.take(order), weights[order]
 
     constant = None
     if has_intercept:
@@ -92,26 +86,16 @@ def _build(rows: Observations) -> Sample:
     elif rows.panel is None and np.allclose((XT @ weights / len(X)) @ XT, 1, rtol=0, atol=1e-8):
         constant = np.round(whitener @ (XT @ weights) / len(X), 8)  # as with ~ 0 + factor
         constant = constant if np.allclose(X @ constant, 1, rtol=0, atol=1e-12) else None
-    lower = None if rows.lower is None else rows.lower[order]
-    observed = event if lower is None else event & (y > lower)
-    centre, scale = _location_and_scale(y, observed, weights)
+    centre, scale = _location_and_scale(response.y, response.informative, weights)
     centre = centre if constant is not None else 0.0
-
-    def rescaled(values: Array | None) -> Array | None:
-        return None if values is None else (values - centre) / scale
-
     cluster = rows.panel if rows.cluster is None else rows.cluster
     return Sample(
-        y=(y - centre) / scale,
-        event=event,
+        **vars(response.mapped(lambda values: (values - centre) / scale)),
         XT=XT,
         weights=weights,
-        upper=rescaled(None if rows.limit is None else rows.sign * rows.limit[order]),
-        lower=rescaled(lower),
         cluster=_renumbered(cluster, order),
         panel=_renumbered(rows.panel, order),
         order=order,
-        sign=rows.sign,
         centre=centre,
         scale=scale,
         factor=factor,
@@ -123,8 +107,7 @@ def _build(rows: Observations) -> Sample:
 
 
 def _check_counts(rows: Observations) -> None:
-    observed = rows.event if rows.lower is None else rows.event & (rows.y > rows.lower)
-    events, (n, p) = int(observed.sum()), rows.X.shape
+    events, (n, p) = int(rows.response.informative.sum()), rows.X.shape
     if events == 0:
         raise InputError(
             f"All {n} rows are censored: there are no events to fit. Check the event flag "
@@ -187,8 +170,9 @@ def _triangle(X: Array, shift: Array, weights: Array, names: list[str]) -> Array
     return R * np.sign(np.diag(R))[:, None]
 
 
-def _canonical_order(y: Array, event: Array, X: Array, whitener: Array) -> Array:
+def _canonical_order(response: Response, X: Array, whitener: Array) -> Array:
     """Sort by response, events first, then by covariates, so that row order changes nothing."""
+    y, event = response.y, response.event
     order = np.argsort(y)
     same = np.diff(y[order]) == 0
     tied = np.flatnonzero(np.r_[same, False] | np.r_[False, same])

@@ -39,7 +39,6 @@ class Estimator(ABC):
     """The kinds of standard error on offer; the first is the default."""
     wild: ClassVar[bool] = False
     """Whether replicates can land far off, so that the errors must leave such ones out."""
-    two_limits: ClassVar[bool] = False
     local_events: ClassVar[bool] = False
     """Whether the censoring model's windows also estimate the response's distribution."""
     step_name: ClassVar[str | None] = None
@@ -75,7 +74,7 @@ class Estimator(ABC):
     @property
     def informative(self) -> Array:
         """The rows whose outcome the method sees in full. Each coefficient needs some."""
-        return self.sample.observed
+        return self.sample.informative
 
     @cached_property
     def follow_up(self) -> Censoring:

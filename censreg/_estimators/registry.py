@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from typing import Any, Literal
 
 from .._errors import InputError, check_choice, listing, nearest
+from .._response import Kind
 from .._sample import Sample
 from .base import Estimator
 from .hvk import Hvk
@@ -44,6 +45,9 @@ MODELLED = "independent of x, unless modelled by censoring="
 SMOOTH = "may depend smoothly on x"
 PARALLEL = "runs parallel to the regression line"
 
+_ONE_SIDE = (Kind.FLAGGED, Kind.LIMIT)
+_LIMITS = (Kind.LIMIT, Kind.TWO_LIMITS)
+
 
 @dataclass(frozen=True)
 class Method:
@@ -55,7 +59,7 @@ class Method:
     errors: str
     censoring: str
     source: str
-    needs_limits: bool = False
+    takes: tuple[Kind, ...] = _ONE_SIDE
     needs_tail: Literal["response", "errors"] | None = None
     """The distribution whose far end the method, or just its level, has to see."""
     pulled_inward: bool = False
@@ -101,19 +105,21 @@ class Method:
         return "robust" if kind == "analytic" and sampled else kind
 
     def build(self, sample: Sample, options: Mapping[str, Any]) -> Estimator:
-        if sample.lower is not None and not self.estimator.two_limits:
-            able = [method.name for method in METHODS.values() if method.estimator.two_limits]
-            raise InputError(
-                f"method={self.name!r} takes one limit. For a left and a right limit use "
-                f"{listing(able)}."
-            )
-        if self.needs_limits and sample.upper is None:
-            general = "rclad" if self.estimates == QUANTILE else "rstls"
-            raise InputError(
+        if sample.kind not in self.takes:
+            raise InputError(self._refusal(sample.kind))
+        return self.estimator(sample, **options)
+
+    def _refusal(self, kind: Kind) -> str:
+        able = [method for method in METHODS.values() if kind in method.takes]
+        if kind is Kind.FLAGGED:
+            general = next(method.name for method in able if method.estimates == self.estimates)
+            return (
                 f"method={self.name!r} needs every row's limit, as in Censored(y, left=0). "
                 f"For a Surv(...) response use method={general!r}."
             )
-        return self.estimator(sample, **options)
+        lacks = "takes one limit" if kind is Kind.TWO_LIMITS else "cannot take this response"
+        names = listing([method.name for method in able], 30)
+        return f"method={self.name!r} {lacks}. For {kind} use {names}."
 
 
 _HKP = "Honoré, Khan and Powell (2002)"
@@ -126,9 +132,9 @@ _BJ = "Buckley and James (1979)"
 
 _TABLE = [
     Method("rclad", Rclad, QUANTILE, ANY_ERRORS, MODELLED, _HKP),
-    Method("clad", Clad, QUANTILE, ANY_ERRORS, ANY_CENSORING, "Powell (1984, 1986)", True),
+    Method("clad", Clad, QUANTILE, ANY_ERRORS, ANY_CENSORING, "Powell (1984, 1986)", _LIMITS),
     _Inward(
-        "ipcw", Ipcw, QUANTILE, ANY_ERRORS, MODELLED, f"{_HKP}; Zhou (2006)", False, "response"
+        "ipcw", Ipcw, QUANTILE, ANY_ERRORS, MODELLED, f"{_HKP}; Zhou (2006)", needs_tail="response"
     ),
     _Inward("zhou", Zhou, QUANTILE, ANY_ERRORS, MODELLED, "Zhou (2006)"),
     _Inward("ying", Ying, QUANTILE, ANY_ERRORS, MODELLED, "Ying, Jung and Wei (1995)"),
@@ -148,10 +154,18 @@ _TABLE = [
     _Response("stute", Stute, MEAN, ANY_ERRORS, MODELLED, "Stute (1993)"),
     _Errors("hvk", Hvk, MEAN, LOCATION_SCALE, SMOOTH, "Heuchenne and Van Keilegom (2007)"),
     Method("rstls", Rstls, CENTRE, SYMMETRIC, MODELLED, _HKP),
-    Method("scls", Scls, CENTRE, SYMMETRIC, ANY_CENSORING, "Powell (1986)", True),
+    Method("scls", Scls, CENTRE, SYMMETRIC, ANY_CENSORING, "Powell (1986)", (Kind.LIMIT,)),
     _Errors("gehan", Gehan, MEDIAN, INDEPENDENT, ANY_CENSORING, _HKP),
     _Errors("pairwise", Pairwise, MEDIAN, INDEPENDENT, MODELLED, _HKP),
-    _Errors("tobit", Tobit, LOCATION, PARAMETRIC, ANY_CENSORING, "Tobin (1958)"),
+    _Errors(
+        "tobit",
+        Tobit,
+        LOCATION,
+        PARAMETRIC,
+        ANY_CENSORING,
+        "Tobin (1958)",
+        (Kind.FLAGGED, *_LIMITS),
+    ),
     Method("rmst", Rmst, RESTRICTED, ANY_ERRORS, MODELLED, "Tian, Zhao and Wei (2014)"),
 ]
 METHODS = {method.name: method for method in _TABLE}

@@ -27,7 +27,6 @@ class Tobit(Estimator):
     """
 
     se_kinds = ("analytic", "robust", *RESAMPLING)
-    two_limits = True
     step_name = "Newton steps"
 
     def __init__(self, sample: Sample, *, dist: str = "normal") -> None:

@@ -20,7 +20,7 @@ from .expressions import columns_used
 from .frames import as_frame, column, per_row
 from .limits import DOUBLE
 from .record import Record
-from .response import Response, parse_response, read_response, warn_of_dropped_rows
+from .response import LeftSide, parse_response, read_response, warn_of_dropped_rows
 from .rows import blanks_as_missing, incomplete_rows, labels_as_numbers, read_blanks
 from .scope import Scope
 from .terms import Terms, parse_terms
@@ -100,7 +100,7 @@ def prepare(
     _check_names(design.names)
     sample = standardise(
         Observations(
-            **observed,
+            response=observed,
             X=matrix,
             names=design.names,
             weights=row_weights[rows],
@@ -130,7 +130,7 @@ def prepare(
     return sample, record
 
 
-def _parse(left: str, right: str, scope: Scope, spare: list[str]) -> tuple[Response, Terms]:
+def _parse(left: str, right: str, scope: Scope, spare: list[str]) -> tuple[LeftSide, Terms]:
     """`spare` are the frame's own columns that have no other role."""
     try:
         response = parse_response(left, scope)

@@ -7,12 +7,12 @@ import copy
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_choice, nearest, quiet, warn
+from .._response import Response
 from .._types import Array
 from . import limits
 from .columns import is_missing
@@ -28,7 +28,7 @@ _ARGUMENTS = {"Surv": ("time", "event"), "Censored": ("y", "left", "right")}
 
 
 @dataclass(frozen=True)
-class Response:
+class LeftSide:
     """The parsed left side. Of `parts`, "value" is always there."""
 
     parts: dict[str, Expression]
@@ -41,7 +41,7 @@ class Response:
     """The name of the logarithm that the value is, if it is one."""
 
 
-def parse_response(text: str, scope: Scope) -> Response:
+def parse_response(text: str, scope: Scope) -> LeftSide:
     call = parse(re.sub(r"^(censreg\.|survival::)", "", text), scope)
     kind = getattr(getattr(call, "func", None), "id", None)
     if not isinstance(call, ast.Call) or kind not in _ARGUMENTS:
@@ -71,7 +71,7 @@ def parse_response(text: str, scope: Scope) -> Response:
     sources = {key: source_text(node) for key, node in given.items()}
     threshold = [Expression(copy.deepcopy(side), scope) for side in _ordered(given.get("event"))]
     parts = {key: Expression(node, scope) for key, node in given.items()}
-    return Response(parts, sources, threshold, direction == "left", logarithm)
+    return LeftSide(parts, sources, threshold, direction == "left", logarithm)
 
 
 def _ordered(flag: ast.expr | None) -> list[ast.expr]:
@@ -97,7 +97,7 @@ def _logarithm(node: ast.expr) -> str | None:
     return name if name in ("log", "log2", "log10", "log1p") and not shifted else None
 
 
-def warn_of_dropped_rows(response: Response, raw: Mapping[str, pd.Series], dropped: Array) -> None:
+def warn_of_dropped_rows(response: LeftSide, raw: Mapping[str, pd.Series], dropped: Array) -> None:
     """A blank in the response is often not unknown, but how the file marks one kind of row."""
     seen = set()
     for part, expression in response.parts.items():
@@ -112,7 +112,7 @@ def warn_of_dropped_rows(response: Response, raw: Mapping[str, pd.Series], dropp
                 )
 
 
-def _keeping_advice(response: Response, part: str, name: str) -> str:
+def _keeping_advice(response: LeftSide, part: str, name: str) -> str:
     source = response.sources[part]
     if part == "value":
         return (
@@ -129,9 +129,9 @@ def _keeping_advice(response: Response, part: str, name: str) -> str:
 
 
 def read_response(
-    response: Response, columns: Columns, index: pd.Index, precision: float
-) -> dict[str, Any]:
-    """The response's fields of `Observations`. `precision` is that of its coarsest column."""
+    response: LeftSide, columns: Columns, index: pd.Index, precision: float
+) -> Response:
+    """`precision` is that of the response's coarsest column."""
     parts = response.parts
     y = numbers(parts["value"].label, parts["value"](columns), index)
     event = _events(response, columns, index) if "event" in parts else np.ones(len(index), bool)
@@ -157,16 +157,17 @@ def read_response(
             limits.warn_of_piles(parts["value"].label, y[y != other], side, own)
     flipped = response.left_flagged or set(known) == {"left"}
     upper = known.get("left" if flipped else "right")
-    return {
-        "y": y,
-        "event": event if upper is None else y != upper,
-        "sign": -1.0 if flipped else 1.0,
-        "limit": upper,
-        "lower": None if flipped else known.get("left"),
-    }
+    sign = -1.0 if flipped else 1.0
+    return Response(
+        y=sign * y,
+        event=event if upper is None else y != upper,
+        sign=sign,
+        upper=None if upper is None else sign * upper,
+        lower=None if flipped else known.get("left"),
+    )
 
 
-def _events(response: Response, columns: Columns, index: pd.Index) -> Array:
+def _events(response: LeftSide, columns: Columns, index: pd.Index) -> Array:
     flag = response.parts["event"]
     event = event_flags(response.sources["event"], flag(columns), index)
     if flag.column is not None:
@@ -185,7 +186,7 @@ def _events(response: Response, columns: Columns, index: pd.Index) -> Array:
 
 
 def _at_limit(
-    response: Response, y: Array, side: str, limit: Array, index: pd.Index, precision: float
+    response: LeftSide, y: Array, side: str, limit: Array, index: pd.Index, precision: float
 ) -> Array:
     """The values, with those that lie at this limit but for rounding put exactly at it."""
     label = response.parts["value"].label
