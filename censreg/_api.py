@@ -17,6 +17,7 @@ from ._response import Kind
 from ._results.compare import Comparison
 from ._results.quantiles import QuantileResults
 from ._results.result import Result
+from ._solvers.base.blas import one_blas_thread
 
 
 def fit(
@@ -128,10 +129,11 @@ def _results(
 ) -> list[Result]:
     frame = sys._getframe(2)
     caller = ChainMap(dict(frame.f_locals), frame.f_globals)
-    fits = run(formula, data, lookup(method), each_options, request, caller)
-    assessments = list(map(Assessment, fits))
-    for assessment in assessments:
-        assessment.announce(assessment.early)
+    with one_blas_thread():  # on a busy machine, BLAS's threads make a wide fit five times slower
+        fits = run(formula, data, lookup(method), each_options, request, caller)
+        assessments = list(map(Assessment, fits))
+        for assessment in assessments:
+            assessment.announce(assessment.early)
     return list(map(Result, assessments))
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from ._errors import InputError, listing
 from ._response import Response
 from ._sample import FEATHER, MAD_TO_SD, Sample, free_directions, outside, sorted_quantile
-from ._solvers.base.blas import one_blas_thread
 from ._solvers.base.linear import CHUNK, grams
 from ._types import Array
 
@@ -139,7 +138,6 @@ def _within_units(
     return within, names
 
 
-@one_blas_thread()  # on a busy machine, threads make this ten times slower
 def _triangle(X: Array, shift: Array, weights: Array, names: list[str]) -> Array:
     """R of the weighted QR factorisation of ``X - shift``, with a positive diagonal."""
     n, p = X.shape

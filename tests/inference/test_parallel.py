@@ -182,6 +182,18 @@ def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
+def test_a_fit_keeps_blas_to_one_thread_and_then_restores_it(heart):
+    before, seen = blas_threads(), []
+
+    def noted(values):
+        seen.append(min(blas_threads()))
+        return values
+
+    censreg.fit("Surv(y, d) ~ noted(age)", heart, context={"noted": noted})
+    assert seen[0] == 1
+    assert blas_threads() == before
+
+
 def test_overlapping_runs_keep_blas_to_one_thread_and_then_restore_it():
     first_in, second_in, first_out = (threading.Event() for _ in range(3))
 
