@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
 from .._censoring.models import Model
@@ -13,9 +16,10 @@ from .._solvers.product_limits.curves import Curves
 from .._solvers.quantile_exchange.vertex import minimise_quantile
 from .._types import Array
 from .base import Estimator, Report, check_loss, is_efron
+from .rclad import Rclad, pilot
 
-_MOST_ROUNDS, _FEW_BEYOND = 20, 0.02
-"""Zhou's second step is repeated while more than this share of the fits pass the first caps."""
+_FEW_BEYOND = 0.02
+"""The share of the fits that may lie near the first caps before step one is replaced."""
 
 
 class Ipcw(Estimator):
@@ -101,34 +105,45 @@ class Zhou(Ipcw):
         # The last term serves where most events are fitted exactly.
         return np.maximum(np.maximum(0.25 * spread, 0.5 * MAD_TO_SD * sizes[rows, middle]), 1e-6)
 
+    def _first_step(self, weights: Array, curves: Curves, start: Array | None) -> Solutions:
+        y, inverse = self._capped(curves, self._first_caps(weights, curves))
+        return self._regress(y, weights * inverse, start)
+
+    def _ends(self, weights: Array, curves: Curves) -> Array:
+        """The first caps, where they cut a censored row short. Else follow-up has no end."""
+        caps = self._first_caps(weights, curves)
+        short = (weights * ~self.sample.event * (self.sample.y >= caps - TIE)).any(axis=1)
+        return np.where(short[:, None], caps, np.inf)
+
+    @cached_property
+    def _own_first_step(self) -> Solutions:
+        return self._first_step(self.sample.weights[None], self.model.fitted, None)
+
+    @cached_property
+    def pilot(self) -> tuple[Rclad, Array] | None:
+        """`rclad`, to stand in for step one where fits near the first caps bias that inwards."""
+        sample, weights = self.sample, self.sample.weights[None]
+        fit = self._own_first_step.beta @ sample.XT
+        near = fit + self._margin(weights, fit) / 2 >= self._ends(weights, self.model.fitted)
+        if np.average(near[0], weights=sample.weights) <= _FEW_BEYOND:
+            return None
+        return pilot(self.model, sample.oriented(self.level))
+
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
         curves = self.model.curves(weights)
-        ends = self._first_caps(weights, curves)
-        y, inverse = self._capped(curves, ends)
-        found = self._regress(y, weights * inverse, warm)
-        fit = found.beta @ self.sample.XT
+        if self.pilot is not None:
+            first = self.pilot[0].solve(weights, self.pilot[1])
+        else:
+            first = (
+                self._own_first_step if warm is None else self._first_step(weights, curves, warm)
+            )
+        fit, ends = first.beta @ self.sample.XT, self._ends(weights, curves)
         margin = self._margin(weights, fit)
-        # Where the first caps cut no censored row short, follow-up covers the distribution.
-        short = (weights * ~self.sample.event * (y >= ends - TIE)).any(axis=1, keepdims=True)
-        ends = np.where(short, ends, np.inf)
-        beta, status, steps = found.beta, found.status, found.steps
-        caps, kept, going = np.empty_like(fit), np.empty(fit.shape, bool), np.arange(len(fit))
-        for _ in range(_MOST_ROUNDS):
-            caps[going] = np.minimum(fit[going] + margin[going, None], ends[going])
-            kept[going] = fit[going] < ends[going] - 1e-8
-            y, inverse = self._capped(curves.select(going), caps[going])
-            mass = weights[going] * inverse * np.where(kept[going], 1, FEATHER)
-            found = self._regress(y, mass, beta[going])
-            beta[going], steps[going] = found.beta, found.steps
-            status[going] = np.maximum(status[going], found.status)
-            before, fit[going] = fit[going], found.beta @ self.sample.XT
-            # Rows beyond the first caps bias step one inwards, so go on until the fit settles.
-            beyond = ((fit[going] >= ends[going] - 1e-8) | ~kept[going]) * weights[going]
-            moved = np.abs(fit[going] - before).mean(axis=1) > 0.02 * margin[going]
-            going = going[moved & (beyond.sum(axis=1) > _FEW_BEYOND * weights[going].sum(axis=1))]
-            if not going.size:
-                break
-        return Solutions(beta, status, steps, {"caps": caps, "kept": kept, "c0": margin})
+        caps, kept = np.minimum(fit + margin[:, None], ends), fit < ends - 1e-8
+        y, inverse = self._capped(curves, caps)
+        second = self._regress(y, weights * inverse * np.where(kept, 1, FEATHER), first.beta)
+        status = np.maximum(first.status, second.status)
+        return replace(second, status=status, extra={"caps": caps, "kept": kept, "c0": margin})
 
     def _problem(self, fit: Solutions) -> tuple[Array, Array]:
         y, inverse = self._capped(self.model.fitted, fit.extra["caps"])
@@ -137,3 +152,4 @@ class Zhou(Ipcw):
     def report(self, fit: Solutions, report: Report) -> None:
         report.details["c0"] = float(fit.extra["c0"][0]) * self.sample.scale
         report.facts["Caps"] = f"c1 = {self.c1:g}, c0 = {report.details['c0']:.3g}"
+        report.facts["Caps"] += "; step one by rclad" * (self.pilot is not None)
