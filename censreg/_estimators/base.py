@@ -39,6 +39,8 @@ class Estimator(ABC):
     """The kinds of standard error on offer; the first is the default."""
     wild: ClassVar[bool] = False
     """Whether replicates can land far off, so that the errors must leave such ones out."""
+    replicate_share: ClassVar[float] = 1.0
+    """The share of the rows that a replicate draws. Its deviation is scaled to the whole's."""
     local_events: ClassVar[bool] = False
     """Whether the censoring model's windows also estimate the response's distribution."""
     step_name: ClassVar[str | None] = None

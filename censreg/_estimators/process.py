@@ -9,10 +9,31 @@ import numpy as np
 
 from .._errors import check_number
 from .._sample import Sample
-from .._solvers.base.solution import Solutions
+from .._solvers.base.solution import CONVERGED, Solutions
 from .._solvers.quantile_exchange.walk import walk
 from .._types import Array
 from .base import Estimator, Report
+
+_CEILING_STEPS = 6
+"""The weight of the ceiling over a censored row, in steps of tau."""
+_MOST_BEYOND = 0.75
+"""A fit that puts more of the rows than this beyond all that was seen is no estimate."""
+
+
+def _with_ceiling(sample: Sample, weights: Array, step: float) -> tuple[Array, Array, Array, Array]:
+    """The rows, and for each censored one a light event far above the data.
+
+    When one level's quantile passes its last event, a step has no minimum and the walk ends for
+    every coefficient. These events stop that level instead, and move the others by about a step.
+    """
+    censored = np.flatnonzero(~sample.event)
+    top = np.full(censored.size, sample.y[-1] + np.ptp(sample.y))
+    return (
+        np.hstack([sample.XT, sample.XT[:, censored]]).copy(order="C"),
+        np.r_[sample.y, top],
+        np.r_[sample.event, np.ones(censored.size, bool)],
+        np.hstack([weights, _CEILING_STEPS * step * weights[:, censored]]).copy(order="C"),
+    )
 
 
 class PengHuang(Estimator):
@@ -33,8 +54,19 @@ class PengHuang(Estimator):
     ) -> list[Solutions]:
         sample, step = estimators[0].sample, estimators[0].step
         taus = [one.level for one in estimators]
-        rows = (sample.XT, sample.y, sample.event, weights)
-        return walk(*rows, cls.redistributes, taus, step, keep_costs=warm[0] is None)
+        route = (cls.redistributes, taus, step, warm[0] is None)
+        found = walk(sample.XT, sample.y, sample.event, weights, *route)
+        stuck = np.flatnonzero(np.any([one.status != CONVERGED for one in found], axis=0))
+        if stuck.size and not sample.event.all():
+            rows = _with_ceiling(sample, weights[stuck], step)
+            for one, again in zip(found, walk(*rows, *route), strict=True):
+                beyond = (again.beta @ sample.XT > sample.y[-1]) @ sample.weights / sample.n
+                freed = (one.status[stuck] != CONVERGED) & (again.status == CONVERGED)
+                freed &= beyond < _MOST_BEYOND
+                one.beta[stuck[freed]], one.status[stuck[freed]] = again.beta[freed], CONVERGED
+                if warm[0] is None and freed.any():
+                    one.extra["costs"] = again.extra["costs"][:, :, : sample.n]
+        return found
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
         return self.solve_together([self], weights, [warm])[0]

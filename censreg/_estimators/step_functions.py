@@ -184,6 +184,9 @@ class Yang(Equations):
 class KhanTamer(StepFunction):
     """Khan and Tamer (2005), equations 2.11 to 2.14."""
 
+    # The criterion is built on inequalities, for which the full bootstrap's errors run large.
+    replicate_share = 0.5
+
     def __init__(
         self,
         sample: Sample,

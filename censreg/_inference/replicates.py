@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -54,17 +55,20 @@ class Draws:
         return ~np.isnan(self.beta[:, 0])
 
 
-def replicate_weights(sample: Sample, kind: str, count: int, rng: np.random.Generator) -> Array:
-    """The sample's weights times multinomial counts or unit exponentials, drawn by cluster."""
+def replicate_weights(sample: Sample, kind: str, count: int, rng: np.random.Generator, share: float = 1.0) -> Array:
+    """The sample's weights times multinomial counts or unit exponentials, drawn by cluster.
+
+    For a `share` under 1, they vary as if only that share of the units had been drawn.
+    """
     units = sample.n if sample.cluster is None else int(sample.cluster.max()) + 1
     if kind == "perturbation":
-        multipliers = rng.standard_exponential((count, units))
+        multipliers = rng.standard_gamma(share, (count, units))
     else:
         multipliers = np.zeros((count, units))
-        tally(rng.integers(units, size=(count, units), dtype=np.uint32), multipliers)
+        tally(rng.integers(units, size=(count, math.ceil(share * units)), dtype=np.uint32), multipliers)
     if sample.cluster is not None:
         multipliers = multipliers.take(sample.cluster, axis=1)
-    multipliers *= sample.weights
+    multipliers *= sample.weights / share
     return multipliers
 
 
@@ -132,7 +136,7 @@ class _Batches:
         rng = np.random.default_rng([self.plan.seed, batch])
         if self.plan.se == "conditional":
             return _Outcome({}, [_essentials([first.simulate(self.fits[0], count, rng)])])
-        weights = replicate_weights(first.sample, self.plan.se, count, rng)
+        weights = replicate_weights(first.sample, self.plan.se, count, rng, first.replicate_share)
         lacking = self.events.mend(weights) if self.plan.se == "bootstrap" else {}
         if lacking:
             weights = np.delete(weights, list(lacking), axis=0)
@@ -169,6 +173,8 @@ def resample(estimators: Sequence[Estimator], fits: Sequence[Solutions], plan: P
             status[status == UNFINISHED] = CONVERGED
         status[(status == CONVERGED) & ~np.isfinite(beta[solved]).all(axis=1)] = UNFINISHED
         beta[solved[status != CONVERGED]] = np.nan
+        if (share := estimators[0].replicate_share) < 1:
+            beta = fit.beta + np.sqrt(share) * (beta - fit.beta)
         causes = [*lacking.values(), *(FAILURES[code] for code in status[status != CONVERGED])]
         draws.append(Draws(beta, dict(Counter(causes))))
     return draws
