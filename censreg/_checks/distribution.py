@@ -7,17 +7,19 @@ distribution function. Location and scale take up the first two, so we test the 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from numpy.polynomial import Legendre
 
+from .._errors import InputError
 from .._estimators.distributions import DISTRIBUTIONS
 from .._estimators.tobit import Tobit
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._inference.wald import WaldTest
 from .._types import Array
-from .finding import LEVEL, Call, Cause, Finding, Gravity, moved_by, with_the_level
+from .finding import LEVEL, Call, Cause, Finding, Gravity, Touches, moved_by, with_the_level
 from .likelihood import Likelihood
 from .rank_scores import score_test
 from .tail import material_share
@@ -50,21 +52,28 @@ def best_distribution(fit: Fit) -> Call:
     return min(calls, key=lambda call: fit.again(call.method, call.options).objective)
 
 
+def _moved(fit: Fit, uncertainty: Uncertainty) -> Touches:
+    """What a freer distribution moves. That step is noisy, so Buckley-James has to agree."""
+    likelihood = Likelihood(fit)
+    shifts = [likelihood.shift(_shape_scores(likelihood))]
+    with suppress(InputError):  # it does not take every response
+        shifts.append(fit.again("buckley_james", {}).beta - fit.beta[: fit.sample.p])
+    return lambda rows: np.all([moved_by(shift, uncertainty)(rows) for shift in shifts], axis=0)
+
+
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
-    found, sample = test(fit), fit.sample
+    sample, dist = fit.sample, fit.report.details.get("dist")
+    if dist == "normal" and np.mean(~sample.observed) < material_share(sample):
+        return  # that is least squares, which needs no distribution
+    found = test(fit)
     if found is None or found.pvalue > LEVEL:
         return
-    likelihood = Likelihood(fit)
-    moved = moved_by(likelihood.shift(_shape_scores(likelihood)), uncertainty)
-    level, dist = with_the_level(sample), likelihood.tobit.dist
-    is_a_mean = dist == "normal" and np.mean(~sample.observed) < material_share(sample)
-    if not is_a_mean:
-        reason = f"the errors are not {dist}"
-        yield Finding(
-            Cause.DISTRIBUTION,
-            Gravity.BIASED,
-            f"The errors do not follow the {dist} distribution, which biases {{names}} and the "
-            f"predictions. {ASK}",
-            lambda combinations: level(combinations) | moved(combinations),
-            reason,
-        )
+    level, moved = with_the_level(sample), _moved(fit, uncertainty)
+    yield Finding(
+        Cause.DISTRIBUTION,
+        Gravity.BIASED,
+        f"The errors do not follow the {dist} distribution, which biases {{names}} and the "
+        f"predictions. {ASK}",
+        lambda combinations: level(combinations) | moved(combinations),
+        f"the errors are not {dist}",
+    )

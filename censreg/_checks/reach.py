@@ -112,12 +112,17 @@ def _sides(fit: Fit) -> Iterator[Finding]:
     yield tie_finding(fit, own.tied)
     level = fit.estimator.tau or 0.5
     needed = max(2 * FEWEST, FEWEST / 2 / min(level, 1 - level))
+
+    def few(combinations: Array) -> Array:
+        rare = fit.all_rows.rows(combinations) < needed
+        return rare | own.bare(combinations) | (fit.events.rows(combinations) < FEWEST)
+
     yield Finding(
         Cause.FEW_ROWS,
         Gravity.NO_ERROR,
         f"Too few rows lie on one side of {what} where it depends on {{names}}, so no error can "
         "be given. Merge or drop a rare level.",
-        lambda combinations: (fit.all_rows.rows(combinations) < needed) | own.bare(combinations),
+        few,
         f"hardly any lie on one side of {what}",
     )
 

@@ -87,15 +87,17 @@ class Fit:
         return Support(self.sample.XT, self.sample.active_weights)
 
     @cached_property
+    def events(self) -> Support:
+        sample = self.sample
+        return Support(sample.event_design(), sample.active_weights * self.estimator.informative)
+
+    @property
     def support(self) -> Support:
         """The rows from which the coefficients' noise is measured.
 
         A quantile learns from every row that is seen to lie above or below it, a mean from events.
         """
-        sample = self.sample
-        if self.method.local:
-            return self.all_rows
-        return Support(sample.event_design(), sample.active_weights * self.estimator.informative)
+        return self.all_rows if self.method.local else self.events
 
     @cached_property
     def clusters(self) -> ClusterSupport | None:

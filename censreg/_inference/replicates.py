@@ -55,7 +55,9 @@ class Draws:
         return ~np.isnan(self.beta[:, 0])
 
 
-def replicate_weights(sample: Sample, kind: str, count: int, rng: np.random.Generator, share: float = 1.0) -> Array:
+def replicate_weights(
+    sample: Sample, kind: str, count: int, rng: np.random.Generator, share: float = 1.0
+) -> Array:
     """The sample's weights times multinomial counts or unit exponentials, drawn by cluster.
 
     For a `share` under 1, they vary as if only that share of the units had been drawn.
@@ -65,7 +67,10 @@ def replicate_weights(sample: Sample, kind: str, count: int, rng: np.random.Gene
         multipliers = rng.standard_gamma(share, (count, units))
     else:
         multipliers = np.zeros((count, units))
-        tally(rng.integers(units, size=(count, math.ceil(share * units)), dtype=np.uint32), multipliers)
+        tally(
+            rng.integers(units, size=(count, math.ceil(share * units)), dtype=np.uint32),
+            multipliers,
+        )
     if sample.cluster is not None:
         multipliers = multipliers.take(sample.cluster, axis=1)
     multipliers *= sample.weights / share
