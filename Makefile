@@ -18,7 +18,7 @@ vignettes: .venv/.dev
 	$(BIN)/python -m docs.make_api
 
 studies: .venv/.dev
-	$(BIN)/python -m vignettes.studies
+	$(BIN)/python -m vignettes.reproductions.studies
 
 coverage: .venv/.dev
 	$(BIN)/python -m benchmarks.coverage

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 import censreg
 from docs import make_api
-from vignettes import render, studies
+from vignettes import render
+from vignettes.reproductions import studies
 
 from .helpers import ROOT, sample
 
@@ -52,19 +53,19 @@ def test_every_method_is_in_the_manual(page):
     assert [name for name in censreg.methods().index if f"`{name}`" not in written] == []
 
 
-@pytest.mark.parametrize("name", render.NAMES)
+@pytest.mark.parametrize("name", render.SCRIPTS)
 def test_vignettes_run_and_their_pages_show_their_source(name, tmp_path, monkeypatch):
     frame = sample(121)  # stands in for the small-cell trial, which is not bundled
     trial = {"arm": frame.g, "entry": 60 + 10 * frame.x, "survival": 300 * 1.5**frame.y}
     pd.DataFrame(trial).assign(indicator=frame.d).astype(int).to_csv(tmp_path / "trial.csv")
     monkeypatch.setenv("SMALLCELL", str(tmp_path / "trial.csv"))
-    monkeypatch.syspath_prepend(render.HERE)
+    folder = render.SCRIPTS[name].parent
+    if folder == render.REPRODUCTIONS:  # a tutorial must run without helpers
+        monkeypatch.syspath_prepend(folder)
     render.render(name, tmp_path)
-    page = (render.HERE / f"{name}.md").read_text("utf-8")
+    page = (folder / f"{name}.md").read_text("utf-8")
     assert all(cell.source in page for cell in render.cells(name))
-    assert all(
-        (render.HERE / "pictures" / file.name).exists() for file in tmp_path.glob("pictures/*")
-    )
+    assert all((folder / "pictures" / file.name).exists() for file in tmp_path.glob("pictures/*"))
 
 
 @pytest.mark.parametrize("name", studies.STUDIES)
@@ -73,5 +74,5 @@ def test_a_quick_form_of_each_study_has_the_stored_rows(name):
     keys = ["design", "n", "method", "coefficient"]
     assert (
         quick[keys].values.tolist()
-        == pd.read_csv(render.HERE / "results" / f"{name}.csv")[keys].values.tolist()
+        == pd.read_csv(render.REPRODUCTIONS / "results" / f"{name}.csv")[keys].values.tolist()
     )

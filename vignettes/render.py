@@ -18,11 +18,16 @@ import censreg
 from benchmarks.report import markdown
 
 HERE = Path(__file__).parent
-NAMES = sorted(f.stem for f in HERE.glob("*.py") if f.read_text("utf-8").startswith("# %%"))
+REPRODUCTIONS = HERE / "reproductions"
+SCRIPTS = {
+    file.stem: file
+    for file in (*sorted(HERE.glob("*.py")), *sorted(REPRODUCTIONS.glob("*.py")))
+    if file.read_text("utf-8").startswith("# %%")
+}
 
 
 def cells(name):
-    return jupytext.read(HERE / f"{name}.py", fmt="py:percent").cells
+    return jupytext.read(SCRIPTS[name], fmt="py:percent").cells
 
 
 def execute(source, names):
@@ -45,7 +50,8 @@ def table(frame):
     return markdown(shown.to_dict("records")).replace("**", r"\*\*")
 
 
-def render(name, folder=HERE):
+def render(name, folder=None):
+    folder = folder or SCRIPTS[name].parent
     parts, names = [], {"__name__": "__main__"}
     for cell in cells(name):
         if cell.cell_type == "markdown":
@@ -68,6 +74,6 @@ def render(name, folder=HERE):
 
 if __name__ == "__main__":
     plt.switch_backend("Agg")
-    sys.path.insert(0, str(HERE))
-    for name in sys.argv[1:] or NAMES:
+    sys.path.insert(0, str(REPRODUCTIONS))  # their scripts import a helper beside them
+    for name in sys.argv[1:] or SCRIPTS:
         render(name)

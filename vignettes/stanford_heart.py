@@ -9,7 +9,6 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from comparison import printed
 from scipy.stats import median_abs_deviation
 
 import censreg
@@ -41,11 +40,21 @@ fits = {
 }
 quartiles = censreg.fit_quantiles(formula, heart, [0.25, 0.5, 0.75])
 fits |= {f"RCLAD {tau}": res for tau, res in quartiles.items()}
-theirs = printed("hkp_table_8").set_index("row")
+printed = {  # the estimates, then their errors; misprints are kept
+    "Yang": ([1.28, 0.14, -0.0019], [0.378, 0.036, 0.0005]),
+    "Ying et al.": ([2.731, 0.034, -0.0007], [0.684, 0.011, 0.0110]),
+    "Buckley-James (152 rows)": ([1.35, 0.107, -0.0017], [0.71, 0.037, 0.0005]),
+    "Buckley-James": ([1.046, 0.113, -0.007], [1.035, 0.057, 0.0007]),
+    "Koul et al.": ([0.859, 0.108, -0.0015], [0.494, 0.032, 0.0004]),
+    "RSTLS": ([1.132, 0.129, -0.0023], [1.129, 0.060, 0.0008]),
+    "RCLAD 0.5": ([1.460, 0.123, -0.0021], [1.446, 0.078, 0.0011]),
+    "RCLAD 0.25": ([-0.696, 0.165, -0.0023], [1.894, 0.113, 0.0015]),
+    "RCLAD 0.75": ([1.880, 0.090, -0.0013], [1.028, 0.060, 0.0008]),
+}
 
 rows = {}
 for label, res in fits.items():
-    estimate, error = np.split(theirs.loc[label].to_numpy(), 2)
+    estimate, error = printed[label]
     mad = median_abs_deviation(res.draws, scale="normal")
     rows[label, "estimate"] = list(map("{:.4g} ({:g})".format, res.params, estimate))
     rows[label, "bse; MAD"] = list(map("{:.2g}; {:.2g} ({:g})".format, res.bse, mad, error))
@@ -73,10 +82,7 @@ for tau, digits in near_vertex.items():
     vertex = vertices[np.abs(vertices - digits).max(axis=1).argmin()]
     objectives[f"RCLAD {tau}"] = [quartiles[tau].objective, quartiles[tau].objective_at(vertex)]
 for label in ("Yang", "Ying et al.", "RSTLS"):
-    objectives[label] = [
-        fits[label].objective,
-        fits[label].objective_at(theirs.loc[label].values[:3]),
-    ]
+    objectives[label] = [fits[label].objective, fits[label].objective_at(printed[label][0])]
 pd.DataFrame(objectives, index=["at our estimate", "at theirs"]).T.map("{:.7f}".format)
 
 # %% [markdown]

@@ -72,7 +72,7 @@ run(unscaled, "rclad", n=100, reps=400, n_jobs=1)[["rmse", "rmse_mcse"]]
 # ## The tables
 #
 # Each entry is ours ± its Monte Carlo error, then the printed figure in brackets. A † marks a
-# difference; the [verdicts](../docs/reproduction.md) give the rule.
+# difference; the [verdicts](../../docs/reproduction.md) give the rule.
 
 # %% [markdown]
 # ### Table 1: normal errors

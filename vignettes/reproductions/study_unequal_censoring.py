@@ -60,7 +60,7 @@ by_method_and_size(beside("unequal_censoring", last_digit=1e-3, study="readings"
 # ## The tables
 #
 # Each entry is ours ± its Monte Carlo error, then the printed figure in brackets. A † marks a
-# difference; the [verdicts](../docs/reproduction.md) give the rule.
+# difference; the [verdicts](../../docs/reproduction.md) give the rule.
 
 # %% [markdown]
 # ### Table 1: Model 1

@@ -1,7 +1,7 @@
 """The papers' simulation studies, at their sample sizes and replications.
 
-``python -m vignettes.studies [name ...]`` rewrites the files in results/. Seeds are the cells'
-numbers in order.
+``python -m vignettes.reproductions.studies [name ...]`` rewrites the files in results/. Seeds are
+the cells' numbers in order.
 """
 
 import sys

@@ -61,7 +61,7 @@ table(readings[readings.n == 200], "kt_4")
 # ## The tables
 #
 # Each entry is ours ± its Monte Carlo error, then the printed figure in brackets. A † marks a
-# difference; the [verdicts](../docs/reproduction.md) give the rule.
+# difference; the [verdicts](../../docs/reproduction.md) give the rule.
 
 # %% [markdown]
 # ### Table I: equal spread, independent censoring

@@ -33,7 +33,7 @@ ax = plot(cells, "bias")
 # ## The tables
 #
 # Each entry is ours ± its Monte Carlo error, then the printed figure in brackets. A † marks a
-# difference; the [verdicts](../docs/reproduction.md) give the rule.
+# difference; the [verdicts](../../docs/reproduction.md) give the rule.
 
 # %% [markdown]
 # ### Table 1: normal errors

@@ -43,7 +43,7 @@ ax = plot(cells, "sd")
 # ## The tables
 #
 # Each entry is ours ± its Monte Carlo error, then the printed figure in brackets. A † marks a
-# difference; the [verdicts](../docs/reproduction.md) give the rule.
+# difference; the [verdicts](../../docs/reproduction.md) give the rule.
 
 # %% [markdown]
 # ### Tables 1a and 1b: one covariate
