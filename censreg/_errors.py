@@ -102,7 +102,8 @@ def warn(message: str) -> None:
         return
     level, frame = 1, sys._getframe()
     while frame.f_back and (
-        frame.f_code.co_filename.startswith(_PACKAGE) or frame.f_globals["__name__"] == "functools"
+        frame.f_code.co_filename.startswith(_PACKAGE)
+        or frame.f_globals.get("__name__") == "functools"
     ):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, CensregWarning, stacklevel=level)

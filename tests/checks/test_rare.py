@@ -1,0 +1,102 @@
+"""Rare levels and few clusters."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import censreg
+from tests.helpers import sample, text
+
+
+@pytest.mark.parametrize("method", ["tobit", "buckley_james", "rclad", "gehan", "leurgans"])
+@pytest.mark.parametrize("level", ["z", "a"])
+def test_a_small_level_without_events_is_as_good_as_dropped(method, level):
+    frame = sample(200).assign(site=lambda f: np.where(f.g, "m", "n"))
+    frame.loc[frame.index[frame.d == 0][:3], "site"] = level  # "a" is the reference
+    res = censreg.fit("Surv(y, d) ~ x + site", frame, method, n_boot=100)
+    without = censreg.fit("Surv(y, d) ~ x + site", frame[frame.site != level], method, n_boot=100)
+    assert res.params["x"] == pytest.approx(without.params["x"], abs=1e-5)
+    assert res.bse["x"] == pytest.approx(without.bse["x"], rel=1e-5 if method == "tobit" else 0.3)
+    lost = ["site[T.z]"] if level == "z" else ["Intercept", "site[T.m]", "site[T.n]"]
+    assert list(res.doubts.index[res.doubts.str.startswith("no events")]) == lost
+    assert f"{(frame.d == 0).sum()} right-censored" in text(res.summary())
+    assert (res.resid_frame()["event"] == frame.d).all()
+    new = {"x": [0, 0], "site": ["m", level]}
+    assert_allclose(res.predict(new), [without.params["Intercept"], np.nan], atol=1e-5)
+
+
+def test_a_level_of_five_rows_gets_students_interval():
+    """With a large reference level, that is the one-sample t interval."""
+    frame = sample(3000).assign(rare=lambda f: f.index < 5)
+    res = censreg.fit("Surv(z) ~ rare", frame, "tobit", se="robust")
+    few = frame.z[:5]
+    assert np.ptp(res.conf_int().loc["rare"]) / 2 == pytest.approx(
+        stats.t.ppf(0.975, 4) * few.sem(), rel=0.02
+    )
+    assert "Student's t" in text(res.summary())
+    assert res.wald_test("rare = 0").pvalue == pytest.approx(res.pvalues["rare"])
+
+
+@pytest.mark.parametrize(
+    ("method", "se"),
+    [("rclad", "bootstrap"), ("buckley_james", "perturbation"), ("gehan", "bootstrap")],
+)
+def test_small_levels_without_effect_are_seldom_significant(method, se):
+    sizes = np.tile([2, 3, 4, 5], 3)
+    site = np.r_[np.repeat(np.arange(1, 13), sizes), np.zeros(150 - sizes.sum(), int)]
+    pvalues = [
+        censreg.fit(
+            "Surv(y, d) ~ x + g + C(site)",
+            sample(150, seed).assign(site=site),
+            method,
+            se=se,
+            n_boot=60,
+        ).pvalues[3:]
+        for seed in range(20)
+    ]
+    assert (np.array(pvalues) < 0.05).mean() <= 0.06
+
+
+def test_equal_clusters_give_the_t_interval_of_their_means():
+    frame = sample(120).assign(site=lambda f: f.index // 10)
+    res = censreg.fit("Surv(t) ~ 1", frame, "tobit", cluster="site")
+    means = frame.groupby("site").t.mean()
+    assert_allclose(res.conf_int().iloc[0], stats.t.interval(0.95, 11, means.mean(), means.sem()))
+
+
+def test_a_joint_test_on_clusters_is_hotellings():
+    frame = sample(120).assign(site=lambda f: f.index // 10, arm=lambda f: f.index % 2)
+    res = censreg.fit("Surv(z) ~ 0 + C(arm)", frame, "tobit", cluster="site")
+    means = frame.groupby(["site", "arm"]).z.mean().unstack()
+    square = 12 * means.mean() @ np.linalg.solve(means.cov(), means.mean())
+    assert res.wald_test(np.eye(2)).pvalue == pytest.approx(stats.f.sf(square * 10 / 22, 2, 10))
+
+
+@pytest.mark.parametrize(
+    ("method", "se"), [("tobit", None), ("rclad", "perturbation"), ("buckley_james", "bootstrap")]
+)
+def test_a_term_fitted_to_one_cluster_has_no_error(method, se):
+    frame = sample(500).assign(site=lambda f: f.index // 20)
+    res = censreg.fit("Surv(y, d) ~ x + C(site)", frame, method, cluster="site", se=se, n_boot=300)
+    assert list(res.bse.dropna().index) == ["x"]
+    assert res.doubts.drop("x").str.startswith("one cluster").all()
+    plain = censreg.fit("Surv(y, d) ~ x + C(site)", frame, method, se=se, n_boot=300)
+    assert res.bse["x"] == pytest.approx(plain.bse["x"], rel=0.35)
+
+
+def test_twenty_unequal_clusters_cover():
+    def draw(_, rng):
+        site = np.repeat(np.arange(20), np.arange(3, 23))
+        arm = (rng.permutation(20) < 6)[site]
+        time = arm + rng.standard_normal(20)[site] + rng.standard_normal(site.size)
+        return pd.DataFrame({"site": site, "arm": arm, "y": np.minimum(time, 1.5)})
+
+    design = censreg.simulate.Design(
+        "Censored(y, right=1.5) ~ arm", draw, {"Intercept": 0, "arm": 1}
+    )
+    table = censreg.simulate.run(
+        design, {"t": {"method": "tobit", "cluster": "site"}}, reps=300, n_boot=2, n_jobs=1
+    )
+    assert table["coverage"].between(0.92, 0.99).all()
