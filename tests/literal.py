@@ -1,7 +1,8 @@
 """Slow, word-for-word readings of the formulas. Nothing here uses censreg."""
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy import stats
+from scipy.optimize import linprog, minimize
 
 
 def rho(r, tau):
@@ -163,3 +164,46 @@ def pair_score(y, d, X, b, w, laws, odd, pairs):
 def gehan_program(y, d, X, w, pairs):
     i, j = np.array(pairs).T
     return linear_program(X[i] - X[j], y[i] - y[j], w[i] * w[j] * d[j], w[i] * w[j] * d[i])
+
+
+def kaplan_meier_quantile(values, d, w, tau):
+    law = event_law(np.round(values, 9), d, w)
+    return law.times[np.cumsum(law.masses) >= tau][0]
+
+
+def derivative(function, at, step=1e-4):
+    """Central differences, with a first axis for the arguments."""
+    moves = step * np.eye(len(at))
+    return np.array([(function(at + h) - function(at - h)) / (2 * step) for h in moves])
+
+
+class Tobit:
+    """Maximum likelihood in `theta`, the coefficients and log(sigma).
+
+    `side` is 1 for a right-censored row, -1 for a left-censored one, and else 0.
+    """
+
+    def __init__(self, X, y, side, w=1.0, law=stats.norm):
+        y, side, w = np.broadcast_arrays(y, side, w)
+        self.X, self.y, self.side, self.w, self.law = X, y, side, w, law
+        start = np.r_[lstsq(X, y, w), np.log(y.std())]
+        found = minimize(lambda theta: -self.total(theta), start, jac="3-point")
+        self.theta, self.params = found.x, found.x[:-1]
+
+    def terms(self, theta):
+        z, law = (self.y - self.X @ theta[:-1]) / np.exp(theta[-1]), self.law
+        tails = np.where(self.side > 0, law.logsf(z), law.logcdf(z))
+        return self.w * np.where(self.side == 0, law.logpdf(z) - theta[-1], tails)
+
+    def total(self, theta):
+        return self.terms(theta).sum()
+
+    def inverse_information(self):
+        return np.linalg.inv(-derivative(lambda at: derivative(self.total, at), self.theta))
+
+    def sandwich(self, cluster=None):
+        scores = derivative(self.terms, self.theta)
+        if cluster is not None:
+            scores = np.array([np.bincount(cluster, row) for row in scores])
+        influence = self.inverse_information() @ scores
+        return influence @ influence.T
