@@ -72,6 +72,22 @@ def test_against_a_literal_reading(scale, ties, names):
     assert res.details["bandwidth"] == pytest.approx(h)
     assert_allclose(res.params, params)
     assert_allclose(res.completed_response, response)
+    assert res.objective == pytest.approx(min(fits) / w.sum())
+    widths = sorted((one[0] for one in fits.values()), key=lambda width: width == h)
+    formula = res.model.formula
+    listed = censreg.fit(formula, frame, "hvk", weights="w", scale=scale, bandwidth=widths)
+    assert_allclose(listed.params, params)
+
+
+def test_the_conditional_bootstrap_keeps_the_line_and_the_weights():
+    frame = sample(200).assign(w=lambda f: np.where(f.index % 5, 1, 20))
+    _, _, X, w = arrays(frame, "x")
+    options = {"weights": "w", "bandwidth": 1.0, "se": "conditional", "n_boot": 150}
+    res = censreg.fit("Surv(t) ~ x", frame, "hvk", **options)
+    influence = np.linalg.solve(X.T @ (w[:, None] * X), X.T * w)
+    spread = np.sqrt(np.average(res.resid**2, weights=w))
+    assert_allclose(res.bse, spread * np.linalg.norm(influence, axis=1), rtol=0.25)
+    assert (abs(res.draws.mean() - res.params) < res.bse).all()
 
 
 def test_a_narrow_window_is_widened_until_it_holds_an_event():

@@ -14,19 +14,21 @@ from censreg._solvers.iteration.cycles import conclude
 from tests import literal
 from tests.helpers import HEART, arrays, refused, sample, text
 
-TAILS = pytest.mark.parametrize("tail", ["efron", "none"])
+RULES = ["efron", "none"]
+TAILS = pytest.mark.parametrize("tail", RULES)
 
 
 class Case:
-    """A weighted sample whose largest value is censored, with its literal Beran laws."""
+    """A weighted sample whose largest value and residual are censored, and its Beran laws."""
 
     def __init__(self, ties):
         self.frame = sample(50, seed=2, ties=ties)
-        self.frame.loc[self.frame.y.idxmax(), "d"] = 0
+        y, _, X, w = arrays(self.frame, "x")
+        self.first_fit = X @ literal.lstsq(X, y, w)
+        self.frame.loc[[y.argmax(), (y - self.first_fit).argmax()], "d"] = 0
         self.y, self.d, self.X, self.w = arrays(self.frame, "x")
         self.laws = literal.censoring_laws(self.y, self.d, self.w, self.kernel)
         self.inverse = literal.inverse_weights(self.y, self.d, self.laws)
-        self.first_fit = self.X @ literal.lstsq(self.X, self.y, self.w)
 
     def kernel(self, i):
         return literal.epanechnikov(self.X[:, 1], i, 1.2)
@@ -36,6 +38,9 @@ class Case:
             options["censoring"] = Beran(bandwidth=1.2)
         res = censreg.fit("Surv(y, d) ~ x", self.frame, method, weights="w", **options)
         assert_allclose(res.params, literal.lstsq(self.X, np.array(response), self.w * weights))
+        if hasattr(res, "completed_response"):
+            squares = (res.completed_response - res.fittedvalues) ** 2
+            assert res.objective == pytest.approx(np.average(squares, weights=self.w))
         return res
 
 
@@ -44,25 +49,44 @@ def case(request):
     return Case(request.param)
 
 
-@TAILS
-def test_one_buckley_james_step(case, tail):
-    response = literal.buckley_james_response(
-        case.y, case.d, case.first_fit, case.w, tail == "efron"
-    )
-    case.check("buckley_james", response, max_iter=1, tail=tail)
+def buckley_james_step(case, fit, efron):
+    return literal.buckley_james_response(case.y, case.d, fit, case.w, efron)
 
 
-@TAILS
-def test_one_bj_a_step(case, tail):
-    errors = literal.event_law(case.y - case.first_fit, case.d, case.w, tail == "efron")
+def bj_a_step(case, fit, efron):
+    errors = literal.event_law(case.y - fit, case.d, case.w, efron)
     imputed = [
         u
         + literal.weighted_mean(
             errors, np.array([1 - law.above(e + u + 1e-12) for e in errors.times]), y - u
         )
-        for y, u, law in zip(case.y, case.first_fit, case.laws, strict=True)
+        for y, u, law in zip(case.y, fit, case.laws, strict=True)
     ]
-    case.check("bj_a", np.where(case.d, case.y, imputed), max_iter=1, tail=tail)
+    return np.where(case.d, case.y, imputed)
+
+
+def lam_step(case, fit, efron):
+    return np.where(case.d, case.y, np.maximum(case.y, fit))
+
+
+STEPS = {"buckley_james": buckley_james_step, "bj_a": bj_a_step, "lam": lam_step}
+
+
+@TAILS
+@pytest.mark.parametrize("method", ["buckley_james", "bj_a"])
+def test_one_step_under_each_rule_for_the_tail(case, method, tail):
+    responses = {rule: STEPS[method](case, case.first_fit, rule == "efron") for rule in RULES}
+    assert not np.allclose(*responses.values())
+    case.check(method, responses[tail], max_iter=1, tail=tail)
+
+
+@pytest.mark.parametrize("method", STEPS)
+def test_two_steps_from_a_given_start(case, method):
+    start = params = [0.31, -0.47]
+    for _ in range(2):
+        response = STEPS[method](case, case.X @ params, True)
+        params = literal.lstsq(case.X, response, case.w)
+    case.check(method, response, max_iter=2, start=start)
 
 
 @TAILS
@@ -101,9 +125,7 @@ def test_leurgans(case):
 
 
 def test_one_lam_step_and_its_caveat(case):
-    res = case.check(
-        "lam", np.where(case.d, case.y, np.maximum(case.y, case.first_fit)), max_iter=1, n_boot=2
-    )
+    res = case.check("lam", lam_step(case, case.first_fit, None), max_iter=1, n_boot=2)
     assert "inconsistent" in text(res.summary())
 
 
@@ -111,14 +133,19 @@ def test_one_lam_step_and_its_caveat(case):
 @pytest.mark.parametrize("start", [None, [0.3, 0.71]])
 def test_one_miller_step(tail, start):
     case = Case(ties=False)
-    e = case.y - case.X @ (start or literal.lstsq(case.X, case.y, case.w * case.d))
-    law = literal.event_law(e, case.d, case.w, tail == "efron")
-    jumps = np.array([law.masses[law.times == value].sum() for value in e])
-    case.check("miller", case.y, jumps / case.w, max_iter=1, tail=tail, start=start)
+
+    def jumps(e):
+        law = literal.event_law(e, case.d, case.w, tail == "efron")
+        return np.array([law.masses[law.times == value].sum() for value in e])
+
+    first = case.y - case.X @ (start or literal.lstsq(case.X, case.y, case.w * case.d))
+    res = case.check("miller", case.y, jumps(first) / case.w, max_iter=1, tail=tail, start=start)
+    assert res.objective == pytest.approx(np.average(res.resid**2, weights=jumps(res.resid)))
 
 
 def test_stute(case):
-    case.check("stute", case.y, case.inverse, tail="none")
+    res = case.check("stute", case.y, case.inverse, tail="none")
+    assert res.objective == pytest.approx(np.average(case.inverse * res.resid**2, weights=case.w))
 
 
 def test_stute_on_the_small_cell_trial(smallcell):

@@ -36,8 +36,16 @@ def test_gehan_is_the_exact_linear_program(ties):
     res = censreg.fit("Surv(y, d) ~ x + g", frame, "gehan", weights="w")
     assert res.objective == pytest.approx(loss / (35 * 34 * w.mean() ** 2))
     assert_allclose(res.params[1:], slopes, atol=1e-9)
-    law = literal.event_law(np.round(y - X[:, 1:] @ slopes, 9), d, w)
-    assert res.params["Intercept"] == pytest.approx(law.times[np.cumsum(law.masses) >= 0.5][0])
+
+
+@pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.parametrize("method", ["gehan", "pairwise"])
+def test_the_intercept_is_the_weighted_median_of_the_residuals(method, ties):
+    frame = sample(150, ties=ties).assign(w=lambda f: np.exp(f.z + f.t / 2))
+    y, d, X, w = arrays(frame, "x", "g")
+    res = censreg.fit("Surv(y, d) ~ x + g", frame, method, weights="w")
+    median = literal.kaplan_meier_quantile(y - X[:, 1:] @ res.params[1:], d, w, 0.5)
+    assert res.params["Intercept"] == pytest.approx(median)
 
 
 def test_gehan_on_the_heart_data(heart):
@@ -70,11 +78,13 @@ def test_gehan_on_100_000_rows(ties):
 
 
 @pytest.mark.parametrize("ties", [False, True])
-def test_pairwise_solves_the_papers_fourfold_sum(ties):
+@pytest.mark.parametrize("model", [None, censreg.Strata("g")])
+def test_pairwise_solves_the_papers_fourfold_sum(ties, model):
     frame = sample(30, ties=ties)
     y, d, X, w = arrays(frame, "x", "g")
-    res = censreg.fit("Surv(y, d) ~ x + g", frame, "pairwise", weights="w")
-    rest = (w, literal.censoring_laws(y, d, w), lambda gap: gap, pairs_within(0 * y))
+    res = censreg.fit("Surv(y, d) ~ x + g", frame, "pairwise", weights="w", censoring=model)
+    laws = literal.censoring_laws(y, d, w, model and (lambda i: X[:, 2] == X[i, 2]))
+    rest = (w, laws, lambda gap: gap, pairs_within(0 * y))
     assert_allclose(literal.pair_score(y, d, X, res.params.to_numpy(), *rest), 0, atol=1e-6)
     b, step = np.array([0, 0.3, 0.2]), np.array([0, 1e-6, 0])
     slope = (res.objective_at(b + step) - res.objective_at(b - step)) / 2e-6

@@ -48,7 +48,7 @@ def test_small_cell_figures(smallcell):
     assert_allclose(ying.params, [3.03, -0.17, -0.004], atol=0.05)
 
 
-def literal_zhou(y, d, X, w, tau, c0):
+def literal_zhou(y, d, X, w, tau, c0, c1=0.1):
     law = literal.censoring_law(y, d, w)
 
     def capped(caps):
@@ -56,7 +56,7 @@ def literal_zhou(y, d, X, w, tau, c0):
         inverse = literal.inverse_weights(lower, d | (y >= caps), [law] * len(y))
         return literal.quantile_regression(X, lower, w * inverse, tau)[0]
 
-    u = X @ capped(max(t for t in y if law.at_least(t) >= 0.1))
+    u = X @ capped(max(t for t in y if law.at_least(t) >= c1))
     sizes, mass = np.abs(y - u)[d], w[d]
     median = min(s for s in sizes if mass[sizes <= s].sum() >= mass.sum() / 2)
     rule = max(0.25 * np.sqrt(np.cov(u, aweights=w, ddof=0)), 0.5 * median / 0.67448975)
@@ -68,6 +68,15 @@ def test_zhou_follows_its_two_steps(c0):
     frame = sample(90).assign(y=lambda f: np.minimum(f.t, f.c / 3 + 0.5), d=lambda f: f.t == f.y)
     res = censreg.fit("Surv(y, d) ~ x + z", frame, "zhou", tau=0.4, weights="w", c0=c0)
     assert_allclose(res.params, literal_zhou(*arrays(frame, "x", "z"), 0.4, c0), rtol=1e-6)
+
+
+def test_zhou_caps_its_first_step_where_c1_says():
+    frame = sample(120).assign(y=lambda f: np.minimum(f.t - f.x, f.c), d=lambda f: f.y < f.c)
+    expected = {c1: literal_zhou(*arrays(frame, "x", "z"), 0.3, 0.05, c1) for c1 in (0.1, 0.65)}
+    assert not np.allclose(*expected.values())
+    for c1, params in expected.items():
+        res = censreg.fit("Surv(y, d) ~ x + z", frame, "zhou", tau=0.3, weights="w", c0=0.05, c1=c1)
+        assert_allclose(res.params, params, rtol=1e-6)
 
 
 @pytest.mark.parametrize("ties", [False, True])

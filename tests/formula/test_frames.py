@@ -258,7 +258,11 @@ def test_rows_of_zero_weight_are_left_out_and_counted(frame):
 def test_heavy_ties_end_in_an_answer(frame, method):
     tied = frame.assign(y=np.round(frame.t).clip(lower=1), x=np.round(frame.x))
     res = censreg.fit("Censored(y, left=1) ~ x + g", pd.concat([tied, tied]), method, n_boot=20)
-    assert res.converged or res.notes
+    assert res.converged == ("NOT converged" not in text(res.summary()))
+    if not res.converged:  # two thirds are censored, which may hide a median
+        assert res.tau == 0.5 or method in ("rstls", "scls")
+        assert res.doubts["Intercept"].startswith("not reached")
+        assert (res.doubts != "").all()
     if "too many to give standard errors" not in text(res.summary()):
         assert not (res.pvalues == 0).any()
 
