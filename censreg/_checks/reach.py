@@ -28,13 +28,14 @@ _NEAR = 1e-8
 
 
 class _Sides:
-    """The rows on either side of a fit."""
+    """The rows on either side of a fit. The method sees nothing of a row past its `cap`."""
 
-    def __init__(self, sample: Sample, beta: Array) -> None:
+    def __init__(self, sample: Sample, beta: Array, cap: Array | float = np.inf) -> None:
         self.sample, fit = sample, beta @ sample.XT
         self.residuals = sample.y - fit
         self.over = self.residuals > _NEAR
         under = ~self.over & sample.event
+        self.over &= fit < cap
         if sample.lower is not None:
             self.over &= sample.y > sample.lower
             under &= fit > sample.lower + _NEAR
@@ -97,7 +98,7 @@ def _no_estimate(fit: Fit) -> Finding:
 
 def _sides(fit: Fit) -> Iterator[Finding]:
     sample, say, what = fit.sample, words(fit.sample), quantity(fit)
-    own = _Sides(sample, fit.beta)
+    own = _Sides(sample, fit.beta, fit.estimator.seen_up_to(fit.solution))
     judges = [own]
     if fit.method.pulled_inward and not sample.event[-max(3, sample.n // 200) :].all():
         judges.append(_Sides(sample, fit.pilot))

@@ -73,6 +73,10 @@ class Estimator(ABC):
         """Each row's inverse probability weight, for a method that uses such weights."""
         return None
 
+    def seen_up_to(self, fit: Solutions) -> Array | float:
+        """Where each row's fit would be held back by the method's own caps."""
+        return np.inf
+
     @property
     def informative(self) -> Array:
         """The rows whose outcome the method sees in full. Each coefficient needs some."""

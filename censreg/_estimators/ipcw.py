@@ -149,6 +149,10 @@ class Zhou(Ipcw):
         y, inverse = self._capped(self.model.fitted, fit.extra["caps"])
         return y[0], (inverse * fit.extra["kept"])[0]
 
+    def seen_up_to(self, fit: Solutions) -> Array:
+        """A little short of the caps, which also hold back the replicates of a fit near them."""
+        return fit.extra["caps"][0] - fit.extra["c0"][0] / 4
+
     def report(self, fit: Solutions, report: Report) -> None:
         report.details["c0"] = float(fit.extra["c0"][0]) * self.sample.scale
         report.facts["Caps"] = f"c1 = {self.c1:g}, c0 = {report.details['c0']:.3g}"
