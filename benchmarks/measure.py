@@ -42,3 +42,23 @@ def peak_bytes(work):
 
 def seconds(value):
     return f"{value * 1e3:.0f} ms" if value < 1 else f"{value:.1f} s"
+
+
+def mixed(n, p, rng=None):
+    """The formula, frame and truth for p columns: half normal, half binary with 27% ones.
+
+    Slopes are 0.9 / sqrt(p) with alternating signs, errors N(0, 1), and censoring N(1, 1.5^2).
+    """
+    rng, names = rng or np.random.default_rng(n), [f"x{j}" for j in range(p - 1)]
+    X = rng.standard_normal((n, p - 1))
+    X[:, p // 2 :] = X[:, p // 2 :] > 0.613
+    slopes = 0.9 / np.sqrt(p) * (-1.0) ** np.arange(p - 1)
+    latent, limit = X @ slopes + rng.standard_normal(n), rng.normal(1, 1.5, n)
+    frame = pd.DataFrame(X, columns=names).assign(
+        y=np.minimum(latent, limit), d=1.0 * (latent <= limit)
+    )
+    return (
+        f"Surv(y, d) ~ {' + '.join(names)}",
+        frame,
+        {"Intercept": 0, **dict(zip(names, slopes, strict=True))},
+    )

@@ -179,7 +179,7 @@ class Adviser:
         for name, label in (("weights", record.weight_label), (groups, record.cluster_label)):
             if label is not None:
                 arguments.append(f"{name}={name if label == 'an array' else repr(label)}")
-        if plan.se not in (trial.fit.method.estimator.se_kinds[0], "robust"):
+        if not plan.automatic:
             arguments.append(f"se={plan.se!r}")
         for name in ("n_boot", "seed"):
             if plan.resamples and getattr(plan, name) != getattr(Request, name):

@@ -15,12 +15,13 @@ from .._censoring.risk_score import whitened_variables
 from .._censoring.windows import group_windows
 from .._errors import InputError
 from .._estimators.registry import PARALLEL
+from .._estimators.risk_sets import PLAIN, RiskSets
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._inference.wald import WaldTest
 from .._sample import TIE, cells
 from .finding import LEVEL, MATERIAL, Call, Cause, Finding, Gravity, everything, moved_by
-from .rank_scores import PLAIN, RiskSets, score_test
+from .score_test import score_test
 from .tail import material_share
 
 _STRATUM = 30

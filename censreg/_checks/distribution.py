@@ -21,7 +21,7 @@ from .._inference.wald import WaldTest
 from .._types import Array
 from .finding import LEVEL, Call, Cause, Finding, Gravity, Touches, moved_by, with_the_level
 from .likelihood import Likelihood
-from .rank_scores import score_test
+from .score_test import score_test
 from .tail import material_share
 from .words import ASK
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._estimators.registry import MEAN
+from .._estimators.risk_sets import GEHAN, SCALE, RiskSets
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._inference.wald import WaldTest
@@ -15,7 +16,7 @@ from .._solvers.quantile_exchange.gehan import Gehan
 from .._types import Array
 from .finding import LEVEL, Cause, Finding, Gravity, moved_by
 from .likelihood import Likelihood
-from .rank_scores import GEHAN, SCALE, RiskSets, score_test
+from .score_test import score_test
 from .tail import material_share
 from .words import ASK
 

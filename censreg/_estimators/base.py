@@ -18,6 +18,7 @@ from .._solvers.base.solution import Solutions
 from .._types import Array
 
 RESAMPLING = ("bootstrap", "perturbation")
+LINEARISED = "linearised"
 
 
 @dataclass
@@ -97,6 +98,15 @@ class Estimator(ABC):
     def covariance(self, fit: Solutions, kind: str) -> Array:
         """The covariance of `fit.beta`, for a kind of error that needs no resampling."""
         raise NotImplementedError
+
+    def influence(self, fit: Solutions) -> Array:
+        """The derivative of `fit.beta` in each row's weight, (p, n), for ``se="linearised"``."""
+        raise NotImplementedError
+
+    @property
+    def linearises(self) -> bool:
+        """Whether `influence` holds for this response and these options."""
+        return LINEARISED in self.se_kinds
 
     def simulate(self, fit: Solutions, count: int, rng: np.random.Generator) -> Solutions:
         """Replicates from a bootstrap of the method's own, ``se="conditional"``."""

@@ -16,7 +16,8 @@ from .._solvers.iteration.fixed_point import Revision, iterate
 from .._solvers.product_limits.curves import Curves
 from .._solvers.product_limits.residuals import kaplan_meier
 from .._types import Array
-from .base import Estimator, Report, is_efron
+from .base import LINEARISED, RESAMPLING, Estimator, Report, is_efron
+from .influence import of_buckley_james
 
 _MAX_ITER = 1000
 
@@ -64,6 +65,15 @@ class Iterated(Estimator):
 
 class BuckleyJames(Iterated):
     """Buckley and James (1979): censored residuals take the mean of those beyond them."""
+
+    se_kinds = (*RESAMPLING, LINEARISED)
+
+    @property
+    def linearises(self) -> bool:
+        return self.sample.one_sided and bool(self.efron) and not self.stops_early
+
+    def influence(self, fit: Solutions) -> Array:
+        return of_buckley_james(self.sample, fit.beta[0])
 
 
 class BjA(Iterated):

@@ -18,7 +18,8 @@ from .._solvers.iteration.pairwise_loss import pair_derivatives
 from .._solvers.product_limits.residuals import Distribution, kaplan_meier
 from .._solvers.quantile_exchange import gehan
 from .._types import Array
-from .base import Estimator, Report, limits_or_pooled
+from .base import LINEARISED, RESAMPLING, Estimator, Report, limits_or_pooled
+from .influence import of_gehan
 
 
 class Pairs(Estimator):
@@ -76,6 +77,7 @@ class Pairs(Estimator):
 class Gehan(Pairs):
     """The absolute loss, which is Gehan's rank estimator."""
 
+    se_kinds = (*RESAMPLING, LINEARISED)
     step_name = "steps"
 
     def __init__(self, sample: Sample, *, panel: Any = None) -> None:
@@ -85,6 +87,13 @@ class Gehan(Pairs):
     @property
     def footprint(self) -> int:
         return self.problem.footprint
+
+    @property
+    def linearises(self) -> bool:
+        return self.sample.panel is None
+
+    def influence(self, fit: Solutions) -> Array:
+        return of_gehan(self.sample, fit.beta[0])
 
     def solve_slopes(self, weights: Array, warm: Array | None) -> Solutions:
         return self.problem.minimise(self.pair_factors(weights), warm)

@@ -12,8 +12,11 @@ from .._sample import Sample
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._solvers.quantile_exchange.walk import walk
 from .._types import Array
-from .base import Estimator, Report
+from .base import LINEARISED, RESAMPLING, Estimator, Report
+from .influence import of_a_walk
 
+_PATH_STEP = 0.05
+"""About how far apart the fits lie along which a row's influence is followed."""
 _CEILING_STEPS = 6
 """The weight of the ceiling over a censored row, in steps of tau."""
 _MOST_BEYOND = 0.75
@@ -39,6 +42,7 @@ def _with_ceiling(sample: Sample, weights: Array, step: float) -> tuple[Array, A
 class PengHuang(Estimator):
     """Peng and Huang (2008): martingale estimating equations on a grid of quantiles."""
 
+    se_kinds = (*RESAMPLING, LINEARISED)
     wild = True
     step_name = "pivots"
     redistributes: ClassVar[bool] = False
@@ -76,6 +80,17 @@ class PengHuang(Estimator):
         residuals = self.sample.y - beta @ self.sample.XT
         left, right = fit.extra["costs"][0] / self.sample.weights
         return self.mean(left * np.maximum(residuals, 0) + right * np.maximum(-residuals, 0), 1)
+
+    def influence(self, fit: Solutions) -> Array:
+        """Portnoy's estimate has the same to first order, or near enough."""
+        sample, count = self.sample, max(4, round(self.level / _PATH_STEP))
+        levels = self.level * np.arange(1, count + 1) / count
+        rows = (sample.XT, sample.y, sample.event, sample.weights[None])
+        path = walk(*rows, self.redistributes, list(levels[:-1]), levels[0] / 4, False)
+        betas = [*(one.beta[0] for one in path), fit.beta[0]]
+        if not np.isfinite(betas).all():
+            return np.full(sample.XT.shape, np.nan)
+        return of_a_walk(sample, levels, betas)
 
     def report(self, fit: Solutions, report: Report) -> None:
         report.facts["Grid"] = f"steps of {self.step:g} in tau"

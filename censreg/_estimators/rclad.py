@@ -19,8 +19,9 @@ from .._solvers.quantile_exchange.censored import minimise_censored
 from .._solvers.quantile_exchange.smoothing import is_wide
 from .._solvers.quantile_exchange.thinning import thinnings
 from .._types import Array
-from .base import RESAMPLING, Estimator, limits_or_pooled
-from .sandwich import censored_quantile_covariance
+from .base import LINEARISED, RESAMPLING, Estimator, limits_or_pooled
+from .influence import without_inversion_bias
+from .sandwich import censored_quantile_influence, outer_scores
 from .tobit import Tobit
 
 RADIUS = 1.0
@@ -30,7 +31,7 @@ RADIUS = 1.0
 class Rclad(Estimator):
     """Honoré, Khan and Powell (2002), equation 2.15, in closed form."""
 
-    se_kinds = (*RESAMPLING, "asymptotic")
+    se_kinds = (*RESAMPLING, "asymptotic", LINEARISED)
     wild = True
     step_name = "pivots"
 
@@ -122,8 +123,14 @@ class Rclad(Estimator):
     def objective(self, beta: Array, fit: Solutions) -> float:
         return self.mean(self.losses(beta), 1)
 
+    def influence(self, fit: Solutions) -> Array:
+        influence = censored_quantile_influence(self.model, self.level, fit.beta[0])
+        return without_inversion_bias(self.sample, fit.beta[0], self.level, influence)
+
     def covariance(self, fit: Solutions, kind: str) -> Array:
-        return censored_quantile_covariance(self.model, self.level, fit.beta[0])
+        return outer_scores(
+            self.sample, censored_quantile_influence(self.model, self.level, fit.beta[0])
+        )
 
 
 class Clad(Rclad):

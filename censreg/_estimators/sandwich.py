@@ -11,6 +11,8 @@ from .._sample import MAD_TO_SD, TIE, Sample, weighted_quantile
 from .._solvers.base.linear import grams, ratio
 from .._types import Array
 
+_ROWS_FOR_WIDTH = 200_000
+
 
 def outer_scores(sample: Sample, scores: Array) -> Array:
     """The sum of outer products of weighted scores, (k, n), after adding up within clusters."""
@@ -65,28 +67,41 @@ def _from_top(values: Array, offsets: Array, window: Array) -> Array:
     return sums[:-1] - sums[offsets[window + 1]]
 
 
-def censored_quantile_covariance(censoring: Censoring, tau: float, beta: Array) -> Array:
-    """Theorem 3.2 of Honoré, Khan and Powell (2002).
-
-    An event lies at its fit with density ``f(0 | x) S(u)``, so a kernel over the events'
-    residuals estimates the Hessian (3.5). The bandwidth is Hall and Sheather's.
-    """
-    sample, normal = censoring.sample, NormalDist()
-    residuals, seen = sample.y - beta @ sample.XT, sample.observed
+def density_weights(sample: Sample, residuals: Array, tau: float) -> Array:
+    """A kernel at 0 over the residuals, of Hall and Sheather's bandwidth for this quantile."""
+    normal, seen = NormalDist(), sample.observed
     z = normal.inv_cdf(tau)
     levels = (1.96**2 * 1.5 * normal.pdf(z) ** 2 / (2 * z * z + 1) / seen.sum()) ** (1 / 3)
     levels = min(levels, 0.9 * tau, 0.9 * (1 - tau))
-    low, high = weighted_quantile(residuals[seen], sample.weights[seen], [0.25, 0.75])
+    some = np.flatnonzero(seen)[:: sample.n // _ROWS_FOR_WIDTH + 1]
+    low, high = weighted_quantile(residuals[some], sample.weights[some], [0.25, 0.75])
     width = (
         (high - low) * MAD_TO_SD / 4 * (normal.inv_cdf(tau + levels) - normal.inv_cdf(tau - levels))
     )
+    if width <= 1e-8:
+        return np.zeros(sample.n)
     # A tie at the fit is an atom, not a density; the p rows of the vertex are there by design.
+    near = np.flatnonzero((np.abs(residuals) > 1e-8) & (np.abs(residuals) < 5 * width))
+    weights = np.zeros(sample.n)
+    weights[near] = np.exp(-1.5 * (residuals[near] / width) ** 2) * np.sqrt(1.5 / np.pi) / width
+    return weights
+
+
+def censored_quantile_influence(censoring: Censoring, tau: float, beta: Array) -> Array:
+    """Theorem 3.2 of Honoré, Khan and Powell (2002), row by row: (p, n). It is 0 under heavy ties.
+
+    An event lies at its fit with density ``f(0 | x) S(u)``, so a kernel over the events'
+    residuals estimates the Hessian (3.5).
+    """
+    sample = censoring.sample
+    residuals, seen = sample.y - beta @ sample.XT, sample.observed
+    near = seen * density_weights(sample, residuals, tau)
     exact = seen & (np.abs(residuals) <= 1e-8)
-    if width <= 1e-8 or exact.sum() > sample.p + max(3, 0.02 * seen.sum()):
-        return np.zeros((sample.p, sample.p))
-    near = seen * ~exact * np.exp(-1.5 * (residuals / width) ** 2) * np.sqrt(1.5 / np.pi) / width
-    hessian = grams(sample.XT, (sample.weights * near)[None])[0]
+    if not near.any() or exact.sum() > sample.p + max(3, 0.02 * seen.sum()):
+        return np.zeros(sample.XT.shape)
+    rows = np.flatnonzero(near)
+    hessian = grams(sample.XT[:, rows], (sample.weights * near)[None, rows])[0]
     bread = np.linalg.pinv(hessian, hermitian=True)
     if np.linalg.matrix_rank(hessian, hermitian=True) < sample.p:
         bread[:] = np.nan
-    return bread @ outer_scores(sample, influence(censoring, tau, beta)) @ bread
+    return bread @ influence(censoring, tau, beta)

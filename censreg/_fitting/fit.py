@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.base import Estimator, Report
+from .._errors import InputError
+from .._estimators.base import LINEARISED, Estimator, Report
 from .._estimators.rclad import pilot
 from .._estimators.registry import METHODS, QUANTILE, RESTRICTED, Method
 from .._formula.record import Record
@@ -19,6 +20,7 @@ from .._progress import counting_steps
 from .._sample import Sample
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._types import Array
+from . import linearised
 from .measures import Measures, measure
 
 
@@ -105,10 +107,20 @@ class Fit:
         return None if cluster is None else ClusterSupport(self.support, cluster)
 
     @property
+    def is_large_enough(self) -> bool:
+        return linearised.is_large_enough(self.estimator, self.solution, self.method.local)
+
+    @property
     def draws(self) -> Draws:
         if self.stored_draws is None:
             fits = [f for f in self.siblings or [self] if f.has_estimate and f.stored_draws is None]
-            found = resample([f.estimator for f in fits], [f.solution for f in fits], self.plan)
+            plan = self.plan
+            if plan.automatic and all(f.is_large_enough for f in fits):
+                plan = replace(plan, se=LINEARISED)
+            make = linearised.draw if plan.se == LINEARISED else resample
+            found = make([f.estimator for f in fits], [f.solution for f in fits], plan)
+            for fit in self.siblings or [self]:
+                fit.plan = plan
             for fit, draws in zip(fits, found, strict=True):
                 fit.stored_draws = draws
         assert self.stored_draws is not None
@@ -117,9 +129,9 @@ class Fit:
     def again(self, method_name: str, options: Mapping[str, Any]) -> Fit:
         """Another fit to the same rows. Another method gets its own default errors."""
         method, plan = METHODS[method_name], replace(self.plan, widens=True)
-        if method_name != self.method_name:
+        if method_name != self.method_name or plan.automatic:
             sampled = self.sample.cluster is not None or self.record.weight_label is not None
-            plan = replace(plan, se=method.kind_of_error(None, sampled))
+            plan = replace(plan, se=method.kind_of_error(None, sampled), automatic=True)
         return estimate(method, [dict(options)], self.sample, self.record, plan)[0]
 
 
@@ -133,6 +145,10 @@ def estimate(
     """One fit for each set of options, which differ in tau at most."""
     with counting_steps(f"censreg: fitting {method.name}", plan.progress):
         estimators = [method.build(sample, options) for options in each_options]
+        if plan.se == LINEARISED and not estimators[0].linearises:
+            raise InputError(
+                f"se={LINEARISED!r} does not serve this response, or these options. Leave se= out."
+            )
         solutions = method.estimator.solve_together(
             estimators, sample.weights[None], [None] * len(estimators)
         )

@@ -45,6 +45,7 @@ class Request:
             check_count("seed", seed, 0),
             check_jobs(self.n_jobs),
             None if self.progress is None else bool(self.progress),
+            automatic=self.se is None,
         )
 
 

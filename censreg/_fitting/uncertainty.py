@@ -25,6 +25,7 @@ _KINDS = {
     "bootstrap": "bootstrap",
     "perturbation": "perturbation by exponential weights",
     "conditional": "bootstrap from Beran's estimates",
+    "linearised": "linearised bootstrap",
     "asymptotic": "asymptotic sandwich with a kernel Hessian",
     "analytic": "inverse of the observed information",
     "robust": "sandwich",

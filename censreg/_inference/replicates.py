@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from .._errors import listing
-from .._estimators.base import Estimator
+from .._estimators.base import LINEARISED, Estimator
 from .._progress import checkpoint
 from .._sample import FEATHER, Sample, free_directions, outside
 from .._solvers.base.linear import grams
@@ -37,10 +37,12 @@ class Plan:
     progress: bool | None
     widens: bool = True
     """Whether intervals allow for errors that rest on few rows or clusters."""
+    automatic: bool = False
+    """Whether `se` is only the default, which a large sample may turn into "linearised"."""
 
     @property
     def resamples(self) -> bool:
-        return self.se in ("bootstrap", "perturbation", "conditional")
+        return self.se in ("bootstrap", "perturbation", "conditional", LINEARISED)
 
 
 @dataclass(frozen=True)

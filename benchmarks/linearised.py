@@ -1,0 +1,48 @@
+"""Coverage of linearised errors on the least data allowed: python -m benchmarks.linearised"""
+
+from functools import partial
+
+import numpy as np
+
+from censreg.simulate import Design, run
+
+from .measure import mixed
+from .report import publish
+
+METHODS = ("rclad", "portnoy", "peng_huang", "buckley_james", "gehan")
+
+
+def awkward(rare, n, rng):
+    """Ten columns, one a level of a `rare` share of the rows; half censored; values rounded to 0.05."""
+    _, frame, truth = mixed(n, 10, rng)
+    frame["x8"] = 1.0 * (np.arange(n) < rare * n)
+    time = frame[list(truth)[1:]] @ list(truth.values())[1:] + rng.standard_normal(n)
+    time, limit = (np.round(20 * values) / 20 for values in (time, rng.normal(0, 1.5, n)))
+    return frame.assign(y=np.minimum(time, limit), d=time <= limit)
+
+
+def wide(n, rng):
+    return mixed(n, 50, rng)[1]
+
+
+def coverage(method, draw, p, reps, n_jobs):
+    formula, _, truth = mixed(100, p)
+    recipe = {method: {"method": method, "se": "linearised"}}
+    design = Design(formula, draw, truth)
+    return 100 * run(design, recipe, 5000, reps, n_boot=200, n_jobs=n_jobs)["coverage"]
+
+
+def row(method, n_jobs=None):
+    rare = 0.03 if method in ("buckley_james", "gehan") else 0.08
+    narrow = coverage(method, partial(awkward, rare), 10, 400, n_jobs)
+    return {
+        "Method": f"`{method}`",
+        "Ten columns": f"{narrow.mean():.1f}",
+        "Their intercept": f"{narrow.iloc[0]:.1f}",
+        "Their rare level": f"{narrow.iloc[-1]:.1f}",
+        "Fifty columns": f"{coverage(method, wide, 50, 40, n_jobs).mean():.1f}",
+    }
+
+
+if __name__ == "__main__":
+    publish("linearised", list(map(row, METHODS)))

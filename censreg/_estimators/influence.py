@@ -1,0 +1,107 @@
+"""Each row's influence on an estimate, (p, n): its derivative in the row's weight, smoothed.
+
+On large samples a replicate is close to the estimate plus its weights' changes times these, which
+spares refitting.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._sample import TIE, Sample
+from .._solvers.base.linear import grams, ratio
+from .._solvers.product_limits.residuals import completed
+from .._types import Array
+from .base import residual_scale
+from .risk_sets import GEHAN, RiskSets
+from .sandwich import density_weights
+
+
+def _from_equations(
+    sample: Sample, beta: Array, equations: Callable[[Array], Array], scores: Array
+) -> Array:
+    """For the root of `equations`, a function of the residuals, which the rows move by `scores`.
+
+    The slopes are central differences, wide enough to smooth the steps of a rank statistic, and
+    narrow enough to move no rare level by much.
+    """
+    residuals, scale = sample.y - beta @ sample.XT, residual_scale(sample, beta)
+    slopes = np.empty((sample.p, sample.p))
+    for j, x in enumerate(sample.XT):
+        step = scale * min(2 * sample.n ** (-1 / 3), 0.2 / np.sqrt(np.mean(x**4)))
+        slopes[:, j] = (
+            (equations(residuals - step * x) - equations(residuals + step * x)) / step / 2
+        )
+    return -np.linalg.pinv(slopes) @ scores
+
+
+def of_buckley_james(sample: Sample, beta: Array) -> Array:
+    """A completed residual is the errors' mean plus a martingale, as in a rank test."""
+    XT, weights = sample.XT, sample.weights
+
+    def equations(residuals: Array) -> Array:
+        return XT @ (weights * completed(residuals[None], sample.event, weights[None], True)[0])
+
+    sets = RiskSets(sample.y - beta @ XT, sample.event, weights, TIE)
+    survivor = np.cumprod(1 - sets.mass * sets.hit / np.cumsum(sets.mass[::-1])[::-1])
+    area = np.append(np.cumsum((survivor[:-1] * np.diff(sets.times))[::-1])[::-1], 0.0)
+    scores = sets.by_row(XT, -ratio(area, survivor))
+    scores -= np.outer(XT @ weights, sets.martingale(area / sets.at_risk))
+    return _from_equations(sample, beta, equations, scores)
+
+
+def of_gehan(sample: Sample, beta: Array) -> Array:
+    """The slopes' rank equations, and for the intercept the residuals' hazard at 0."""
+    slopes = sample.XT[1:]
+
+    def equations(residuals: Array) -> Array:
+        sets = RiskSets(residuals, sample.event, sample.weights, TIE)
+        return np.r_[sample.n * sets.jumps @ (sets.times <= 0), sets.total(slopes, GEHAN)]
+
+    sets = RiskSets(sample.y - beta @ sample.XT, sample.event, sample.weights, TIE)
+    hazard = sets.martingale(sample.n * (sets.times <= 0) / sets.at_risk)
+    return _from_equations(sample, beta, equations, np.vstack([hazard, sets.by_row(slopes, GEHAN)]))
+
+
+def without_inversion_bias(sample: Sample, beta: Array, tau: float, influence: Array) -> Array:
+    """The inverse of a kernel Hessian from k rows is too large, as an inverse Wishart matrix is.
+
+    The variance that it gives is inflated by about ``(1 - p / k) ** -3``.
+    """
+    near = (
+        sample.weights * sample.observed * density_weights(sample, sample.y - beta @ sample.XT, tau)
+    )
+    if near.any():
+        influence *= max(1 - sample.p * (near @ near) / near.sum() ** 2, 0.5) ** 1.5
+    return influence
+
+
+def of_a_walk(sample: Sample, levels: Array, path: Sequence[Array]) -> Array:
+    """Peng and Huang's estimate at the last of `levels`, given the `path` of fits at all of them.
+
+    The equation at each level is ``sum(x (d 1{y <= u} - H)) = 0``, and a row's exposure H depends
+    on the fits at all the levels below. So a row's effects are carried back down the path.
+    """
+    XT, weights, count = sample.XT, sample.weights, len(levels)
+    # The trapezoid rule: each level's fit stands for the hazard half way to its neighbours.
+    hazards = np.r_[0, -np.log1p(-levels)]
+    spans = (np.r_[hazards[2:], hazards[-1]] - hazards[:-1]) / 2
+    exposure, terms, events, leaving = np.full(sample.n, hazards[1] / 2), [], [], []
+    for k, beta in enumerate(path):
+        residuals = sample.y - beta @ XT
+        near = density_weights(sample, residuals, float(levels[k]))
+        events.append(grams(XT, (weights * near * sample.event)[None])[0])
+        leaving.append(grams(XT, (weights * near)[None])[0])
+        own = (hazards[k + 1] - hazards[k]) / 2 * (residuals > 0)
+        terms.append((sample.event * (residuals <= 0) - exposure - own).astype(np.float32))
+        exposure += spans[k] * (residuals > 0)
+    influence, later = np.zeros(XT.shape), np.zeros((sample.p, sample.p))
+    for k in reversed(range(count)):
+        effect = np.eye(sample.p) if k == count - 1 else -later @ leaving[k] * spans[k]
+        half = (hazards[k + 1] - hazards[k]) / 2
+        effect = effect @ np.linalg.pinv(events[k] + half * leaving[k], hermitian=True)
+        influence -= effect @ XT * terms[k]
+        later += effect
+    return without_inversion_bias(sample, path[-1], float(levels[-1]), influence)

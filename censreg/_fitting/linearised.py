@@ -1,0 +1,77 @@
+"""Replicates without refits, and the rule by which large samples get them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._estimators.base import Estimator
+from .._estimators.sandwich import outer_scores
+from .._inference.replicates import Draws, Plan
+from .._inference.support import Support
+from .._solvers.base.solution import CONVERGED, Solutions
+from .._types import Array
+
+
+class Needs(NamedTuple):
+    """Effective numbers of rows."""
+
+    in_all: int
+    a_column: int
+    behind_each_coefficient: int
+
+
+OF_EVENTS, ON_EACH_SIDE = Needs(2000, 50, 50), Needs(1000, 25, 75)
+"""What a mean needs, and a quantile, whose density comes from the few rows near its fit."""
+FEWEST_CLUSTERS = 200
+
+
+def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> bool:
+    """Whether linearised replicates are as good as exact ones. `local` marks a quantile."""
+    sample = estimator.sample
+    if sample.n < OF_EVENTS.in_all or solution.status[0] != CONVERGED or not estimator.linearises:
+        return False
+    if sample.cluster is not None and sample.cluster.max() + 1 < FEWEST_CLUSTERS:
+        return False
+    residuals = sample.y - solution.beta[0] @ sample.XT
+    # A fit that sticks to a tied value is no smooth function of the weights.
+    if (np.abs(residuals[sample.observed]) < 1e-8).sum() > sample.p + np.sqrt(sample.n) / 2:
+        return False
+    if not local:
+        return _enough(estimator, sample.observed, OF_EVENTS)
+    return all(
+        _enough(estimator, rows, ON_EACH_SIDE) for rows in (residuals > 0, sample.observed & (residuals < 0))
+    )
+
+
+def _enough(estimator: Estimator, rows: Array, needs: Needs) -> bool:
+    sample = estimator.sample
+    mass = sample.active_weights * rows
+    if mass.sum() ** 2 <= max(needs.in_all, needs.a_column * sample.p) * (mass @ mass):
+        return False
+    return bool(
+        Support(sample.XT, mass).rows(sample.unwhitener).min() >= needs.behind_each_coefficient
+    )
+
+
+def draw(estimators: Sequence[Estimator], fits: Sequence[Solutions], plan: Plan) -> list[Draws]:
+    """Replicates of several fits to one sample, as if all were under the same random weights.
+
+    Sums of so many rows' influences are normal, so they are drawn as such, at no cost in n.
+    """
+    influences = [one.influence(fit) for one, fit in zip(estimators, fits, strict=True)]
+    stacked = influences[0] if len(fits) == 1 else np.vstack(influences)
+    covariance = outer_scores(estimators[0].sample, stacked)
+    noise = np.random.default_rng(plan.seed).standard_normal((plan.n_boot, len(covariance)))
+    if not np.isfinite(covariance).all():
+        failures = {"too few rows lie near the fit for se='linearised'": plan.n_boot}
+        return [Draws(np.full((plan.n_boot, fit.beta.size), np.nan), failures) for fit in fits]
+    if plan.n_boot > 2 * len(covariance):  # then the draws can have just that covariance
+        left, _, right = np.linalg.svd(noise - noise.mean(axis=0), full_matrices=False)
+        noise = left @ right * np.sqrt(plan.n_boot - 1)
+    values, vectors = np.linalg.eigh(covariance)
+    deviations = noise @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    parts = np.split(deviations, len(fits), axis=1)
+    return [Draws(fit.beta + part, {}) for fit, part in zip(fits, parts, strict=True)]

@@ -1,0 +1,84 @@
+"""Replicates without refits, against exact ones."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import censreg
+from tests.helpers import refused, sample, text
+
+METHODS = censreg.methods().query("se.str.contains('linearised')").index
+FORMULA = "Surv(y, d) ~ x + g"
+
+
+def heavy(n=5000, seed=0):
+    """Nearly half censored."""
+    frame = sample(n, seed).assign(c=lambda f: f.c / 2 - 0.5, site=lambda f: f.index // 5)
+    return frame.assign(y=np.minimum(frame.t, frame.c), d=frame.t <= frame.c)
+
+
+def kind(res):
+    return text(res.summary()).split("Standard errors: ")[1].split()[0].rstrip(",")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_covariance_is_the_exact_bootstraps(method):
+    frame, formula = heavy(2000), FORMULA
+    if method == "clad":
+        formula = "Censored(y, right=c) ~ x + g"
+    cheap, exact = (
+        censreg.fit(formula, frame, method, se=se, weights="w", n_boot=150)
+        for se in ("linearised", "bootstrap")
+    )
+    assert_allclose(cheap.bse, exact.bse, rtol=0.15 if cheap.tau is None else 0.3)
+    assert_allclose(cheap.draws.corr(), exact.draws.corr(), atol=0.2)
+
+
+def test_without_censoring_a_mean_has_whites_errors_by_cluster():
+    from statsmodels.formula.api import ols
+
+    frame = heavy(2000).assign(t=lambda f: f.t + f.groupby("site").z.transform("first"))
+    res = censreg.fit("Surv(t) ~ x + g", frame, "buckley_james", cluster="site")
+    options = {"groups": frame.site, "use_correction": False}
+    assert_allclose(res.bse, ols("t ~ x + g", frame).fit(cov_type="cluster", cov_kwds=options).bse, rtol=0.05)
+
+
+@pytest.mark.parametrize("method", ["rclad", "peng_huang"])
+def test_quantiles_share_their_replicates(method):
+    """Two sample quantiles have correlation sqrt(a (1 - b) / (b (1 - a)))."""
+    fits = censreg.fit_quantiles("Surv(t) ~ x", sample(8000), [0.25, 0.5], method)
+    assert "linearised" in text(fits.summary())
+    assert fits[0.25].draws.x.corr(fits[0.5].draws.x) == pytest.approx(3**-0.5, abs=0.04)
+    assert fits.test_equal_slopes().pvalue > 0.01
+
+
+def test_the_default_takes_them_only_where_they_are_as_good():
+    frame = heavy()
+
+    def chosen(formula=FORMULA, data=frame, **options):
+        return kind(censreg.fit(formula, data, n_boot=10, **options))
+
+    assert chosen() == "linearised"
+    assert chosen(se="bootstrap") == "bootstrap"
+    assert chosen(data=frame[:2000]) == "bootstrap"
+    assert chosen(tau=0.05) == "bootstrap"
+    assert chosen(FORMULA + " + rare", frame.assign(rare=frame.index < 40)) == "bootstrap"
+    assert chosen("Surv(round(y), d) ~ g") == "bootstrap"
+    assert chosen(cluster=frame.index % 50) == "bootstrap"
+
+
+def test_a_stored_result_remembers_the_choice():
+    res = censreg.fit(FORMULA, heavy(), "gehan")
+    early, summary = pickle.loads(pickle.dumps(res)), str(res.summary())
+    assert kind(res) == "linearised"
+    assert str(early.summary()) == str(pickle.loads(pickle.dumps(res)).summary()) == summary
+
+
+def test_options_that_it_does_not_serve_are_refused():
+    with refused("Leave se= out"):
+        censreg.fit(FORMULA, heavy(), "buckley_james", tail="none", se="linearised")
+    assert (
+        kind(censreg.fit(FORMULA, heavy(), "buckley_james", tail="none", n_boot=5)) == "bootstrap"
+    )
