@@ -1,33 +1,20 @@
 """censreg beside R, on the same data in one run: python -m benchmarks.against_r
 
-Needs Debian's r-cran-quantreg and r-cran-rms. Both sides are warm and start from the formula.
+Both sides are warm and start from the formula.
 """
 
-import subprocess
-import tempfile
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import censreg
 
-from .measure import HEART, SURV, WIDE, peak_bytes, seconds, timed, wide
+from .measure import HEART, SURV, WIDE, seconds, timed, wide
+from .r import in_r
 from .report import publish
 
 TAUS = np.arange(1, 10) / 10
-
-
-def in_r(frame, code):
-    """The seconds, the peak megabytes and the numbers that the expression gives."""
-    with tempfile.NamedTemporaryFile() as file:
-        frame.to_numpy(float).tofile(file.name)
-        script = Path(__file__).with_suffix(".R")
-        command = ["Rscript", script, file.name, ",".join(frame), code]
-        printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    time, megabytes, *answer = map(float, printed.split())
-    return time, megabytes, np.array(answer)
 
 
 def resampled(method, frame):
@@ -67,50 +54,67 @@ def cases():
     heart = censreg.datasets.load_stanford_heart()
     crq = f"crq({SURV}, data = data, method = '{{}}')"
     yield (
-        "Heart, `rclad`, 1,000 replicates", "`summary(crq())`, Portnoy", 10, heart,
+        "Heart, `rclad`, 1,000 replicates",
+        "`summary(crq())`, Portnoy",
+        heart,
         partial(resampled, "rclad"),
         f"summary(crq({HEART}, data = data, method = 'Portnoy'), taus = c(0.25, 0.5), R = 1000,"
         " bmethod = 'xy-pair')[[2]]$coefficients[, 4]",
         errors_alike,
-    )  # fmt: skip
+    )
     yield (
-        "Heart, `buckley_james`, 1,000 replicates", "`bootcov(bj())`", 50, heart,
+        "Heart, `buckley_james`, 1,000 replicates",
+        "`bootcov(bj())`",
+        heart,
         partial(resampled, "buckley_james"),
         "sqrt(diag(bootcov(bj(Surv(y, d) ~ pol(age, 2), data, link = 'identity', x = TRUE,"
         " y = TRUE), B = 1000)$var))",
         errors_alike,
-    )  # fmt: skip
+    )
     yield (
-        "Wide, 10,000 rows, `rclad`", "`crq`, Portnoy", 100, wide(10_000),
-        partial(censreg.fit, SURV), f"coef({crq.format('Portnoy')}, 0.5)", near_the_truth,
-    )  # fmt: skip
+        "Wide, 10,000 rows, `rclad`",
+        "`crq`, Portnoy",
+        wide(10_000),
+        partial(censreg.fit, SURV),
+        f"coef({crq.format('Portnoy')}, 0.5)",
+        near_the_truth,
+    )
     for method, name in (("portnoy", "Portnoy"), ("peng_huang", "PengHuang")):
         yield (
-            f"Wide, 10,000 rows, `{method}`, nine deciles", f"`crq`, {name}", 10, wide(10_000),
+            f"Wide, 10,000 rows, `{method}`, nine deciles",
+            f"`crq`, {name}",
+            wide(10_000),
             partial(censreg.fit_quantiles, SURV, taus=TAUS, method=method),
-            f"coef({crq.format(name)}, 1:9 / 10)", within(0.02),
-        )  # fmt: skip
+            f"coef({crq.format(name)}, 1:9 / 10)",
+            within(0.02),
+        )
     yield (
-        "Wide, 4,000 rows capped at 1, `clad`", "`crq`, Powell", 300, wide(4000),
+        "Wide, 4,000 rows capped at 1, `clad`",
+        "`crq`, Powell",
+        wide(4000),
         partial(censreg.fit, f"Censored(capped, right=1) ~ {WIDE}", method="clad"),
         f"coef(crq(Curv(capped, 1 + 0 * y, ctype = 'right') ~ {WIDE}, taus = 0.5, data = data,"
         " method = 'Powell'))",
         as_low,
-    )  # fmt: skip
+    )
     million = wide(1_000_000)
-    for method, name, target, code, check in (
-        ("rclad", '`rq.fit(method="pfn")`, no censoring', 0.5,
-         "rq.fit(do.call(cbind, c(1, data[1:9])), data$y, method = 'pfn')$coef", near_the_truth),
-        ("buckley_james", "`bj`", 3, f"coef(bj({SURV}, data, link = 'identity'))", within(3e-3)),
-        ("tobit", "`survreg`", 5, f"coef(survreg({SURV}, data, dist = 'gaussian'))", within(1e-6)),
-    ):  # fmt: skip
+    for method, name, code, check in (
+        (
+            "rclad",
+            '`rq.fit(method="pfn")`, no censoring',
+            "rq.fit(do.call(cbind, c(1, data[1:9])), data$y, method = 'pfn')$coef",
+            near_the_truth,
+        ),
+        ("buckley_james", "`bj`", f"coef(bj({SURV}, data, link = 'identity'))", within(3e-3)),
+        ("tobit", "`survreg`", f"coef(survreg({SURV}, data, dist = 'gaussian'))", within(1e-6)),
+    ):
         work = partial(censreg.fit, SURV, method=method, progress=False)
-        yield f"Wide, 1,000,000 rows, `{method}`", name, target, million, work, code, check
+        yield f"Wide, 1,000,000 rows, `{method}`", name, million, work, code, check
 
 
-def compare(label, rival, target, frame, work, code, check):
+def compare(label, rival, frame, work, code, check):
     work(frame[:1000])
-    their_time, their_memory, theirs = in_r(frame, code)
+    their_time, theirs = in_r(frame, code)
     res, time = timed(lambda: work(frame))
     return {
         "Work": label,
@@ -118,8 +122,6 @@ def compare(label, rival, target, frame, work, code, check):
         "R": seconds(their_time),
         "Ours": seconds(time),
         "Times faster": f"**{their_time / time:.{int(their_time < 10 * time)}f}**",
-        "Target": target,
-        "Peak MB, R / ours": f"{their_memory:.0f} / {peak_bytes(lambda: work(frame)) / 2**20:.0f}",
         "Our answer": check(res, theirs),
     }
 

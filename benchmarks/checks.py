@@ -54,7 +54,7 @@ def diagnosis():
             return [*flags, (flags == truth).all(), (flags > truth).any()]
 
         shares = map(percent, over_samples(found, f"kt_{k}", 400, 1000))
-        labels = ("Censoring flagged", "Spread flagged", "Right advice", "False alarm")
+        labels = ("Censoring flagged", "Spread flagged", "Both right", "False alarm")
         wrong = " and ".join(np.array(["censoring", "spread"])[np.array(truth) == 1])
         yield {
             "Design": f"`kt_{k}`",

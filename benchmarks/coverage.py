@@ -1,5 +1,7 @@
 """How often each method's default 95% interval covers: python -m benchmarks.coverage"""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -8,20 +10,21 @@ from censreg.simulate import Design, run
 
 from .report import publish
 
-SLOW = ("ying", "yang", "khan_tamer", "hvk", "gehan")
-BOUND_TO_MISS = ("lam", "gc", "rclad, clusters ignored")
+SLOW = ("ying", "yang", "khan_tamer", "hvk", "portnoy", "peng_huang")
 LIMITED = "Censored(capped, right=1.7) ~ x"
 FORMULAS = {"clad": LIMITED, "scls": LIMITED, "miller": "Surv(y_along, d_along) ~ x"}
 
 
-def draw(n, rng):
+def draw(size, n, rng):
     """T = 1 + x + N(0, 1), with 30% censored in each of several ways."""
-    x, unit = rng.uniform(-1.5, 1.5, n), np.arange(n) // 4
+    x, unit = rng.uniform(-1.5, 1.5, n), np.arange(n) // size
     time, limit = 1 + x + rng.standard_normal(n), rng.uniform(-2, 8, n)
     along = 1.74 + x + rng.standard_normal(n)
-    # Half of the variance of `x_shared`, and of its response's error, is common to four rows.
+    # Half of the variance of `x_shared`, and of its response's error, is common to `size` rows.
     x_shared, error = (rng.standard_normal((2, n))[:, unit] + rng.standard_normal((2, n))) / 2**0.5
     shared = 1 + x_shared + error
+    x_skewed = rng.standard_exponential(n)
+    heavy = 1 + x_skewed / 2 + rng.standard_t(3, n)
     return pd.DataFrame(
         {
             "x": x,
@@ -31,6 +34,9 @@ def draw(n, rng):
             "y_along": np.minimum(time, along),
             "d_along": time <= along,
             "unit": unit,
+            "x_skewed": x_skewed,
+            "y_skewed": np.minimum(heavy, limit),
+            "d_skewed": heavy <= limit,
             "x_shared": x_shared,
             "y_shared": np.minimum(shared, limit),
             "d_shared": shared <= limit,
@@ -38,21 +44,22 @@ def draw(n, rng):
     )
 
 
-DESIGN = Design("Surv(y, d) ~ x", draw, {"Intercept": 1, "x": 1, "x_shared": 1})
+FORMULA, TRUTH = "Surv(y, d) ~ x", {"Intercept": 1, "x": 1, "x_shared": 1, "x_skewed": 0.5}
 
 
-def row(label, recipe, reps=500, seed=0):
-    n_boot = 200 if recipe.get("method") in SLOW and "panel" not in recipe else 1000
+def row(label, recipe, n_jobs=None):
+    n_boot = 100 if recipe.get("method") in SLOW else 200
     recipe = dict(recipe)
-    n = recipe.pop("n", 200)
-    table = run(DESIGN, {label: recipe}, n=n, reps=reps, n_boot=n_boot, seed=seed).loc[label]
+    n, design = recipe.pop("n", 200), Design(FORMULA, partial(draw, recipe.pop("size", 4)), TRUTH)
+    reps, n_boot = (500, n_boot) if n == 200 else (200, 50)
+    table = run(design, {label: recipe}, n, reps, n_boot=n_boot, n_jobs=n_jobs).loc[label]
     cells = [f"{100 * share:.1f}" for share in table["coverage"]]
     return {
         "Method": f"`{label}`" + " (biased by construction)" * (label in ("lam", "gc")),
         "Intercept, %": cells[0] if len(cells) > 1 else "",
         "Slope, %": cells[-1],
         "Bias": ", ".join(f"{bias:.3f}" for bias in table["bias"]),
-        "Without an interval": (table["failures"] + table["no_interval"]).max(),
+        "Without doubt, %": f"{100 * table['vouched'].mean():.1f}",
     }
 
 
@@ -66,31 +73,29 @@ def others():
         'hvk, se="conditional"': {"method": "hvk", "se": "conditional"},
         "rclad, Beran, parallel censoring": along,
         "rclad, clusters ignored": clustered,
-        "rclad, cluster=": {**clustered, "cluster": "unit"},
-        'rclad, cluster=, se="asymptotic"': {**clustered, "cluster": "unit", "se": "asymptotic"},
-        "buckley_james, cluster=": {**clustered, "method": "buckley_james", "cluster": "unit"},
-        "tobit, cluster=": {**clustered, "method": "tobit", "cluster": "unit"},
+        'rclad, 50 clusters, se="asymptotic"': {**clustered, "cluster": "unit", "se": "asymptotic"},
+        **{
+            f"{method}, 20 clusters": {**clustered, "method": method, "cluster": "unit", "size": 10}
+            for method in ("rclad", "buckley_james", "gehan", "tobit")
+        },
+        "khan_tamer, skewed": {
+            "method": "khan_tamer",
+            "formula": "Surv(y_skewed, d_skewed) ~ x_skewed",
+        },
         "gehan, panel=": {**clustered, "method": "gehan", "panel": "unit"},
         "pairwise, panel=": {**clustered, "method": "pairwise", "panel": "unit"},
         # Past 5,000 rows, these solvers take another path.
-        **{f"{m}, 6,000 rows": {"method": m, "n": 6000} for m in ("rclad", "ying", "yang")},
+        **{f"{m}, 6,000 rows": {"method": m, "n": 6000} for m in ("ying", "yang")},
     }
 
 
-def misses(row):
-    return any(
-        cell and not 92 <= float(cell) <= 98 for cell in (row["Intercept, %"], row["Slope, %"])
-    )
+def defaults():
+    names = censreg.methods().index
+    recipes = {name: {"method": name, "formula": FORMULAS.get(name, FORMULA)} for name in names}
+    recipes["rmst"]["horizon"] = 5.0  # which cuts next to nothing off the mean
+    return recipes
 
 
 if __name__ == "__main__":
-    defaults = {
-        name: {"method": name, "formula": FORMULAS.get(name, DESIGN.formula)}
-        for name in censreg.methods().index
-    }
-    again = {}
-    for name, recipes in (("coverage", defaults), ("other coverage", others())):
-        rows = {label: row(label, recipe) for label, recipe in recipes.items()}
-        publish(name, list(rows.values()))
-        again |= {k: recipes[k] for k in rows if misses(rows[k]) and k not in BOUND_TO_MISS}
-    publish("second look", [row(*item, reps=2000, seed=1) for item in again.items()])
+    for name, recipes in (("coverage", defaults()), ("other coverage", others())):
+        publish(name, [row(label, recipe) for label, recipe in recipes.items()])

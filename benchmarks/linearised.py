@@ -13,7 +13,7 @@ METHODS = ("rclad", "portnoy", "peng_huang", "buckley_james", "gehan")
 
 
 def awkward(rare, n, rng):
-    """Ten columns, one a level of a `rare` share of the rows; half censored; values rounded to 0.05."""
+    """Ten columns, one a level with a `rare` share of the rows; half censored; rounded to 0.05."""
     _, frame, truth = mixed(n, 10, rng)
     frame["x8"] = 1.0 * (np.arange(n) < rare * n)
     time = frame[list(truth)[1:]] @ list(truth.values())[1:] + rng.standard_normal(n)

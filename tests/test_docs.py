@@ -47,7 +47,7 @@ def test_the_api_reference_is_current():
     assert (ROOT / "docs/api.md").read_text("utf-8") == make_api.reference()
 
 
-@pytest.mark.parametrize("page", ["choosing.md", "methods.md", "performance.md"])
+@pytest.mark.parametrize("page", ["choosing.md", "methods.md", "coverage.md", "performance.md"])
 def test_every_method_is_in_the_manual(page):
     written = (ROOT / "docs" / page).read_text("utf-8")
     assert [name for name in censreg.methods().index if f"`{name}`" not in written] == []

@@ -42,7 +42,8 @@ def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> b
     if not local:
         return _enough(estimator, sample.observed, OF_EVENTS)
     return all(
-        _enough(estimator, rows, ON_EACH_SIDE) for rows in (residuals > 0, sample.observed & (residuals < 0))
+        _enough(estimator, rows, ON_EACH_SIDE)
+        for rows in (residuals > 0, sample.observed & (residuals < 0))
     )
 
 

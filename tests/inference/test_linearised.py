@@ -32,7 +32,9 @@ def test_the_covariance_is_the_exact_bootstraps(method):
         censreg.fit(formula, frame, method, se=se, weights="w", n_boot=150)
         for se in ("linearised", "bootstrap")
     )
-    assert_allclose(cheap.bse, exact.bse, rtol=0.15 if cheap.tau is None else 0.3)
+    # The bootstrap error of a quantile, gehan's intercept too, is itself noisy.
+    assert_allclose(cheap.bse, exact.bse, rtol=0.15 if method == "buckley_james" else 0.3)
+    assert (cheap.bse / exact.bse).mean() == pytest.approx(1, abs=0.15)
     assert_allclose(cheap.draws.corr(), exact.draws.corr(), atol=0.2)
 
 
@@ -42,7 +44,9 @@ def test_without_censoring_a_mean_has_whites_errors_by_cluster():
     frame = heavy(2000).assign(t=lambda f: f.t + f.groupby("site").z.transform("first"))
     res = censreg.fit("Surv(t) ~ x + g", frame, "buckley_james", cluster="site")
     options = {"groups": frame.site, "use_correction": False}
-    assert_allclose(res.bse, ols("t ~ x + g", frame).fit(cov_type="cluster", cov_kwds=options).bse, rtol=0.05)
+    assert_allclose(
+        res.bse, ols("t ~ x + g", frame).fit(cov_type="cluster", cov_kwds=options).bse, rtol=0.05
+    )
 
 
 @pytest.mark.parametrize("method", ["rclad", "peng_huang"])

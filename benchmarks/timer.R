@@ -1,4 +1,4 @@
-# Times one R expression for against_r.py. Arguments: the data's file, its columns, the expression.
+# Times one R expression for r.py. Arguments: the data's file, its columns, the expression.
 suppressMessages({library(survival); library(quantreg); library(rms)})
 args <- commandArgs(TRUE)
 columns <- strsplit(args[2], ",")[[1]]
@@ -10,7 +10,6 @@ work <- function(data) {
   suppressWarnings(eval(str2lang(args[3])))
 }
 if (nrow(whole) > 1000) invisible(work(whole[1:1000, ]))
-before <- sum(gc(reset = TRUE)[, 2])
 times <- c()
 while (length(times) < 5 && sum(times) < 3) times <- c(times, system.time(answer <- work(whole))[3])
-cat(format(c(min(times), sum(gc()[, 6]) - before, answer), digits = 12))
+cat(format(c(min(times), answer), digits = 12))
