@@ -39,8 +39,10 @@ def hash_blocks(n_jobs):
 
 
 def threads():
-    def errors(*arguments, n_boot):
-        return lambda n: censreg.fit(*arguments, n_boot=n_boot, n_jobs=n, progress=False).bse
+    def errors(*arguments, **options):
+        return lambda n: (
+            censreg.fit(*arguments, **options, se="bootstrap", n_jobs=n, progress=False).bse
+        )
 
     yield gain("SHA-256 without the GIL: what the machine allows", "", hash_blocks)
     heart, rows = censreg.datasets.load_stanford_heart(), wide(10_000)
