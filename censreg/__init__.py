@@ -7,6 +7,7 @@ from . import datasets, simulate
 from ._api import compare, fit, fit_quantiles, methods
 from ._censoring.models import Beran, KaplanMeier, KnownLimits, RiskScore, Strata
 from ._errors import CensregError, CensregWarning
+from ._formula.bounds import parse_bounds
 from ._results.quantiles import QuantileResults
 from ._results.result import Result
 
@@ -27,5 +28,6 @@ __all__ = [
     "fit",
     "fit_quantiles",
     "methods",
+    "parse_bounds",
     "simulate",
 ]

@@ -40,9 +40,10 @@ def fit(
     Parameters
     ----------
     formula : str
-        ``Surv(time, event) ~ terms``, ``Surv(time, event, type="left") ~ terms`` or
-        ``Censored(y, left=0, right=cap) ~ terms``. A formula runs as Python: never take one from
-        an untrusted source.
+        ``Surv(time, event) ~ terms``, or on the left side ``Surv(time, event, type="left")``,
+        ``Censored(y, left=0, right=cap)``, ``Surv(lower, upper, type="interval2")``,
+        ``Surv(start, stop, event)`` or ``Truncated(y, left=0)``. A formula runs as Python: never
+        take one from an untrusted source.
     data : DataFrame
         Or a polars frame, a dict of columns or a record array. Rows that lack a value that the
         model uses are dropped, and the summary counts them.
@@ -179,7 +180,8 @@ def methods() -> pd.DataFrame:
     -------
     DataFrame
         What each method `estimates`; what it assumes of the `errors`, the `censoring` and the
-        `limits`; its `options`, its kinds of `se` (the default first) and its `source`.
+        `limits`; the `responses` that it takes; its `options`, its kinds of `se` (the default
+        first) and its `source`.
 
     Examples
     --------
@@ -195,6 +197,7 @@ def methods() -> pd.DataFrame:
             "limits": "need not be known"
             if Kind.FLAGGED in method.takes
             else "known for every row",
+            "responses": "; ".join(method.takes),
             "options": ", ".join(method.options),
             "se": ", ".join(method.estimator.se_kinds),
             "source": method.source,

@@ -105,6 +105,16 @@ class Response:
         values = {name: increasing(v) for name, v in self._arrays().items() if name != "event"}
         return replace(self, **values)  # type: ignore[arg-type]
 
+    def without_idle_limit(self) -> Response:
+        """The same rows with one limit, if they have two and none reaches the other."""
+        if self.lower is None:
+            return self
+        if (self.y > self.lower).all():
+            return replace(self, lower=None)
+        if self.event.all():
+            return Response(y=-self.y, event=self.observed, sign=-1.0, upper=-self.lower)
+        return self
+
     def with_exact(self, rows: Array) -> Self:
         """The same, but that these rows are taken as observed at `y`, with no limit or bound."""
         exact = {"y": self.y, "event": True, "low": self.y, "high": self.y}

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,9 @@ class Sample(Response):
 
     They say nothing of any other coefficient, so they enter as events of `FEATHER` weight.
     """
+    scale_design: Array | None = None
+    """The design of a formula for the log scale, intercept first, in the user's units: (n, k)."""
+    scale_names: list[str] = field(default_factory=list)
 
     @property
     def n(self) -> int:
@@ -67,6 +71,12 @@ class Sample(Response):
         """Idle rows count as they were recorded."""
         return super().sides + (0 if self.idle is None else int(self.sign) * self.idle)
 
+    @cached_property
+    def distinct_rows(self) -> int:
+        """A size to tune by, under which whole weights act as repeated rows."""
+        changes = (np.diff(self.y) != 0) | (np.abs(np.diff(self.XT)) > TIE).any(axis=0)
+        return 1 + int(changes.sum())
+
     def slopes_design(self) -> Array:
         """The whitened design without its constant, if it has one."""
         if self.constant is None:
@@ -75,7 +85,7 @@ class Sample(Response):
 
     def subset(self, rows: Array) -> Sample:
         """Some of the sorted rows, in the same coordinates."""
-        by_row = ("weights", "cluster", "panel", "order", "idle")
+        by_row = ("weights", "cluster", "panel", "order", "idle", "scale_design")
         parts = {name: v[rows] for name in by_row if (v := getattr(self, name)) is not None}
         return replace(self.take(rows), XT=self.XT.take(rows, axis=1), **parts)
 

@@ -25,6 +25,8 @@ class Observations:
     panel: Array | None
     variables: dict[str, Array]
     formula_variables: list[str]
+    scale_design: Array | None
+    scale_names: list[str]
 
 
 MOST_IDLE = 0.25
@@ -35,17 +37,36 @@ def standardise(rows: Observations) -> Sample:
     """Build the Sample, or explain why these rows cannot identify the coefficients."""
     sample = _build(rows)
     _check_nesting(sample)
-    events = grams(sample.event_design(), (sample.weights * sample.informative)[None])[0] / sample.n
-    loose = sample.unidentified(events)
+    if sample.scale_design is not None:
+        _check_scale(sample, sample.scale_design)
+    # Among intervals a level needs a row with an upper end, and one with a lower end.
+    needs = [sample.informative] if sample.low is None else np.isfinite(sample.ends)
+    masses = sample.weights * np.array(needs)
+    loose, idle = [], np.zeros(sample.n, bool)
+    for events in grams(sample.event_design(), masses) / sample.n:
+        if names := sample.unidentified(events):
+            loose += names
+            idle |= outside(sample.XT.T, free_directions(events))
     if not loose:
         return sample
-    idle = outside(sample.XT.T, free_directions(events))
     if sample.panel is not None or idle.mean() > MOST_IDLE:
+        lack = "has no events" if sample.low is None else "is censored on one side in every row"
         raise InputError(
-            f"The events do not identify {listing(loose)}: a factor level has no events, or a "
-            "term does not vary among them. Merge or drop that level or term."
+            f"The events do not identify {listing(dict.fromkeys(loose))}: a factor level {lack}, "
+            "or a term does not vary among them. Merge or drop that level or term."
         )
     return _with_idle_rows(rows, sample.unsorted(idle * sample.sides * int(sample.sign)))
+
+
+def _check_scale(sample: Sample, design: Array) -> None:
+    """A scale needs rows that are bounded on both sides, if the data have such rows at all."""
+    bounded = np.isfinite(sample.ends).all(axis=0)
+    weights = sample.weights * (bounded if sample.low is None else 1.0)
+    shift = np.r_[0.0, weights @ design[:, 1:] / weights.sum()]
+    try:
+        _triangle(design, shift, weights, sample.scale_names)
+    except InputError as error:
+        raise InputError(f"In scale=, among the rows that show a spread: {error}") from None
 
 
 def _with_idle_rows(rows: Observations, idle: Array) -> Sample:
@@ -102,6 +123,8 @@ def _build(rows: Observations) -> Sample:
         names=names,
         variables=rows.variables,
         formula_variables=rows.formula_variables,
+        scale_design=None if rows.scale_design is None else rows.scale_design[order],
+        scale_names=rows.scale_names,
     )
 
 
@@ -177,7 +200,8 @@ def _canonical_order(response: Response, X: Array, whitener: Array) -> Array:
     if tied.size:
         rows = np.sort(order[tied])
         key = (X @ (whitener @ np.sqrt(np.arange(2.0, X.shape[1] + 2)) ** np.pi))[rows]
-        order[tied] = rows[np.lexsort((key, ~event[rows], y[rows]))]
+        others = [end[rows] for end in (response.low, response.entry) if end is not None]
+        order[tied] = rows[np.lexsort((*others, key, ~event[rows], y[rows]))]
     return order
 
 

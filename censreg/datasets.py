@@ -13,6 +13,8 @@ from ._errors import DownloadError, InputError, MissingExtraError
 
 __all__ = [
     "fetch_smallcell",
+    "load_bcdeter",
+    "load_channing",
     "load_colon",
     "load_larynx",
     "load_lung",
@@ -159,6 +161,45 @@ def load_larynx() -> pd.DataFrame:
     """
     frame = _read("larynx")
     return _ready(frame, np.log(frame["time"]), frame["delta"])
+
+
+def load_bcdeter() -> pd.DataFrame:
+    """Time to cosmetic deterioration of the breast in 95 patients, known only between visits.
+
+    From Finkelstein and Wolfe (1985), through `bcdeter` of the R package KMsurv (GPL >= 3).
+
+    Returns
+    -------
+    DataFrame
+        `lower` (months; 0 if deteriorated at the first visit); `upper` (missing if not by the
+        last); `treat` (1 radiotherapy, 2 radiotherapy and chemotherapy).
+
+    Examples
+    --------
+    >>> int(load_bcdeter()["upper"].isna().sum())
+    37
+    """
+    return _read("bcdeter")
+
+
+def load_channing() -> pd.DataFrame:
+    """Age at death of 462 residents of a retirement home, who are seen only from moving in.
+
+    From Hyde (1980), through `channing` of the R package KMsurv (GPL >= 3). Four rows leave at
+    the age at which they enter; drop them before a fit with delayed entry.
+
+    Returns
+    -------
+    DataFrame
+        `obs`; `death` (1 dead, 0 censored); `ageentry` and `age` (months, at entry and at exit);
+        `time` (months between them); `gender` (1 male, 2 female).
+
+    Examples
+    --------
+    >>> len(load_channing().query("age > ageentry"))
+    458
+    """
+    return _read("channing")
 
 
 def load_mroz() -> pd.DataFrame:

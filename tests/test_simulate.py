@@ -8,6 +8,7 @@ from scipy import stats
 
 import censreg
 from censreg.simulate import Design, design, designs, run
+from censreg.simulate._interval_designs import DESIGNS
 
 from .helpers import refused
 
@@ -17,10 +18,11 @@ def test_every_design_is_there():
     assert families == {
         "hkp": 7, "kt": 4, "uc": 6, "hvk_normal": 8, "hvk_weibull": 16, "hvk_hetero": 4,
         **{f"zhou_{model}": 3 for model in "abcd"},
+        **dict.fromkeys(DESIGNS, 1),
     }  # fmt: skip
 
 
-@pytest.mark.parametrize("name", designs().index)
+@pytest.mark.parametrize("name", designs().index.difference(list(DESIGNS)))
 def test_the_truth_is_the_quantile_of_the_drawn_response(name):
     frame = design(name).sample(40_000)
     frame["Intercept"], frame["I(x ** 2)"] = 1, frame.get("x", 0) ** 2

@@ -65,6 +65,8 @@ class Adviser:
 
     def _quantile(self, tau: float) -> Call:
         method = "rclad" if self.fit.sample.upper is None else "clad"
+        if self.fit.sample.kind not in METHODS[method].takes:
+            method = "frumento"
         return self._call(method, **({} if tau == 0.5 else {"tau": tau}))
 
     def _reached(self, outermost: float) -> Iterator[float]:
@@ -95,7 +97,8 @@ class Adviser:
             return
         if fit.method_name == "tobit":
             yield distribution.best_distribution(fit)
-        if fit.method.estimates == MEAN or fit.method_name == "tobit":
+        # Without one-sided censoring nothing could test the equal spread that it assumes.
+        if sample.one_sided and (fit.method.estimates == MEAN or fit.method_name == "tobit"):
             yield Call("buckley_james")
         if fit.method_name == "rmst":
             yield from self._restricted_means()

@@ -13,6 +13,7 @@ from .._fitting.uncertainty import Uncertainty
 from .._types import Array
 from . import (
     censoring,
+    coarse,
     construction,
     convergence,
     distribution,
@@ -27,7 +28,7 @@ from . import (
 from .finding import Finding, Gravity
 
 # Of two equally grave findings that withhold an error, the earlier one gives the cause.
-_OF_THE_ESTIMATE = (rare, reach, convergence, tail, weights, construction)
+_OF_THE_ESTIMATE = (rare, reach, coarse, convergence, tail, weights, construction)
 _OF_THE_ERRORS = (replicates, censoring, spread, distribution, rival)
 
 

@@ -53,7 +53,7 @@ def test(fit: Fit) -> WaldTest | None:
         XT, group = whitened_variables(sample, model.ignored), model.alike()
     elif fit.method.censoring == PARALLEL:
         times = sample.y - fit.beta @ sample.XT
-    if not len(XT) or sample.lower is not None:
+    if not len(XT) or not sample.one_sided:
         return None
     scores, strata = np.zeros(XT.shape), group_windows(group)
     for rows in np.split(strata.rows, strata.starts[1:-1]):

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
-from numpy.polynomial import Legendre
 
 from .._errors import InputError
 from .._estimators.distributions import DISTRIBUTIONS
@@ -18,44 +17,33 @@ from .._estimators.tobit import Tobit
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._inference.wald import WaldTest
-from .._types import Array
 from .finding import LEVEL, Call, Cause, Finding, Gravity, Touches, moved_by, with_the_level
 from .likelihood import Likelihood
 from .score_test import score_test
 from .tail import material_share
 from .words import ASK
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
-
-
-def _shape_scores(likelihood: Likelihood) -> Array:
-    """Each polynomial at a row's probability, or its mean over what censoring leaves open."""
-    sample = likelihood.sample
-    at = np.exp(likelihood.tobit.errors.lower(likelihood.z)[0])
-    low, high = np.where(sample.event & ~sample.observed, 0, at), np.where(sample.event, at, 1)
-    points = low + (high - low) * (_NODES[:, None] + 1) / 2
-    return np.array([_WEIGHTS @ Legendre.basis(k, [0, 1])(points) / 2 for k in (3, 4)])
-
 
 def test(fit: Fit) -> WaldTest | None:
     if not isinstance(fit.estimator, Tobit) or not fit.converged:
         return None
     likelihood = Likelihood(fit)
-    scores = likelihood.unexplained(_shape_scores(likelihood))
+    scores = likelihood.unexplained(likelihood.shape_scores())
     scores /= np.maximum(scores.std(axis=1, keepdims=True), 1e-12)
     return score_test(f"{fit.estimator.dist} errors", fit.sample, scores)
 
 
 def best_distribution(fit: Fit) -> Call:
     """Tobit with the distribution of the highest likelihood."""
-    calls = [Call("tobit", {"dist": name}) for name in DISTRIBUTIONS]
+    own = fit.options if fit.method_name == "tobit" else {}
+    calls = [Call("tobit", {**own, "dist": name}) for name in DISTRIBUTIONS]
     return min(calls, key=lambda call: fit.again(call.method, call.options).objective)
 
 
 def _moved(fit: Fit, uncertainty: Uncertainty) -> Touches:
     """What a freer distribution moves. That step is noisy, so Buckley-James has to agree."""
     likelihood = Likelihood(fit)
-    shifts = [likelihood.shift(_shape_scores(likelihood))]
+    shifts = [likelihood.shift(likelihood.shape_scores())]
     with suppress(InputError):  # it does not take every response
         shifts.append(fit.again("buckley_james", {}).beta - fit.beta[: fit.sample.p])
     return lambda rows: np.all([moved_by(shift, uncertainty)(rows) for shift in shifts], axis=0)
@@ -63,7 +51,8 @@ def _moved(fit: Fit, uncertainty: Uncertainty) -> Touches:
 
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     sample, dist = fit.sample, fit.report.details.get("dist")
-    if dist == "normal" and np.mean(~sample.observed) < material_share(sample):
+    complete = sample.entry is None and np.mean(~sample.observed) < material_share(sample)
+    if dist == "normal" and complete:
         return  # that is least squares, which needs no distribution
     found = test(fit)
     if found is None or found.pvalue > LEVEL:

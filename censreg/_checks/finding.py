@@ -46,6 +46,7 @@ class Cause(StrEnum):
     FEW_ROWS = "too few rows"
     ONE_CLUSTER = "one cluster"
     FEW_CLUSTERS = "few clusters"
+    WIDE = "wide intervals"
     TIES = "ties"
     TAIL = "tail unseen"
     WEIGHTS = "extreme weights"

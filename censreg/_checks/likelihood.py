@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.polynomial import Legendre
 
 from .._estimators.tobit import Tobit
 from .._fitting.fit import Fit
 from .._solvers.base.linear import grams
 from .._types import Array
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 class Likelihood:
@@ -16,12 +19,28 @@ class Likelihood:
     def __init__(self, fit: Fit) -> None:
         self.sample = sample = fit.sample
         if isinstance(fit.estimator, Tobit):
-            self.tobit, solution = fit.estimator, fit.solution
+            self.tobit, self.solution = fit.estimator, fit.solution
         else:
             self.tobit = Tobit(sample)
-            solution = self.tobit.solve(sample.weights[None])
-        self.z, location, self.log_scale = self.tobit.row_scores(solution)
-        self.scores = np.vstack([sample.XT * location, self.log_scale])
+            self.solution = self.tobit.solve(sample.weights[None])
+        self.scores, self.log_scale = self.tobit.row_scores(self.solution)
+
+    def shape_scores(self) -> Array:
+        """Of Legendre polynomials 3 and 4 in the fitted probability, for a tilt of the density.
+
+        Each is its mean over the row's interval, less that over what could have been sampled.
+        """
+        sample = self.sample
+
+        def means(*ends: Array | float) -> Array:
+            low, high = (self.tobit.probabilities(self.solution, end) for end in ends)
+            points = low + (high - low) * (_NODES[:, None] + 1) / 2
+            return np.array([_WEIGHTS @ Legendre.basis(k, [0, 1])(points) / 2 for k in (3, 4)])
+
+        if sample.entry is None:
+            return means(*sample.ends)
+        cutoff = np.inf if sample.cutoff is None else sample.cutoff
+        return means(*sample.ends) - means(sample.entry, cutoff)
 
     def unexplained(self, extra: Array) -> Array:
         """Further scores, (k, n), less what the model's own explain of them."""

@@ -39,6 +39,11 @@ class _Sides:
         if sample.lower is not None:
             self.over &= sample.y > sample.lower
             under &= fit > sample.lower + _NEAR
+        if sample.low is not None:
+            low, high = sample.ends
+            self.over, under = low > fit + _NEAR, high <= fit + _NEAR
+        if sample.entry is not None:
+            self.over &= sample.entry <= fit
         self.under = under
         self.above, self.below = self._support(self.over), self._support(under)
 
@@ -49,7 +54,7 @@ class _Sides:
     def _if_uncensored(self) -> tuple[Support, Support]:
         """The two sides, if each row that censoring leaves undecided lay on the side in need."""
         undecided = ~self.over & ~self.under
-        below = self.below if self.sample.lower is None else self._support(self.under | undecided)
+        below = self.below if self.sample.one_sided else self._support(self.under | undecided)
         return self._support(self.over | undecided), below
 
     @cached_property

@@ -8,22 +8,27 @@ import numpy as np
 
 from .._estimators.registry import MEAN
 from .._estimators.risk_sets import GEHAN, SCALE, RiskSets
+from .._estimators.tobit import Tobit
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._inference.wald import WaldTest
 from .._sample import TIE, Sample
 from .._solvers.quantile_exchange.gehan import Gehan
 from .._types import Array
+from . import distribution
 from .finding import LEVEL, Cause, Finding, Gravity, moved_by
 from .likelihood import Likelihood
 from .score_test import score_test
 from .tail import material_share
 from .words import ASK
 
+_HYPOTHESIS = "errors with one spread for all rows"
 _ROWS_FOR_SLOPES = 10_000
 
 
 def assumed(fit: Fit) -> bool:
+    if fit.sample.scale_design is not None and isinstance(fit.estimator, Tobit):
+        return False
     return fit.method.independent_errors or fit.options.get("scale") == "constant"
 
 
@@ -35,8 +40,10 @@ def test(fit: Fit) -> WaldTest | None:
     """
     sample = fit.sample
     XT = sample.slopes_design()
-    if not len(XT) or sample.lower is not None or sample.panel is not None:
+    if not len(XT) or sample.panel is not None:
         return None
+    if not sample.one_sided:
+        return _likelihood_test(fit, XT)
     if fit.method.independent_errors and fit.has_estimate:
         residuals = sample.y - fit.beta[: sample.p] @ sample.XT
     else:
@@ -45,7 +52,18 @@ def test(fit: Fit) -> WaldTest | None:
     sets = RiskSets(residuals, sample.event, sample.weights, TIE)
     adjusted = sets.by_row(XT, SCALE)
     adjusted -= _explained_by_slopes(sample, XT, residuals) @ sets.by_row(XT, GEHAN)
-    return score_test("errors with one spread for all rows", sample, adjusted)
+    return score_test(_HYPOTHESIS, sample, adjusted)
+
+
+def _likelihood_test(fit: Fit, XT: Array) -> WaldTest | None:
+    """Ranks need censoring on one side. Tobit's scores serve otherwise, if its law fits."""
+    if not isinstance(fit.estimator, Tobit) or fit.sample.lower is not None:
+        return None
+    shape = distribution.test(fit)
+    if shape is None or shape.pvalue < LEVEL or not assumed(fit):
+        return None
+    likelihood = Likelihood(fit)
+    return score_test(_HYPOTHESIS, fit.sample, likelihood.unexplained(XT * likelihood.log_scale))
 
 
 def _explained_by_slopes(sample: Sample, XT: Array, residuals: Array) -> Array:

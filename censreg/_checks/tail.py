@@ -35,6 +35,8 @@ def check(fit: Fit) -> Iterator[Finding]:
         f"An estimated {max(tail.thin, tail.leftover):.0%} of the {of} distribution lies beyond "
         f"the last {words(sample).event}, or at it."
     )
+    if estimator.unseen_mass(fit.solution) is not None:
+        text = f"An estimated {tail.thin:.0%} of the errors lie where no row could show them."
     reason = f"{tail.thin:.0%} of the {of} distribution is hidden"
     level = with_the_level(sample)
     if isinstance(estimator, Pairs):

@@ -24,6 +24,10 @@ class Words(NamedTuple):
 
 def words(sample: Sample) -> Words:
     way = ("lower", "highest") if sample.sign > 0 else ("higher", "lowest")
+    if sample.low is not None:
+        return Words("where no interval ends", "outermost end", "event", *way)
+    if sample.entry is not None:
+        return Words("outside follow-up", "end of follow-up", "event", *way)
     if sample.upper is not None:
         return Words("at or beyond the limit", "limit", "uncensored row", *way)
     if sample.sign > 0:

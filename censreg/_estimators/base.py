@@ -78,6 +78,10 @@ class Estimator(ABC):
         """Where each row's fit would be held back by the method's own caps."""
         return np.inf
 
+    def unseen_mass(self, fit: Solutions) -> float | None:
+        """The errors' mass that no row could show, where Kaplan-Meier cannot measure it."""
+        return None
+
     @property
     def informative(self) -> Array:
         """The rows whose outcome the method sees in full. Each coefficient needs some."""

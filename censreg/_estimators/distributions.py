@@ -64,7 +64,8 @@ class Logistic:
         return above[0] + below[0], above[1] + below[1], above[2] + below[2]
 
     def upper(self, z: Array) -> LogTerms:
-        value, below = -np.logaddexp(0, z), np.exp(-np.logaddexp(0, -z))
+        rest = np.log1p(np.exp(-np.abs(z)))
+        value, below = -np.maximum(z, 0) - rest, np.exp(np.minimum(z, 0) - rest)
         return value, -below, -below * np.exp(value)
 
     def lower(self, z: Array) -> LogTerms:

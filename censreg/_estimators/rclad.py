@@ -136,8 +136,6 @@ class Rclad(Estimator):
 class Clad(Rclad):
     """Powell (1986): `Rclad` with the limits known."""
 
-    two_limits = True
-
     def __init__(self, sample: Sample, *, tau: float = 0.5, start: Any = None) -> None:
         super().__init__(sample, tau=tau, censoring=KnownLimits(), start=start)
 

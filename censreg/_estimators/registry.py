@@ -12,7 +12,9 @@ from .._errors import InputError, check_choice, listing, nearest
 from .._response import Kind
 from .._sample import Sample
 from .base import Estimator
+from .frumento import Frumento
 from .hvk import Hvk
+from .interval_means import IntervalBuckleyJames
 from .ipcw import Ipcw, Zhou
 from .iterated import BjA, BuckleyJames, Lam, Miller
 from .pairs import Gehan, Pairwise
@@ -47,6 +49,7 @@ PARALLEL = "runs parallel to the regression line"
 
 _ONE_SIDE = (Kind.FLAGGED, Kind.LIMIT)
 _LIMITS = (Kind.LIMIT, Kind.TWO_LIMITS)
+_BOTH_SIDES = (*_ONE_SIDE, Kind.TWO_LIMITS, Kind.INTERVALS)
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,8 @@ class Method:
     """The distribution whose far end the method, or just its level, has to see."""
     pulled_inward: bool = False
     """Whether a quantile that is not reached draws the fit inwards, and so looks reached."""
+    two_sided: type[Estimator] | None = None
+    """The estimator, with the same options, for a response that is not censored on one side."""
 
     @cached_property
     def options(self) -> list[str]:
@@ -107,7 +112,8 @@ class Method:
     def build(self, sample: Sample, options: Mapping[str, Any]) -> Estimator:
         if sample.kind not in self.takes:
             raise InputError(self._refusal(sample.kind))
-        return self.estimator(sample, **options)
+        chosen = self.estimator if sample.one_sided else self.two_sided or self.estimator
+        return chosen(sample, **options)
 
     def _refusal(self, kind: Kind) -> str:
         able = [method for method in METHODS.values() if kind in method.takes]
@@ -128,6 +134,7 @@ _Inward = partial(Method, pulled_inward=True)
 _Response = partial(Method, needs_tail="response")
 _Errors = partial(Method, needs_tail="errors")
 _GC = "González-Manteiga and Cadarso-Suárez (1991)"
+_FRUMENTO = "after Frumento and Bottai (2017), Frumento (2022)"
 _BJ = "Buckley and James (1979)"
 
 _TABLE = [
@@ -142,7 +149,16 @@ _TABLE = [
     Method("khan_tamer", KhanTamer, QUANTILE, ANY_ERRORS, ANY_CENSORING, "Khan and Tamer (2005)"),
     Method("portnoy", Portnoy, QUANTILE, LINEAR_BELOW, ANY_CENSORING, "Portnoy (2003)"),
     Method("peng_huang", PengHuang, QUANTILE, LINEAR_BELOW, ANY_CENSORING, "Peng and Huang (2008)"),
-    _Errors("buckley_james", BuckleyJames, MEAN, INDEPENDENT, ANY_CENSORING, _BJ),
+    _Errors(
+        "buckley_james",
+        BuckleyJames,
+        MEAN,
+        INDEPENDENT,
+        ANY_CENSORING,
+        _BJ,
+        _BOTH_SIDES,
+        two_sided=IntervalBuckleyJames,
+    ),
     _Errors("bj_a", BjA, MEAN, INDEPENDENT, SMOOTH, _CHAPTER),
     _Response("bj_b", BjB, MEAN, ANY_ERRORS, SMOOTH, _CHAPTER),
     _Response("bj_c", BjC, MEAN, ANY_ERRORS, SMOOTH, _CHAPTER),
@@ -164,9 +180,18 @@ _TABLE = [
         PARAMETRIC,
         ANY_CENSORING,
         "Tobin (1958)",
-        (Kind.FLAGGED, *_LIMITS),
+        tuple(Kind),
     ),
     Method("rmst", Rmst, RESTRICTED, ANY_ERRORS, MODELLED, "Tian, Zhao and Wei (2014)"),
+    Method(
+        "frumento",
+        Frumento,
+        QUANTILE,
+        ANY_ERRORS,
+        ANY_CENSORING,
+        _FRUMENTO,
+        (*_BOTH_SIDES, Kind.ENTRY),
+    ),
 ]
 METHODS = {method.name: method for method in _TABLE}
 

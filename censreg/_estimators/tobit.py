@@ -8,115 +8,131 @@ import numpy as np
 
 from .._errors import InputError, check_choice
 from .._sample import Sample
-from .._solvers.base.linear import grams, least_squares
-from .._solvers.base.solution import Solutions
-from .._solvers.iteration.newton import Derivatives, newton, summed_over_rows
+from .._solvers.base.linear import grams
+from .._solvers.base.solution import UNBOUNDED, Solutions
 from .._types import Array
 from .base import RESAMPLING, Estimator, Report
 from .distributions import DISTRIBUTIONS, Errors, Negated
+from .likelihood import Bounds, LogLikelihood
 from .sandwich import outer_scores
 
 _R_NAMES = {"gaussian": "normal"}
 _OF_LOGS = {"weibull": "extreme", "lognormal": "normal", "loglogistic": "logistic"}
+_CERTAIN = 1e-9
+"""Intervals with a smaller mean loss are all fitted with certainty, as the scale goes to 0."""
+_FLATTEST = 1e-3
+"""With a smaller precision a truncated law has become an exponential, whose location is lost."""
 
 
 class Tobit(Estimator):
-    """Solved for (beta / sigma, 1 / sigma), in which the log-likelihood is concave (Olsen 1978).
-
-    Solutions carry ``log(sigma)`` after the p coefficients.
-    """
+    """Solutions carry ``log(sigma)`` after the p coefficients, and then the scale's slopes."""
 
     se_kinds = ("analytic", "robust", *RESAMPLING)
     step_name = "Newton steps"
 
-    def __init__(self, sample: Sample, *, dist: str = "normal") -> None:
+    def __init__(self, sample: Sample, *, dist: str = "normal", scale: str | None = None) -> None:
         super().__init__(sample)
         if ours := _OF_LOGS.get(str(dist).lower()):
             raise InputError(f"For dist={dist!r}, write Surv(log(time), d) and pass dist={ours!r}.")
         self.dist = check_choice("dist", _R_NAMES.get(str(dist), dist), list(DISTRIBUTIONS))
         errors = DISTRIBUTIONS[self.dist]
         self.errors: Errors = errors if sample.sign > 0 else Negated(errors)
-        self.observed = sample.observed
+        self.scale_names, self.WT, self.to_scale = ["Intercept"], np.empty((0, sample.n)), np.eye(1)
+        """`to_scale` turns the solutions' last entries into the log scale's coefficients."""
+        if scale is not None and sample.scale_design is not None:
+            self.scale_names = sample.scale_names
+            self.WT, self.to_scale = _whitened(sample.scale_design, sample.weights)
+        bounds = Bounds(*sample.ends, sample.entry, sample.cutoff)
+        self.likelihood = LogLikelihood(self.errors, sample.XT, self.WT, bounds)
 
-    def _terms(self, natural: Array, rows: slice) -> Array:
-        """Log-likelihoods, less log(1 / sigma), and two derivatives in z: (3, B, rows)."""
-        sample = self.sample
-        z = natural[:, -1:] * sample.y[rows] - natural[:, :-1] @ sample.XT[:, rows]
-        seen, event = self.observed[rows], sample.event[rows]
-        terms = np.array(self.errors.density(z))
-        for kind, tail in ((~event, self.errors.upper), (event & ~seen, self.errors.lower)):
-            at = np.flatnonzero(kind)
-            if at.size:
-                terms[:, :, at] = tail(z[:, at])
-        return terms
-
-    def _derivatives(self, natural: Array, shares: Array) -> Derivatives:
-        def part(rows: slice) -> Derivatives:
-            value, slope, bend = self._terms(natural, rows) * shares[:, rows]
-            columns = np.vstack([self.sample.XT[:, rows], -self.sample.y[rows]])
-            return Derivatives(-value.sum(axis=1), slope @ columns.T, -grams(columns, bend))
-
-        loss, gradient, hessian = summed_over_rows(part, self.sample.n)
-        seen, precision = shares @ self.observed, np.maximum(natural[:, -1], 1e-100)
-        gradient[:, -1] -= seen / precision
-        hessian[:, -1, -1] += seen / precision**2
-        return Derivatives(
-            np.where(natural[:, -1] > 0, loss - seen * np.log(precision), np.inf),
-            gradient,
-            hessian,
-        )
+    def _natural(self, beta: Array) -> Array:
+        p = self.sample.p
+        return np.r_[np.append(beta[:p], 1.0) * np.exp(-beta[p]), beta[p + 1 :]]
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
-        sample = self.sample
-        shares = weights / weights.sum(axis=1, keepdims=True)
-        if warm is None:
-            beta = least_squares(sample.XT, sample.y, weights)[0]
-            residuals = np.abs(sample.y - beta @ sample.XT)
-            # No residual starts so far out that its likelihood underflows.
-            sigma = max(np.sqrt(shares[0] @ residuals**2), residuals.max() / 20, 1e-8)
-            warm = np.append(beta, np.log(sigma))
-        found = newton(
-            lambda natural, active: self._derivatives(natural, shares[active]),
-            np.tile(_natural(warm), (len(weights), 1)),
-        )
-        precision = found.beta[:, -1:]
-        return replace(found, beta=np.hstack([found.beta[:, :-1] / precision, -np.log(precision)]))
+        sample, p = self.sample, self.sample.p
+        start = self.likelihood.start(weights[0]) if warm is None else self._natural(warm)
+        found = self.likelihood.maximise(weights, start)
+        beta, precision = found.beta.copy(), found.beta[:, p]
+        beta[:, :p] /= precision[:, None]
+        beta[:, p] = -np.log(precision)
+        if sample.low is not None:
+            found.status[np.abs(found.extra["loss"]) < _CERTAIN] = UNBOUNDED
+        if sample.entry is not None:
+            found.status[precision < _FLATTEST] = UNBOUNDED
+        return replace(found, beta=beta)
 
-    def row_scores(self, fit: Solutions) -> tuple[Array, Array, Array]:
-        """Each row's residual over sigma, and its scores for its location and for log(sigma)."""
-        natural = _natural(fit.beta[0])
-        z = natural[-1] * self.sample.y - natural[:-1] @ self.sample.XT
-        slope = self._terms(natural[None], slice(None))[1, 0]
-        return z, -slope * natural[-1], -slope * z - self.observed
+    def standard_residuals(self, fit: Solutions, values: Array | float) -> Array:
+        """Of a value for each row, (..., n)."""
+        a, b = self.likelihood.lines(self._natural(fit.beta[0])[None])
+        return a[0] * values - b[0]
+
+    def probabilities(self, fit: Solutions, values: Array | float) -> Array:
+        """The fitted distribution function at a value for each row, which may be infinite."""
+        z = np.clip(self.standard_residuals(fit, values), -200, 200)
+        return np.exp(self.errors.lower(z)[0])
+
+    def row_scores(self, fit: Solutions) -> tuple[Array, Array]:
+        """Each row's scores for the parameters, (p + 1 + k, n), and for its own log scale."""
+        location, log_scale = self.likelihood.row_scores(self._natural(fit.beta[0]))
+        return np.vstack([self.sample.XT * location, log_scale, self.WT * log_scale]), log_scale
 
     def covariance(self, fit: Solutions, kind: str) -> Array:
-        sample, natural = self.sample, _natural(fit.beta[0])
-        covariance = np.linalg.inv(self._derivatives(natural[None], sample.weights[None])[2][0])
-        if kind == "robust":
-            slope = self._terms(natural[None], slice(None))[1, 0]
-            scores = np.vstack([-sample.XT * slope, sample.y * slope + self.observed / natural[-1]])
-            covariance = covariance @ outer_scores(sample, scores) @ covariance
+        sample, p, natural = self.sample, self.sample.p, self._natural(fit.beta[0])
+        information = self.likelihood.derivatives(natural[None], sample.weights[None]).hessian[0]
         jacobian = np.eye(natural.size)
-        jacobian[:, -1] = -np.append(fit.beta[0, :-1], 1.0)
-        return jacobian @ covariance @ jacobian.T / natural[-1] ** 2
+        jacobian[:p, p], jacobian[p, p] = -fit.beta[0, :p], -1.0
+        jacobian[: p + 1] /= natural[p]
+        covariance = jacobian @ np.linalg.inv(information) @ jacobian.T
+        if kind == "robust":
+            return covariance @ outer_scores(sample, self.row_scores(fit)[0]) @ covariance
+        return covariance
+
+    def unseen_mass(self, fit: Solutions) -> float | None:
+        """The fitted errors' mass outside the range in which any row could have been seen."""
+        sample = self.sample
+        if sample.low is None and sample.entry is None and not len(self.WT):
+            return None
+        ends = self.standard_residuals(fit, np.array(sample.ends))
+        ends = ends[np.isfinite(ends)]
+        edges = np.clip([ends.min(), ends.max()], -200, 200)
+        first, last = np.exp(self.errors.lower(edges)[0])
+        return float(first + 1 - last)
 
     def objective(self, beta: Array, fit: Solutions) -> float:
         """The mean negative log-likelihood, at the fitted scale."""
-        sample = self.sample
-        shares = sample.weights[None] / sample.n
-        loss = fit.extra["loss"]
-        if not np.array_equal(beta, fit.beta[0, :-1]):
-            loss = self._derivatives(_natural(np.append(beta, fit.beta[0, -1]))[None], shares)[0]
-        return float(loss[0] + shares[0] @ self.observed * np.log(sample.scale))
+        sample, loss = self.sample, fit.extra["loss"]
+        shares = sample.weights / sample.n
+        if not np.array_equal(beta, fit.beta[0, : sample.p]):
+            natural = self._natural(np.append(beta, fit.beta[0, sample.p :]))
+            loss = self.likelihood.derivatives(natural[None], shares[None]).loss
+        units = sample.observed * np.log(sample.scale) - self.likelihood.log_widths
+        return float(loss[0] + shares @ units)
+
+    def scale_params(self, fit: Solutions) -> Array:
+        """The coefficients of the log scale, in the user's units."""
+        params = self.to_scale @ fit.beta[0, self.sample.p :]
+        params[0] += np.log(self.sample.scale)
+        return params
 
     def report(self, fit: Solutions, report: Report) -> None:
         sample = self.sample
-        llf = -sample.n * self.objective(fit.beta[0, :-1], fit)
-        scale, aic = float(np.exp(fit.beta[0, -1])) * sample.scale, 2 * (sample.p + 1 - llf)
-        report.details.update(dist=self.dist, scale=scale, llf=llf, aic=aic)
-        report.facts["Errors"] = f"{self.dist}, scale {scale:.6g}"
+        llf = -sample.n * self.objective(fit.beta[0, : sample.p], fit)
+        aic = 2 * (fit.beta.shape[1] - llf)
+        report.details["dist"] = self.dist
+        report.facts["Errors"] = f"{self.dist}, with the log scale below"
+        if not len(self.WT):
+            scale = report.details["scale"] = float(np.exp(fit.beta[0, -1])) * sample.scale
+            report.facts["Errors"] = f"{self.dist}, scale {scale:.6g}"
+        report.details.update(llf=llf, aic=aic)
         report.facts["Log-likelihood"] = f"{llf:.3f} (AIC {aic:.3f})"
 
 
-def _natural(beta: Array) -> Array:
-    return np.append(beta[:-1], 1.0) * np.exp(-beta[-1])
+def _whitened(design: Array, weights: Array) -> tuple[Array, Array]:
+    """An (n, 1 + k) design as k centred, orthonormal rows; and the map of coefficients back."""
+    means = weights @ design[:, 1:] / weights.sum()
+    centred = (design[:, 1:] - means).T
+    whitener = np.linalg.inv(np.linalg.cholesky(grams(centred, weights[None])[0] / weights.sum()))
+    back = np.eye(design.shape[1])
+    back[0, 1:], back[1:, 1:] = -whitener @ means, whitener.T
+    return whitener @ centred, back

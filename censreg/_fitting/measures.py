@@ -57,8 +57,20 @@ class Measures:
 
 def beyond_label(estimator: Estimator) -> str:
     sample = estimator.sample
+    if sample.low is not None:
+        return "Fits beyond all ends"
     timed = sample.upper is None and sample.sign > 0
     return "Fits beyond follow-up" if timed else "Fits at the limit"
+
+
+def beyond_follow_up(estimator: Estimator, fits: Array) -> Array:
+    """Which fitted values lie where no response could have been seen."""
+    sample = estimator.sample
+    if sample.low is None:
+        return estimator.follow_up.beyond_follow_up(fits)
+    ends = np.array(sample.ends)
+    ends = ends[np.isfinite(ends)]
+    return (fits < ends.min() - TIE) | (fits > ends.max() + TIE)
 
 
 def measure(method: Method, estimator: Estimator, solution: Solutions) -> Measures:
@@ -68,9 +80,11 @@ def measure(method: Method, estimator: Estimator, solution: Solutions) -> Measur
         return Measures()
     beyond = tail = None
     if method.local:
-        outside = estimator.follow_up.beyond_follow_up(beta @ sample.XT)
+        outside = beyond_follow_up(estimator, beta @ sample.XT)
         beyond = float(np.average(outside, weights=sample.weights))
-    if method.needs_tail == "response":
+    if (unseen := estimator.unseen_mass(solution)) is not None:
+        tail = Tail(unseen, unseen)
+    elif method.needs_tail == "response":
         model = estimator.follow_up
         tail = _tail(sample.weights, model.inverse_weights(model.fitted)[0])
     elif method.needs_tail == "errors" and sample.panel is None:

@@ -11,9 +11,11 @@ import numpy as np
 from .._censoring.fitted import check_model
 from .._errors import InputError, check_count, recording
 from .._estimators.registry import Method
+from .._estimators.tobit import Tobit
 from .._formula.prepare import prepare
 from .._inference.parallel import check_jobs
 from .._inference.replicates import Plan
+from .._response import Kind
 from .fit import Fit, estimate
 
 
@@ -73,6 +75,8 @@ def run(
             cluster=request.cluster,
             panel=options.get("panel"),
             conditioning=getattr(options.get("censoring"), "variables", ()),
+            scale=options.get("scale") if method.estimator is Tobit else None,
+            one_limit=Kind.TWO_LIMITS not in method.takes or method.two_sided is not None,
             context=request.context,
             caller=caller,
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .columns import clean, is_factor, is_missing
 from .design import Design
 from .expressions import columns_used
 from .frames import as_frame, column, per_row
+from .intervals import read_ends, refuse_episodes
 from .limits import DOUBLE
 from .record import Record
 from .response import LeftSide, parse_response, read_response, warn_of_dropped_rows
@@ -37,10 +39,16 @@ def prepare(
     cluster: Any = None,
     panel: Any = None,
     conditioning: Sequence[str] = (),
+    scale: Any = None,
+    one_limit: bool = False,
     context: Mapping[str, Any] | None = None,
     caller: Mapping[str, Any] | None = None,
 ) -> tuple[Sample, Record]:
-    """Read one model's data. `conditioning` names further columns for the censoring model."""
+    """Read one model's data. `conditioning` names further columns for the censoring model.
+
+    `scale` is the right side of a formula for the log scale. With `one_limit`, a second limit that
+    no row reaches is left out.
+    """
     left, right = split(formula)
     frame = as_frame(data)
     if len(frame) == 0:
@@ -51,11 +59,13 @@ def prepare(
     roles = {"weights": weights, "cluster": cluster, "panel": panel}
     labels = {role: _label(value) for role, value in roles.items() if value is not None}
     spare = [name for name in dict.fromkeys(frame.columns) if name not in labels.values()]
-    frame = _with_outside_columns(frame, formula, context, caller)
+    frame = _with_outside_columns(frame, f"{formula} {scale or ''}", context, caller)
     scope = Scope(frame, context, caller)
     response, terms = _parse(left, right, scope, spare)
+    spread = _parse_scale(scale, scope, terms)
 
-    expressions = [*response.parts.values(), *terms.factors.values()]
+    explaining = [*terms.factors.values(), *(spread.factors.values() if spread else ())]
+    expressions = [*response.parts.values(), *explaining]
     uses = columns_used(expressions)
     raw = {name: read_blanks(name, column(frame, name), expressions) for name in uses}
     raw = {name: labels_as_numbers(name, values, expressions) for name, values in raw.items()}
@@ -66,10 +76,19 @@ def prepare(
     def read(name: str, values: pd.Series) -> pd.Series:
         return clean(name, values, uses.get(name, is_factor(values)))
 
-    unexplained = incomplete_rows(list(terms.factors.values()), raw, read, len(frame))
+    unexplained = incomplete_rows(explaining, raw, read, len(frame))
     for name in conditioning:
         unexplained |= is_missing(raw[name])
-    unmeasured = incomplete_rows(list(response.parts.values()), raw, read, len(frame))
+    if response.has_open_ends:
+        unmeasured, asked = np.zeros(len(frame), bool), _rows(~unexplained)
+        own = {
+            name: read(name, raw[name].iloc[asked])
+            for name in columns_used(response.parts.values())
+        }
+        low, high = read_ends(response.parts, own, frame.index[asked])
+        unmeasured[asked] = (low == -np.inf) & (high == np.inf)
+    else:
+        unmeasured = incomplete_rows(list(response.parts.values()), raw, read, len(frame))
     incomplete = unexplained | unmeasured
     counts = {name: int((is_missing(values) & incomplete).sum()) for name, values in raw.items()}
     counts = {name: count for name, count in counts.items() if count}
@@ -78,7 +97,7 @@ def prepare(
     warn_of_dropped_rows(response, raw, unmeasured & ~unexplained)
     row_weights = _weights(frame, weights, ~incomplete)
     keep = ~incomplete & (row_weights > 0)
-    rows = slice(None) if keep.all() else keep
+    rows = _rows(keep)
     index = frame.index[rows]
     columns = {name: read(name, values.iloc[rows]) for name, values in raw.items()}
     bare = {expression.column for expression in terms.factors.values()}
@@ -92,6 +111,8 @@ def prepare(
     )
     observed = read_response(response, columns, index, precision)
     groups = {role: _groups(frame, roles[role], role, keep) for role in ("cluster", "panel")}
+    refuse_episodes(observed, groups["cluster"])
+    scale_design = None if spread is None else Design(spread, columns, index)
     variables = {
         name: _variable(columns[name], uses.get(name, False))
         for name in [*design.uses, *conditioning]
@@ -100,7 +121,7 @@ def prepare(
     _check_names(design.names)
     sample = standardise(
         Observations(
-            response=observed,
+            response=observed.without_idle_limit() if one_limit else observed,
             X=matrix,
             names=design.names,
             weights=row_weights[rows],
@@ -108,12 +129,14 @@ def prepare(
             panel=groups["panel"],
             variables=variables,
             formula_variables=list(design.uses),
+            scale_design=None if scale_design is None else scale_design.matrix(),
+            scale_names=[] if scale_design is None else scale_design.names,
         )
     )
     record = Record(
         formula=re.sub(r"\s*\n\s*", " ", formula.strip()),
         terms=terms.text,
-        response=response.parts["value"].label,
+        response=response.label,
         log_base=response.log_base,
         columns=design.columns,
         index=index,
@@ -127,7 +150,29 @@ def prepare(
         cluster_label=labels.get("cluster", labels.get("panel")),
     )
     record.design = design
+    if spread is not None and scale_design is not None:
+        record.scale = replace(record, terms=spread.text, columns=scale_design.columns)
+        record.scale.design = scale_design
     return sample, record
+
+
+def _rows(mask: Array) -> Array | slice:
+    return slice(None) if mask.all() else mask
+
+
+def _parse_scale(text: Any, scope: Scope, location: Terms) -> Terms | None:
+    """Here ``.`` stands for the location's variables."""
+    if text is None:
+        return None
+    if not isinstance(text, str) or "~" in text.strip()[1:] or not text.strip("~ "):
+        raise InputError(
+            f"scale must be the right side of a formula, as in scale='x + g', not {text!r}."
+        )
+    used = list(columns_used(location.factors.values()))
+    terms = parse_terms(text.strip().removeprefix("~"), scope, used)
+    if () not in terms.products:
+        raise InputError("scale= needs an intercept. Remove the 0 or -1 from it.")
+    return terms
 
 
 def _parse(left: str, right: str, scope: Scope, spare: list[str]) -> tuple[LeftSide, Terms]:

@@ -50,6 +50,8 @@ class Record:
     """What was doubtful in the formula or the data."""
     lost: dict[str, str] = field(default_factory=dict)
     """The outside objects that did not survive pickling, with the reason."""
+    scale: Record | None = None
+    """The same for a formula of the log scale."""
     fitted: Sample | None = field(default=None, repr=False)
     """The sample of a restored fit, which the rebuilt design must reproduce. It is not stored."""
 
@@ -76,7 +78,7 @@ class Record:
 
     def to_state(self) -> dict[str, Any]:
         state = {key: value for key, value in vars(self).items() if key not in ("design", "fitted")}
-        state["python"] = PYTHON
+        state["python"], state["scale"] = PYTHON, self.scale and self.scale.to_state()
         levels = [self.index.get_level_values(k) for k in range(self.index.nlevels)]
         state["index"] = {"levels": list(map(_to_plain, levels)), "names": list(self.index.names)}
         state["columns"] = {name: _to_plain(values) for name, values in self.columns.items()}
@@ -91,6 +93,8 @@ class Record:
     @classmethod
     def from_state(cls, state: dict[str, Any], fitted: Sample | None = None) -> Record:
         state = {**state, "fitted": fitted}
+        if state.get("scale"):
+            state["scale"] = cls.from_state(state["scale"])
         python = state.pop("python", None)  # format 1 did not record it
         levels, names = list(map(_from_plain, state["index"]["levels"])), state["index"]["names"]
         index = (

@@ -14,7 +14,7 @@ import pandas as pd
 from .._errors import InputError, check_choice, nearest, quiet, warn
 from .._response import Response
 from .._types import Array
-from . import limits
+from . import intervals, limits
 from .columns import is_missing
 from .events import event_flags, warn_if_named_for_censoring
 from .expressions import Expression
@@ -24,7 +24,9 @@ from .syntax import parse, source_text
 from .tokens import USAGE, written
 from .values import numbers, rows_text
 
-_ARGUMENTS = {"Surv": ("time", "event"), "Censored": ("y", "left", "right")}
+_BOUNDS = ("y", "left", "right")
+_ARGUMENTS = {"Surv": ("time", "time2", "event"), "Censored": _BOUNDS, "Truncated": _BOUNDS}
+_TYPES = ("right", "left", "interval", "interval2", "counting")
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,20 @@ class LeftSide:
     """Each part as a formula would spell it."""
     threshold: list[Expression]
     """The two sides of an event flag that is a comparison."""
-    left_flagged: bool
+    form: str
+    """Surv's type, or else the name of the call."""
     log_base: str | None
     """The name of the logarithm that the value is, if it is one."""
+
+    @property
+    def has_open_ends(self) -> bool:
+        """Whether a missing value may be an open end, and so leaves its row in."""
+        return self.form.startswith("interval")
+
+    @property
+    def label(self) -> str:
+        value = self.parts["value"].label
+        return f"({value}, {self.parts['time2'].label}]" if self.has_open_ends else value
 
 
 def parse_response(text: str, scope: Scope) -> LeftSide:
@@ -47,11 +60,8 @@ def parse_response(text: str, scope: Scope) -> LeftSide:
     if not isinstance(call, ast.Call) or kind not in _ARGUMENTS:
         raise InputError(f"The response {text!r} does not say how it is censored. {USAGE}")
     names = _ARGUMENTS[kind]
-    if len(call.args) > len(names) or any(k.arg == "time2" for k in call.keywords):
-        raise InputError(
-            f"{text!r} has too many arguments: interval censoring and delayed entry are not "
-            f"supported. {USAGE}"
-        )
+    if len(call.args) > len(names):
+        raise InputError(f"{text!r} has too many arguments. {USAGE}")
     given = dict(zip(names, call.args, strict=False))
     allowed = (*names, "type") if kind == "Surv" else names
     for keyword in call.keywords:
@@ -59,19 +69,43 @@ def parse_response(text: str, scope: Scope) -> LeftSide:
             raise InputError(
                 f"{kind}() cannot take {keyword.arg!r} here. {nearest(keyword.arg, allowed)}"
             )
-        given[keyword.arg] = keyword.value
+        given[str(keyword.arg)] = keyword.value
     given = {key: node for key, node in given.items() if ast.unparse(node) not in ("None", "NULL")}
-    if names[0] not in given or (kind == "Censored" and len(given) == 1):
+    if names[0] not in given or (kind != "Surv" and len(given) == 1):
         raise InputError(f"{text!r} lacks an argument. {USAGE}")
-    side = given.pop("type", ast.Constant("right"))
-    direction = check_choice("type", ast.unparse(side).strip("'\""), ("right", "left"))
     given["value"] = given.pop(names[0])
+    form = _name_roles(given, text) if kind == "Surv" else kind
     # Everything is taken from the trees before Expression rewrites them.
     logarithm = _logarithm(given["value"])
+    _check_one_scale(given, text)
     sources = {key: source_text(node) for key, node in given.items()}
     threshold = [Expression(copy.deepcopy(side), scope) for side in _ordered(given.get("event"))]
     parts = {key: Expression(node, scope) for key, node in given.items()}
-    return LeftSide(parts, sources, threshold, direction == "left", logarithm)
+    return LeftSide(parts, sources, threshold, form, logarithm)
+
+
+def _name_roles(given: dict[str, ast.expr], text: str) -> str:
+    """Rename Surv's arguments, which R reads by their number and the type. Returns the type."""
+    count = len(given) - ("type" in given)
+    stated = given.pop("type", ast.Constant("counting" if count == 3 else "right"))
+    form = check_choice("type", ast.unparse(stated).strip("'\""), _TYPES)
+    if form in ("right", "left") and count < 3:
+        if "time2" in given:
+            given["event"] = given.pop("time2")
+    elif form == "counting" and count == 3:
+        given["entry"], given["value"] = given["value"], given.pop("time2")
+    elif "time2" not in given or (form, count) not in (("interval2", 2), ("interval", 3)):
+        raise InputError(f"{text!r} has the wrong arguments for type={form!r}. {USAGE}")
+    return form
+
+
+def _check_one_scale(given: Mapping[str, ast.expr], text: str) -> None:
+    """``Surv(start, log(stop), event)`` may well run, and mean nothing."""
+    times = [given[key] for key in ("entry", "value", "time2") if key in given]
+    plain = [node for node in times if isinstance(node, ast.Name) and "log" not in node.id.lower()]
+    logarithms = {_logarithm(node) for node in times} - {None}
+    if len(logarithms) > 1 or (logarithms and plain):
+        warn(f"The two times of {text!r} seem to be on different scales. Transform both alike.")
 
 
 def _ordered(flag: ast.expr | None) -> list[ast.expr]:
@@ -99,6 +133,13 @@ def _logarithm(node: ast.expr) -> str | None:
 
 def warn_of_dropped_rows(response: LeftSide, raw: Mapping[str, pd.Series], dropped: Array) -> None:
     """A blank in the response is often not unknown, but how the file marks one kind of row."""
+    if response.has_open_ends:
+        if dropped.any():
+            warn(
+                f"{dropped.sum():,} of {len(dropped):,} rows are dropped because their response, "
+                f"{response.label}, is missing or open at both ends."
+            )
+        return
     seen = set()
     for part, expression in response.parts.items():
         for name in expression.columns:
@@ -124,6 +165,10 @@ def _keeping_advice(response: LeftSide, part: str, name: str) -> str:
             "If a blank means an observed value, that biases the fit: write the flag as "
             f"ifelse(is.na({name}), TRUE, {source}), or with FALSE if it means censored."
         )
+    if part == "entry":
+        return (
+            f"If a blank means at risk from the start, write ifelse(is.na({name}), -Inf, {source})."
+        )
     none = "-Inf" if part == "left" else "Inf"
     return f"If a blank means no limit, write {part}=ifelse(is.na({name}), {none}, {source})."
 
@@ -133,13 +178,20 @@ def read_response(
 ) -> Response:
     """`precision` is that of the response's coarsest column."""
     parts = response.parts
+    labels = [parts[key].label for key in ("entry", "value", "time2") if key in parts]
+    if response.has_open_ends:
+        return intervals.between(*intervals.read_ends(parts, columns, index), labels, index)
     y = numbers(parts["value"].label, parts["value"](columns), index)
     event = _events(response, columns, index) if "event" in parts else np.ones(len(index), bool)
-    known = {
+    known: dict[str, Array] = {
         side: numbers(parts[side].label, parts[side](columns), index, infinite=True)
-        for side in ("left", "right")
+        for side in ("left", "right", "entry")
         if side in parts
     }
+    if "entry" in known:
+        return intervals.entered(y, event, known["entry"], labels, index)
+    if response.form == "Truncated":
+        return intervals.truncated(y, known, labels[0], index)
     for side, limit in known.items():
         y = _at_limit(response, y, side, limit, index, precision)
     if len(known) == 2:
@@ -155,7 +207,7 @@ def read_response(
         if (y != other).any():  # rows censored on the other side pile up for a known reason
             own = known[side][y != other] if side in known else None
             limits.warn_of_piles(parts["value"].label, y[y != other], side, own)
-    flipped = response.left_flagged or set(known) == {"left"}
+    flipped = response.form == "left" or set(known) == {"left"}
     upper = known.get("left" if flipped else "right")
     sign = -1.0 if flipped else 1.0
     return Response(

@@ -66,7 +66,7 @@ def causes_text(name: str, words: list[str]) -> str:
     rest = [word for word in words if word not in {*below, *above}] if below or above else words
     codes = [word for word in rest if _MISSING_CODE.fullmatch(word)]
     dressed = [word for word in rest if _NEARLY_A_NUMBER.fullmatch(word)]
-    causes = [_limits_advice(values, below, above)] if below or above else []
+    causes = [_limits_advice(values, [*below, *above])] if below or above else []
     if any(re.search(r"\d,\d", word) for word in words):
         causes.append(
             "Commas: read the file with decimal=',' if they mark decimals, or with thousands=',' "
@@ -91,27 +91,13 @@ def causes_text(name: str, words: list[str]) -> str:
     return " ".join(causes)
 
 
-def _limits_advice(values: str, below: list[str], above: list[str]) -> str:
-    steps = [
-        f"text = {values}.astype(str).str.strip()",
-        r"data['value'] = text.str.extract(r'(-?\.?\d[\d.]*(?:[eE][-+]?\d+)?)')[0].astype(float)",
-    ]
-    for flag, words, sign in (("below", below, "<"), ("above", above, ">")):
-        if words:
-            marks = {sign} if any(sign in word for word in words) else set()
-            marks |= {re.escape(re.sub(r"[\d.\s]*\d$", "", w)) for w in words if sign not in w}
-            steps.append(f"data[{flag!r}] = text.str.contains({'|'.join(sorted(marks))!r})")
-    if bare := [word for word in (*below, *above) if not re.search(r"\d", word)]:
-        steps.append(f"data['value'] = data['value'].mask(text.isin({bare}), limit)")
-    response = "Surv(value, !below, type='left')" if below else "Surv(value, !above)"
-    if below and above:
-        response = (
-            "Censored(value, left=ifelse(below, value, -Inf), right=ifelse(above, value, Inf))"
-        )
-    known = ", where limit is the laboratory's" if bare else ""
+def _limits_advice(values: str, words: list[str]) -> str:
+    bare = any(not re.search(r"\d", word) for word in words)
+    limit, known = (", limit=limit", ", where limit is the laboratory's") if bare else ("", "")
     return (
-        f"Detection limits: these rows are censored, so keep them. Run `{'; '.join(steps)}`"
-        f"{known}. The response is then {response}."
+        "Detection limits: these rows are censored, so keep them. Run "
+        f"`data[['lower', 'upper']] = censreg.parse_bounds({values}{limit})`{known}. The response "
+        "is then Surv(lower, upper, type='interval2')."
     )
 
 

@@ -29,7 +29,9 @@ ASSIGNED = re.compile(r"\s*=(?!=)")
 
 USAGE = (
     "Write Surv(time, event) for an event flag, Surv(time, event, type='left') for left "
-    "censoring, or Censored(y, left=0, right=cap) for known limits."
+    "censoring, Censored(y, left=0, right=cap) for known limits, Surv(lower, upper, "
+    "type='interval2') for intervals, Surv(start, stop, event) for delayed entry, or "
+    "Truncated(y, left=0)."
 )
 
 

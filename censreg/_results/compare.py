@@ -67,7 +67,7 @@ class Comparison(Table):
                 ]
                 for title, key, shape in _LIKELIHOOD
             ]
-        about = [row for row in about if row[1:] != list(results)]
+        about = [row for row in about if row[1:] != list(results) and any(row[1:])]
         title = "Censored regressions, with standard errors in brackets"
         super().__init__(title, ["", *results], [rows, about], notes=notes)
 

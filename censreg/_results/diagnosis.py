@@ -20,7 +20,7 @@ from .._inference.wald import WaldTest
 from .tables import Content, Table, probability
 
 View = TypeVar("View")
-_UNSEEN = (Cause.NOT_REACHED, Cause.EXTRAPOLATED, Cause.TAIL)
+_UNSEEN = (Cause.NOT_REACHED, Cause.EXTRAPOLATED, Cause.TAIL, Cause.WIDE)
 
 
 @dataclass(frozen=True)

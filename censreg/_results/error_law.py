@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from .._fitting.fit import Fit
 from .._sample import TIE
 from .._solvers.base.linear import ratio
 from .._solvers.product_limits.residuals import kaplan_meier
+from .._solvers.product_limits.self_consistency import Histograms
 from .._types import Array
+from .scales import scales
 
 
 class Law(Protocol):
@@ -59,12 +61,37 @@ class ResidualLaw:
         return ratio(moment[passed], self.beyond[passed], np.nan)
 
 
-class ParametricLaw:
-    """Tobit's fitted distribution."""
+class HistogramLaw:
+    """The residual intervals' self-consistent estimate. Its outer bins lie beyond every end."""
 
     def __init__(self, fit: Fit) -> None:
+        self.knots = fit.sample.scale * fit.solution.extra["knots"][0]
+        self.law = Histograms(self.knots, fit.solution.extra["mass"])
+        first, last = self.law.mass[0, [0, -1]] > 1e-4
+        self.seen = (self.knots[1] if first else -np.inf, self.knots[-2] if last else np.inf)
+
+    def _if_seen(self, errors: Array, values: Array) -> Array:
+        return np.where((self.seen[0] <= errors) & (errors <= self.seen[1]), values, np.nan)
+
+    def quantile(self, levels: Array) -> Array:
+        errors = self.law.quantiles(levels[None])[0]
+        return self._if_seen(errors, errors)
+
+    def survival(self, errors: Array) -> Array:
+        return self._if_seen(errors, 1 - self.law.probabilities(errors[None])[0])
+
+    def mean_beyond(self, errors: Array) -> Array:
+        starts = np.clip(errors[:, None], self.knots[:-1], self.knots[1:])
+        mass = self.law.mass * (self.knots[1:] - starts) / np.diff(self.knots)
+        return ratio((mass * (starts + self.knots[1:]) / 2).sum(axis=1), mass.sum(axis=1), np.nan)
+
+
+class ParametricLaw:
+    """Tobit's fitted distribution, with the scale of each row of `newdata`."""
+
+    def __init__(self, fit: Fit, newdata: Any) -> None:
         self.errors = DISTRIBUTIONS[fit.report.details["dist"]]
-        self.scale = fit.report.details["scale"]
+        self.scale = scales(fit, newdata)[:, None]
 
     def quantile(self, levels: Array) -> Array:
         return self.scale * self.errors.quantile(levels)
@@ -73,15 +100,19 @@ class ParametricLaw:
         return np.exp(self.errors.upper(np.clip(errors / self.scale, -1e3, 1e3))[0])
 
     def mean_beyond(self, errors: Array) -> Array:
+        errors = errors[:, None]
         z = np.maximum(errors / self.scale, -100.0)
-        return self.scale * (z + ratio(self.errors.excess(z), self.survival(errors), np.nan))
+        means = z + ratio(self.errors.excess(z), self.survival(errors), np.nan)
+        return (self.scale * means)[:, 0]
 
 
-def error_law(fit: Fit) -> Law:
+def error_law(fit: Fit, newdata: Any) -> Law:
     if not fit.method.independent_errors or fit.sample.panel is not None:
         able = [name for name, method in METHODS.items() if method.independent_errors]
         raise InputError(
             "This needs one error distribution for all rows, which this fit does not assume. Use "
             f"fit_quantiles, or without panel= one of {listing(able, 30)}."
         )
-    return ParametricLaw(fit) if "dist" in fit.report.details else ResidualLaw(fit)
+    if "dist" in fit.report.details:
+        return ParametricLaw(fit, newdata)
+    return ResidualLaw(fit) if fit.sample.one_sided else HistogramLaw(fit)

@@ -64,7 +64,11 @@ def marginal_effects(assessment: Assessment, on: str) -> pd.DataFrame:
     if sample.upper is None and on != "latent":
         raise InputError(
             f"on={on!r} needs every row's limit, as in Censored(y, left=0). With a Surv(...) "
-            "response use on='latent'."
+            "or Truncated(...) response use on='latent'."
+        )
+    if "scale" not in fit.report.details and on != "latent":
+        raise InputError(
+            f"on={on!r} is not offered under scale=. For the location, use on='latent'."
         )
     errors = DISTRIBUTIONS[fit.report.details["dist"]]
     limits = [np.full(sample.n, -np.inf), np.full(sample.n, np.inf)]
@@ -107,7 +111,9 @@ def marginal_effects(assessment: Assessment, on: str) -> pd.DataFrame:
             total = np.zeros(sample.p + 2)
             for column, sign in ((after, 1), (before, -1)):
                 X = design.matrix({**design.columns, name: column})
-                value, slope, by_scale = outcome(X @ params, fit.report.details["scale"])
+                value, slope, by_scale = outcome(
+                    X @ params, fit.report.details.get("scale", np.nan)
+                )
                 weights = sign * shares / change
                 total += np.r_[weights @ value, (weights * slope) @ X, weights @ by_scale]
             effects[label] = total[0]

@@ -25,6 +25,7 @@ from .error_law import error_law
 from .margins import marginal_effects
 from .plots.result import plot_result
 from .prediction import Prediction, identified, on_response_scale, scale_maps
+from .scales import scale_coefficients, scale_params, scales
 from .summary import summarise
 from .tables import Table
 
@@ -147,9 +148,21 @@ class Result:
         return self._assessment.notes(self._assessment.final)
 
     @property
-    def scale(self) -> float:
-        """Tobit's scale of the errors."""
-        return self._detail("scale")
+    def scale(self) -> float | pd.Series:
+        """Tobit's scale of the errors; under ``scale=``, that of each row."""
+        if len(self.scale_params) == 1:
+            return self._detail("scale")
+        return pd.Series(scales(self._fit, None), self._fit.record.index)
+
+    @property
+    def scale_params(self) -> pd.Series:
+        """The coefficients of Tobit's log scale."""
+        return scale_params(self._fit)
+
+    @property
+    def scale_bse(self) -> pd.Series:
+        """Their standard errors."""
+        return pd.Series(scale_coefficients(self._assessment).errors, self.scale_params.index)
 
     @property
     def llf(self) -> float:
@@ -158,7 +171,7 @@ class Result:
 
     @property
     def aic(self) -> float:
-        """Tobit's AIC, counting the scale as a parameter."""
+        """Tobit's AIC, counting the scale's parameters."""
         return self._detail("aic")
 
     @property
@@ -280,11 +293,11 @@ class Result:
 
     @property
     def resid(self) -> pd.Series:
-        """The recorded response less the fit. For a censored row that is only a bound."""
+        """The recorded response less the fit. A bound if censored, and NaN for an interval."""
         return rows.residuals(self._fit)["resid"].rename(None)
 
     def resid_frame(self) -> pd.DataFrame:
-        """`resid` with the flags `event`, and `censored`: "no", "left" or "right"."""
+        """`resid`, `event` and `censored` ("no", "left", "right" or "interval"); and any ends."""
         return rows.residuals(self._fit)
 
     @property
@@ -357,7 +370,7 @@ class Result:
     def predict_quantile(self, newdata: Any, taus: Any, *, scale: str = "response") -> pd.DataFrame:
         """Quantiles of the response, one column for each tau. Needs independent errors.
 
-        They come from the residuals' Kaplan-Meier estimate, or from Tobit's distribution.
+        They come from the residuals' Kaplan-Meier or Turnbull estimate, or Tobit's distribution.
 
         Examples
         --------
@@ -368,7 +381,7 @@ class Result:
         (1, 2)
         """
         levels = np.array([check_number("tau", tau, 0, 1) for tau in np.ravel(taus).tolist()])
-        law, centre = error_law(self._fit), self._centre(newdata)
+        law, centre = error_law(self._fit, newdata), self._centre(newdata)
         values = self._seen(centre.to_numpy()[:, None] + law.quantile(levels), centre)
         return pd.DataFrame(scale_maps(self._fit, scale)[1](values), centre.index, levels)
 
@@ -384,7 +397,7 @@ class Result:
         >>> res.predict_survival({"age": [60]}, [180, 365], scale="original").shape
         (1, 2)
         """
-        law, centre, times = error_law(self._fit), self._centre(newdata), np.ravel(times)
+        law, centre, times = error_law(self._fit, newdata), self._centre(newdata), np.ravel(times)
         cuts = on_response_scale(self._fit, "times", times, scale)
         values = self._seen(law.survival(cuts - centre.to_numpy()[:, None]), centre)
         return pd.DataFrame(values, centre.index, times)
@@ -402,7 +415,7 @@ class Result:
         >>> bool(res.predict_beyond({"age": [60]}, 2.5)[0] > 2.5)
         True
         """
-        law, centre = error_law(self._fit), self._centre(newdata)
+        law, centre = error_law(self._fit, newdata), self._centre(newdata)
         if np.ndim(survived) or isinstance(survived, str):
             frame = centre.to_frame() if newdata is None else as_frame(newdata, "newdata")
             survived = per_row(frame, survived, "survived")
@@ -430,7 +443,7 @@ class Result:
         >>> list(res.get_margeff().index)
         ['age']
         """
-        self._detail("scale", "marginal effects beyond its coefficients")
+        self._detail("dist", "marginal effects beyond its coefficients")
         return marginal_effects(self._assessment, on)
 
     def diagnose(self, alpha: float = 0.05) -> Diagnosis[Result]:

@@ -10,7 +10,11 @@ import pandas as pd
 from .._checks.assessment import Assessment
 from .._errors import FitError, NotOfferedError
 from .._fitting.fit import Fit
+from .._response import INTERVAL
 from .._types import Array
+
+SIDES = ("no", "right", "interval", "left")
+"""The name of each value of `Sample.sides`."""
 
 
 def by_row(fit: Fit, sorted_values: Array) -> pd.Series:
@@ -44,7 +48,12 @@ def residuals(fit: Fit) -> pd.DataFrame:
     sample = fit.sample
     sides = sample.unsorted(sample.sides)
     frame = (by_row(fit, sample.to_response(sample.y)) - fitted(fit).to_numpy()).to_frame("resid")
-    return frame.assign(event=sides == 0, censored=np.array(["no", "right", "left"])[sides])
+    frame = frame.assign(event=sides == 0, censored=np.array(SIDES)[sides])
+    if sample.low is None:
+        return frame
+    lower, upper = (by_row(fit, sample.to_response(end)).to_numpy() for end in sample.ends)
+    fits, resid = fitted(fit).to_numpy(), frame["resid"].mask(sides == INTERVAL).to_numpy()
+    return frame.assign(resid=resid, lower=lower - fits, upper=upper - fits)
 
 
 def require_estimate(assessment: Assessment, purpose: str) -> None:

@@ -1,4 +1,4 @@
-"""The designs of the five papers."""
+"""The designs of the five papers, and the table of all designs."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from numpy.random import Generator
 
 from .._errors import check_choice, check_count
 from .._types import Array
+from . import _interval_designs
 
 Truth = Mapping[str, float]
 
@@ -252,11 +253,12 @@ def _unequal_designs() -> Iterator[tuple[str, Design]]:
 @cache
 def _all() -> dict[str, Design]:
     families = (_hkp_designs, _zhou_designs, _hvk_designs, _khan_tamer_designs, _unequal_designs)
-    return dict(pair for family in families for pair in family())
+    beyond = {name: Design(*parts) for name, parts in _interval_designs.DESIGNS.items()}
+    return dict(pair for family in families for pair in family()) | beyond
 
 
 def designs() -> pd.DataFrame:
-    """The papers' designs, indexed by name.
+    """The papers' designs, and those for intervals, entry and truncation, indexed by name.
 
     Examples
     --------
@@ -268,10 +270,11 @@ def designs() -> pd.DataFrame:
 
 
 def design(name: str) -> Design:
-    """One of the papers' designs.
+    """One of the named designs.
 
-    Its samples have the response `y`, the event flag `d`, the covariates, and every row's
-    censoring time `c`, for methods that need known limits.
+    The papers' samples have the response `y`, the event flag `d`, the covariates, and every row's
+    censoring time `c`, for methods that need known limits. The others have what their formula
+    names, and the uncensored `time`. Under entry and truncation, fewer than n rows are sampled.
 
     Examples
     --------

@@ -22,12 +22,18 @@ def results():
     yield censreg.fit_quantiles(
         formula, lung, [0.3, 0.5], "zhou", censoring=censreg.Strata("sex"), **options
     )
+    lung = lung.assign(lower=lung.time // 90 * 90, start=lung.time // 3 * (lung.age % 2))
+    terms = formula.split("~")[1]
+    visits = f"Surv(log(lower), log(ifelse(d, lower + 90, Inf)), type='interval2') ~{terms}"
+    yield censreg.fit(visits, lung, "tobit", scale="log(age)", **options)
+    yield censreg.fit(visits, lung, "buckley_james", **options)
+    yield censreg.fit(f"Surv(log(start), log(time), d) ~{terms}", lung, "frumento", **options)
 
 
 def figures(stored):
     res = stored if isinstance(stored, censreg.Result) else stored[0.3]
     band = res.get_prediction(NEW).summary_frame().to_numpy().ravel()
-    return [*res.params, *res.bse, *band, *res.resid, res.objective_at(res.params * 1.01)]
+    return [*res.params, *res.bse, *band, *res.resid.dropna(), res.objective_at(res.params * 1.01)]
 
 
 if __name__ == "__main__":

@@ -35,8 +35,11 @@ def _groups(fit: Fit, x: str | None) -> dict[str, Array]:
 
 def curves(fit: Fit, kind: str, x: str | None, ax: Axes | None) -> Axes:
     sample = fit.sample
-    if sample.lower is not None:
-        raise InputError("A Kaplan-Meier curve needs censoring on one side only. Try plot('fit').")
+    if not sample.one_sided:
+        raise InputError(
+            f"A Kaplan-Meier curve needs censoring on one side only, and does not apply to "
+            f"{sample.kind}. Try plot('fit')."
+        )
     side = ">" if sample.sign > 0 else "<"
     if kind == "residuals":
         ax = axes_for(ax, "Residual, e", f"P(error {side} e), Kaplan-Meier")

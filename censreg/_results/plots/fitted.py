@@ -72,12 +72,28 @@ def _points(ax: Axes, fit: Fit, places: Array) -> None:
     sample, censored = fit.sample, rows.residuals(fit)["censored"].to_numpy()
     y = sample.unsorted(sample.to_response(sample.y))
     thinned = np.arange(y.size) % (y.size // _MOST_POINTS + 1) == 0
+    _segments(ax, fit, places, (censored == "interval") & thinned, thinned)
     for side, marker, label in _SIDES:
         at = (censored == side) & thinned
         if at.any():
             face, edge = (GREY, "none") if side == "no" else ("none", COLOURS[1])
             style: dict[str, Any] = {"facecolors": face, "edgecolors": edge, "linewidths": 0.8}
             ax.scatter(places[at], y[at], s=18, marker=marker, alpha=0.7, label=label, **style)
+
+
+def _segments(ax: Axes, fit: Fit, places: Array, between: Array, drawn: Array) -> None:
+    """Each interval, and each stretch from a late entry to its exit."""
+    sample = fit.sample
+    low, high = (sample.unsorted(sample.to_response(end)) for end in sample.ends)
+    if between.any():
+        ends = (places[between], low[between], high[between])
+        ax.vlines(*ends, color=GREY, alpha=0.5, linewidth=1, label="interval", zorder=1)
+    if sample.entry is not None:
+        entry = sample.unsorted(sample.to_response(sample.entry))
+        late, label = np.isfinite(entry) & drawn, "since entry"
+        label = "from its bound" if sample.event.all() else label
+        ends = (places[late], entry[late], low[late])
+        ax.vlines(*ends, color=GREY, alpha=0.25, linewidth=0.6, label=label, zorder=1)
 
 
 def _by_level(ax: Axes, lines: Array, marks: Array, label: str) -> None:
@@ -105,7 +121,7 @@ def _ends(ax: Axes, fit: Fit) -> None:
     """Draw the outermost censoring value on each side; nothing past it could have been seen."""
     sample = fit.sample
     y, label = sample.to_response(sample.y), words(sample).end
-    for side in (1, -1):
+    for side in (1, -1) if sample.low is None else ():
         censored = side * y[sample.sides == side]
         if censored.size and (side * y > censored.max()).mean() < 0.01:
             ax.axhline(side * censored.max(), color=GREY, linestyle=":", linewidth=1, label=label)

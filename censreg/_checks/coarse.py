@@ -1,0 +1,111 @@
+"""Do intervals, or late entries, leave the estimate to a model's guess?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._estimators.frumento import Frumento
+from .._estimators.interval_means import IntervalBuckleyJames
+from .._fitting.fit import Fit
+from .._inference.support import Support
+from .._types import Array
+from .finding import Cause, Finding, Gravity, Touches, everything
+from .reach import FEWEST
+from .tail import material_share
+from .words import quantity
+
+_NEAR = 0.1
+"""An end is near a quantile if their probabilities differ by less than this."""
+_FEWEST_ENDS = 10
+"""With fewer distinct residual ends than this, their law is seen at too few points for a mean."""
+
+
+def check(fit: Fit) -> Iterator[Finding]:
+    sample, estimator = fit.sample, fit.estimator
+    if not fit.has_estimate:
+        return
+    if sample.low is not None:
+        yield Finding(
+            Cause.FEW_ROWS,
+            Gravity.BIASED,
+            f"Fewer than {FEWEST} of the rows behind {{names}} have a lower end, so the data "
+            "hardly bound it from below. Merge or drop the level.",
+            _thin(fit, np.isfinite(sample.low), FEWEST),
+            "hardly any have a lower end",
+        )
+    if isinstance(estimator, IntervalBuckleyJames):
+        yield from _few_ends(fit)
+    if isinstance(estimator, Frumento) and sample.low is not None:
+        yield from _wide_intervals(fit, estimator)
+    if isinstance(estimator, Frumento) and sample.entry is not None:
+        yield from _late_entries(fit, estimator, sample.entry)
+
+
+def _thin(fit: Fit, rows: Array, fewest: float, among: float = FEWEST) -> Touches:
+    """What rests on at least `among` rows, but on fewer than `fewest` of these."""
+    some = Support(fit.sample.XT, fit.sample.active_weights * rows)
+    return lambda combinations: (
+        (some.rows(combinations) < fewest) & (fit.all_rows.rows(combinations) >= among)
+    )
+
+
+def _few_ends(fit: Fit) -> Iterator[Finding]:
+    ends = np.array(fit.sample.ends) - fit.beta @ fit.sample.XT
+    count = np.unique(ends[np.isfinite(ends)].round(8)).size
+    if count < _FEWEST_ENDS:
+        yield Finding(
+            Cause.WIDE,
+            Gravity.BIASED,
+            f"The residuals have only {count} distinct ends, too few to show the errors' law, so "
+            "the estimate rests on where the iteration started. Use method='tobit'.",
+            everything,
+            f"the residuals have only {count} distinct ends",
+        )
+
+
+def _wide_intervals(fit: Fit, estimator: Frumento) -> Iterator[Finding]:
+    """A quantile is seen through the ends that lie near it. Between ends, the first step speaks."""
+    laws, ends = estimator.first_step.fitted, fit.sample.ends
+    at_fit = laws.probabilities(fit.beta @ fit.sample.XT)[0]
+    gaps = [np.where(np.isfinite(end), laws.probabilities(end)[0] - at_fit, 1) for end in ends]
+    near = np.abs(gaps).min(axis=0) < _NEAR
+    thin = _thin(fit, near, FEWEST, among=10 * FEWEST)
+    scarce = np.average(near, weights=fit.sample.weights) < _NEAR
+    yield Finding(
+        Cause.WIDE,
+        Gravity.BIASED,
+        f"Few intervals end near {quantity(fit)}, so the first step's interpolation decides "
+        "{names}. Choose a tau near which the ends lie.",
+        everything if scarce else thin,
+        f"few of them end near {quantity(fit)}",
+    )
+
+
+def _late_entries(fit: Fit, estimator: Frumento, entry: Array) -> Iterator[Finding]:
+    """What happens before anyone is at risk is unseen, and every quantile counts it."""
+    sample, laws, what = fit.sample, estimator.first_step.fitted, quantity(fit)
+    first = "earliest entries" if sample.sign > 0 else "highest bounds"
+    earliest = np.sort(entry)[min(FEWEST, entry.size) - 1]
+    missed = laws.probabilities(np.full(sample.n, earliest))[0]
+    share, material = float(np.average(missed, weights=sample.weights)), material_share(sample)
+    if share > estimator.level:
+        yield Finding(
+            Cause.NOT_REACHED,
+            Gravity.UNIDENTIFIED,
+            f"The data do not identify {{names}}: {what} lies beyond the {first}, where nobody "
+            "could be sampled.",
+            everything,
+            f"{what} lies beyond the {first}",
+        )
+        return
+    early = laws.probabilities(entry)[0] <= material
+    yield Finding(
+        Cause.TAIL,
+        Gravity.BIASED,
+        f"Part of the distribution lies beyond the {first} of the rows behind {{names}}, where "
+        "nobody could be sampled. The first step extrapolates it, and the fit rests on that.",
+        everything if share > material else _thin(fit, early, 1, among=2 * FEWEST),
+        f"what lies beyond the {first} is extrapolated",
+    )

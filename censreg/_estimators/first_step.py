@@ -1,0 +1,104 @@
+"""The conditional distribution that `frumento` needs: location and log scale linear in the
+design, and errors of any law.
+
+A logistic likelihood gives the location and the scale. On the scale of its probabilities, a
+self-consistent histogram then corrects the shape.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._sample import MAD_TO_SD, Sample, weighted_quantile
+from .._solvers.base.linear import grams
+from .._solvers.product_limits.self_consistency import (
+    Effort,
+    Histograms,
+    Intervals,
+    make_consistent,
+)
+from .._solvers.quantile_exchange.vertex import minimise_quantile
+from .._types import Array
+from .distributions import Logistic
+from .likelihood import Bounds, LogLikelihood
+
+_FENCE = 8.0
+"""Rows further out than so many robust scales are censored there, lest they set the scale."""
+_PRIOR_ROWS = 4.0
+"""The rows' worth of weight that holds a rare level's scale, and the shape, to the plain model."""
+_REPLICATE_STEPS = 3
+
+
+class Distributions(NamedTuple):
+    """B estimates of every row's distribution."""
+
+    a: Array
+    b: Array
+    """A value t has the logistic residual ``a t - b``; each (B, n)."""
+    shapes: Histograms
+
+    def logistic(self, values: Array) -> Array:
+        return 0.5 + 0.5 * np.tanh((self.a * values - self.b) / 2)
+
+    def probabilities(self, values: Array) -> Array:
+        """At a value for each row, (n,) or (B, n)."""
+        return self.shapes.probabilities(self.logistic(values))
+
+    def quantiles(self, levels: Array) -> Array:
+        """At m levels for each row, (B, m, n)."""
+        share = np.clip(self.shapes.quantiles(levels), 1e-15, 1 - 1e-15)
+        return (np.log(share / (1 - share)) + self.b[:, None]) / self.a[:, None]
+
+    def of_rows(self, rows: Array) -> Distributions:
+        return Distributions(self.a[:, rows], self.b[:, rows], self.shapes)
+
+
+class FirstStep:
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        XT, WT, size = sample.XT, sample.slopes_design(), sample.distinct_rows
+        if sample.constant is None:  # the errors' centre need not be 0 where the quantile is
+            XT = np.vstack([XT, np.ones(sample.n)])
+        self._likelihood = LogLikelihood(Logistic(), XT, WT, self._fenced())
+        self._knots = np.linspace(0, 1, int(min(2 * size ** (1 / 3), 60)) + 2)
+        self._effort = Effort(_PRIOR_ROWS / size, 2e-3 / np.sqrt(size), 500)
+        # Weighing by leverage puts the same penalty on a level's effect however rare it is.
+        leverage = sample.weights * (sample.XT**2).sum(axis=0) / sample.n
+        self._ridge, p = np.zeros((len(XT) + 1 + len(WT),) * 2), len(XT)
+        self._ridge[p + 1 :, p + 1 :] = _PRIOR_ROWS * grams(WT, leverage[None])[0] / size
+
+    def _fenced(self) -> Bounds:
+        sample, weights = self.sample, self.sample.weights
+        centre = minimise_quantile(sample.XT, sample.y, weights[None], weights[None]).beta[0]
+        centre = centre @ sample.XT
+        size = float(weighted_quantile(np.abs(sample.y - centre), weights, 0.5)) * MAD_TO_SD
+        reach = _FENCE * (size if size > 1e-3 else 1.0)
+        (low, high), entry = sample.ends, -np.inf if sample.entry is None else sample.entry
+        top, bottom = np.maximum(centre + reach, entry), centre - reach
+        above, below = low > top, high < bottom
+        low = np.where(above, top, np.where(below, entry, low))
+        return Bounds(low, np.where(above, np.inf, np.where(below, bottom, high)), sample.entry)
+
+    @cached_property
+    def _natural(self) -> Array:
+        likelihood, weights = self._likelihood, self.sample.weights
+        return likelihood.maximise(weights[None], likelihood.start(weights), 50, self._ridge).beta[
+            0
+        ]
+
+    def under(self, weights: Array) -> Distributions:
+        """The whole first step, under each row of `weights`."""
+        sample, likelihood = self.sample, self._likelihood
+        natural = likelihood.maximise(weights, self._natural, _REPLICATE_STEPS, self._ridge).beta
+        laws = Distributions(*likelihood.lines(natural), Histograms.even(self._knots, len(weights)))
+        low, high = map(laws.logistic, sample.ends)
+        entry = None if sample.entry is None else laws.logistic(sample.entry)
+        make_consistent(laws.shapes, Intervals(low, high, weights), self._effort, entry)
+        return laws
+
+    @cached_property
+    def fitted(self) -> Distributions:
+        return self.under(self.sample.weights[None])

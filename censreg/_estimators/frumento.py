@@ -1,0 +1,162 @@
+"""Two-step quantile regression, after Frumento and Bottai (2017) and Frumento (2022).
+
+The first step spreads each inexact row over points where its value may lie. The second is
+quantile regression on those points.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._progress import checkpoint
+from .._sample import TIE, Sample
+from .._solvers.base.linear import least_squares, ratio
+from .._solvers.base.solution import UNFINISHED, Solutions
+from .._solvers.quantile_exchange.vertex import minimise_quantile
+from .._types import Array
+from .base import Estimator, Report
+from .first_step import Distributions, FirstStep
+
+_CELLS = 12
+"""The points into which an interval is cut."""
+_COARSEST, _REFINEMENT = 0.04, 4.5
+"""The share of an interval in the cells beside the last fit, and its fall from round to round."""
+_MOST_ROUNDS = 50
+
+
+class _Points(NamedTuple):
+    """Where each row's mass is put, and at which quantile level; each (B, points)."""
+
+    y: Array
+    mass: Array
+    level: Array
+
+
+def _offsets(round_: int) -> Array:
+    """Where an interval's probability is cut, from that at the last fit: (`_CELLS` + 1,)."""
+    finest = _COARSEST / _REFINEMENT**round_
+    side = np.r_[finest, 2.5 * finest, np.geomspace(5 * finest, 1, _CELLS // 2 - 2)]
+    return np.r_[-side[::-1], 0.0, side]
+
+
+class Frumento(Estimator):
+    """Every replicate redoes both steps."""
+
+    wild = True
+    step_name = "pivots"
+
+    def __init__(self, sample: Sample, *, tau: float = 0.5) -> None:
+        super().__init__(sample)
+        self.level = self.use_tau(tau)
+        self.first_step = FirstStep(sample)
+        self._two_sided = sample.low is not None or sample.lower is not None
+        self._exact, self._vague = np.flatnonzero(sample.observed), np.flatnonzero(~sample.observed)
+        copies = _CELLS if self._two_sided else 2
+        self._owner = np.r_[self._exact, np.tile(self._vague, copies)]
+        """The row of each point."""
+        self._XT = sample.XT.take(self._owner, axis=1)
+        fall = _COARSEST * 20 * np.sqrt(sample.distinct_rows)
+        self._rounds = max(3, 1 + int(np.ceil(np.log(fall) / np.log(_REFINEMENT))))
+        """Enough for the cells to be small beside the sampling error."""
+
+    @property
+    def footprint(self) -> int:
+        return 2 * self._owner.size
+
+    def _shares_below(self, laws: Distributions, fit: Array) -> Array:
+        """Each row's chance of lying at or below its `fit`, given its interval, (B, n)."""
+        low, high = self.sample.ends
+        first, last = laws.probabilities(low), laws.probabilities(high)
+        plain = 1.0 * (self.sample.y <= fit + TIE)
+        return np.clip(ratio(laws.probabilities(fit) - first, last - first, plain), 0, 1)
+
+    def _level_after(self, laws: Distributions, times: Array) -> Array:
+        """The quantile's level among those who outlive `times`; 0 if it lies before them."""
+        left = np.maximum(1 - laws.probabilities(times), 1 - self.level)
+        return 1 - (1 - self.level) / left
+
+    def _levels(self, laws: Distributions, fit: Array) -> Array:
+        entry = self.sample.entry
+        if entry is None:
+            return np.full(fit.shape, self.level)
+        return self._level_after(laws, entry) * (entry <= fit + TIE)
+
+    def estimating_function(self, beta: Array, laws: Distributions | None = None) -> Array:
+        """Each row's term at `beta`, (n,): the equations set its weighted sum with `XT` to 0.
+
+        `laws` are by default those of the fit's first step.
+        """
+        sample, laws = self.sample, self.first_step.fitted if laws is None else laws
+        fit = (beta @ sample.XT)[None]
+        if self._two_sided:
+            return self.level - self._shares_below(laws, fit)[0]
+        passed = np.where(sample.event, 1.0, self._level_after(laws, sample.y))
+        return (self._levels(laws, fit) - (sample.y <= fit + TIE) * passed)[0]
+
+    def _points(self, laws: Distributions, fit: Array, round_: int) -> _Points:
+        sample, vague, count = self.sample, self._vague, len(fit)
+        if self._two_sided:
+            low, high = (end[vague] for end in sample.ends)
+            own, offsets = laws.of_rows(vague), _offsets(round_)
+            first, last = own.probabilities(low)[:, None], own.probabilities(high)[:, None]
+            cuts = np.clip(self._shares_below(laws, fit)[:, None, vague] + offsets[:, None], 0, 1)
+            middles = first + (last - first) * (cuts[:, 1:] + cuts[:, :-1]) / 2
+            y, mass = np.clip(own.quantiles(middles), low, high), np.diff(cuts, axis=1)
+        else:  # what does not lie below the quantile lies far above it
+            below = self._level_after(laws, sample.y)[:, vague]
+            far = np.full(vague.size, 2 * sample.y[-1] - sample.y[0] + 10)
+            y, mass = (
+                np.tile(np.r_[sample.y[vague], far], (count, 1)),
+                np.hstack([below, 1 - below]),
+            )
+        exact = np.tile(sample.y[self._exact], (count, 1))
+        return _Points(
+            np.hstack([exact, y.reshape(count, -1)]),
+            np.hstack([np.ones(exact.shape), mass.reshape(count, -1)]),
+            self._levels(laws, fit).take(self._owner, axis=1),
+        )
+
+    def _second_step(self, laws: Distributions, weights: Array, warm: Array | None) -> Solutions:
+        sample, steps = self.sample, np.zeros(len(weights), np.int64)
+        fit = laws.quantiles(np.full((len(weights), 1, 1), self.level))[:, 0]
+        beta = least_squares(sample.XT, fit, weights) if warm is None or self._two_sided else warm
+        weights, unsettled = weights.take(self._owner, axis=1), np.zeros(len(weights), bool)
+        for k in range(self._rounds if self._two_sided else _MOST_ROUNDS):
+            checkpoint()
+            y, mass, level = self._points(laws, fit, k)
+            mass *= weights
+            found = minimise_quantile(self._XT, y, level * mass, (1 - level) * mass, beta)
+            beta, steps, before = found.beta, steps + found.steps, fit
+            fit = np.dot(beta, sample.XT)
+            if not self._two_sided:
+                # Entries are concave kinks. Freezing them majorises the loss, so rounds descend.
+                unsettled = (self._levels(laws, before) != self._levels(laws, fit)).any(axis=1)
+                if not unsettled.any():
+                    break
+        return Solutions(beta, np.where(unsettled, UNFINISHED, found.status), steps)
+
+    @classmethod
+    def solve_together(
+        cls, estimators: Sequence[Any], weights: Array, warm: Sequence[Array | None]
+    ) -> list[Solutions]:
+        laws = estimators[0].first_step.under(weights)
+        pairs = zip(estimators, warm, strict=True)
+        return [one._second_step(laws, weights, start) for one, start in pairs]
+
+    def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
+        return self.solve_together([self], weights, [warm])[0]
+
+    def objective(self, beta: Array, fit: Solutions) -> float:
+        """The check loss of the points, as they are at the estimate."""
+        sample, laws = self.sample, self.first_step.fitted
+        y, mass, level = self._points(laws, fit.beta @ sample.XT, self._rounds - 1)
+        residuals = y[0] - beta @ self._XT
+        losses = mass[0] * residuals * (level[0] - (residuals < 0))
+        return self.mean(np.bincount(self._owner, losses, sample.n), 1)
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        bins = self.first_step.fitted.shapes.mass.size
+        report.facts["First step"] = f"linear location and log scale; errors' law in {bins} bins"

@@ -1,0 +1,104 @@
+"""Buckley and James's estimator for intervals, after Gao, Zeng and Lin (2017)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._progress import checkpoint
+from .._sample import Sample, weighted_quantile
+from .._solvers.base.linear import grams, times
+from .._solvers.base.solution import CONVERGED, Answers, Solutions
+from .._solvers.product_limits.self_consistency import (
+    Effort,
+    Histograms,
+    Intervals,
+    conditional_means,
+)
+from .._types import Array
+from .base import Report
+from .distributions import Logistic
+from .iterated import Iterated
+from .likelihood import Bounds, LogLikelihood
+
+_EFFORT = Effort(prior=1e-6, tolerance=0.0, max_steps=8)
+_MOST_BINS = 200
+_BLUR = 0.02
+"""For the errors' law no interval is narrower than this many scales, so that it moves smoothly."""
+
+
+class IntervalBuckleyJames(Iterated):
+    """Each inexact row takes its mean under the residual intervals' self-consistent law.
+
+    The law is that of the response less its slopes, so that the intercept cannot drift with it.
+    """
+
+    def __init__(
+        self, sample: Sample, *, tail: str = "efron", max_iter: int | None = None, start: Any = None
+    ) -> None:
+        super().__init__(sample, tail=tail, max_iter=max_iter, start=start)
+        if not self.efron:
+            raise InputError("tail='none' is for censoring on one side. Leave it out.")
+        if sample.constant is None:
+            raise InputError("On intervals this method needs an intercept. Remove the 0 or -1.")
+        level = sample.factor @ sample.constant
+        self._to_slopes = np.eye(sample.p) - np.outer(level, level) / (level @ level)
+        self._pilot = LogLikelihood(Logistic(), sample.XT, sample.XT[:0], Bounds(*sample.ends))
+        found = self._pilot.maximise(sample.weights[None], self._pilot.start(sample.weights), 30)
+        self._natural = found.beta[0]
+        low, high = sample.ends
+        blur = np.maximum(_BLUR / self._natural[-1] - (high - low), 0) / 2
+        self._ends = np.array([low - blur, high + blur])
+        self._knots = self._choose_knots(self._natural[:-1] / self._natural[-1])
+
+    def _choose_knots(self, beta: Array) -> Array:
+        """Quantiles of the residuals' finite ends, closer in the tails, and a bin beyond each."""
+        sample = self.sample
+        ends = self._ends - beta @ self._to_slopes @ sample.XT
+        finite = np.isfinite(ends)
+        bins = int(min(2.5 * sample.distinct_rows ** (1 / 3) + 8, _MOST_BINS))
+        levels = (1 - np.cos(np.linspace(0, np.pi, bins - 1))) / 2
+        inner = weighted_quantile(ends[finite], np.tile(sample.weights, (2, 1))[finite], levels)
+        inner = inner[np.r_[True, np.diff(inner) > 1e-6]]
+        margin = 1 / self._natural[-1]
+        return np.r_[inner[0] - margin, inner, inner[-1] + margin]
+
+    def _completed(self, beta: Array, laws: Histograms, weights: Array) -> Array:
+        fit = np.dot(beta @ self._to_slopes, self.sample.XT)
+        rows = Intervals(self._ends[0] - fit, self._ends[1] - fit, weights)
+        return np.clip(fit + conditional_means(laws, rows, _EFFORT), *self.sample.ends)
+
+    def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
+        sample, count = self.sample, len(weights)
+        start = self.start
+        if start is None:  # replicates start from a pilot of their own, as the fit did
+            natural = self._pilot.maximise(weights, self._natural, 2).beta
+            start = natural[:, :-1] / natural[:, -1:]
+        beta, status, steps = answers = Answers.starting_at(start, count, sample.p)
+        laws, going = Histograms.even(self._knots, count), np.arange(count)
+        inverse = np.linalg.pinv(grams(sample.XT, weights), hermitian=True)
+        tolerance = (1e-4 if warm is None else 2e-3) / np.sqrt(sample.distinct_rows)
+        for _ in range(self.max_iter):
+            checkpoint()
+            some, mass = Histograms(self._knots, laws.mass[going]), weights[going]
+            response = self._completed(beta[going], some, mass)
+            new = times(inverse[going], np.dot(mass * response, sample.XT.T))
+            settled = np.linalg.norm(new - beta[going], axis=1) < tolerance
+            beta[going], laws.mass[going], steps[going] = new, some.mass, steps[going] + 1
+            status[going[settled]] = CONVERGED
+            going = going[~settled]
+            if not going.size:
+                break
+        if warm is not None:
+            return answers.solutions()
+        level = (beta - beta @ self._to_slopes) @ sample.XT[:, :1]
+        return answers.solutions(response=response, knots=self._knots - level, mass=laws.mass)
+
+    def unseen_mass(self, fit: Solutions) -> float:
+        """What lies in the two bins beyond every finite end."""
+        return float(fit.extra["mass"][0, [0, -1]].sum())
+
+    def report(self, fit: Solutions, report: Report) -> None:
+        report.facts["Errors"] = f"self-consistent histogram of {fit.extra['mass'].size} bins"

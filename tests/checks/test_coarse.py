@@ -1,0 +1,66 @@
+"""Doubts and advice for intervals and late entries."""
+
+import numpy as np
+import pytest
+
+import censreg
+from censreg.simulate import design
+from tests.helpers import sample
+
+ENTRY, INTERVALS = design("entry").formula, design("visits").formula
+
+
+def test_a_quantile_below_the_earliest_entries_is_not_identified():
+    frame = design("entry").sample(3000).query("start > 1.5")
+    res = censreg.fit(ENTRY, frame, "frumento", tau=0.05, n_boot=20)
+    assert res.doubts.str.startswith("not reached").all()
+    assert res.predict(frame[:3]).isna().all()
+    later = censreg.fit(ENTRY, frame, "frumento", tau=0.6, n_boot=20)
+    assert later.doubts.str.contains("earliest entries is extrapolated").all()
+
+
+def test_a_group_that_enters_late_is_doubted_alone():
+    frame = design("entry").sample(3000).query("g == 0 or start > 1.5")
+    doubts = censreg.fit(ENTRY, frame, "frumento", tau=0.7, n_boot=20).doubts
+    assert list(doubts[doubts != ""].index) == ["g"]
+
+
+def test_a_quantile_inside_wide_intervals_is_doubted():
+    res = censreg.fit(INTERVALS, design("visits_wide").sample(500), "frumento", n_boot=20)
+    assert res.doubts.str.contains("wide intervals|no interval ends").all()
+
+
+def test_few_distinct_ends_are_too_few_for_a_mean():
+    frame = sample(300).assign(lower=lambda f: f.t // 3 * 3)
+    formula = "Surv(lower, lower + 3, type='interval2') ~ g"
+    doubts = censreg.fit(formula, frame, "buckley_james", n_boot=20).doubts
+    assert doubts.str.contains("distinct ends").all()
+
+
+@pytest.mark.parametrize("method", ["tobit", "buckley_james", "frumento"])
+@pytest.mark.parametrize("ends", [(9, np.inf), (0, 0.5)])
+def test_a_level_that_is_open_on_one_side_is_set_aside(method, ends):
+    frame = design("visits").sample(300).assign(rare=np.arange(300) < 8)
+    frame.loc[frame.rare, ["lower", "upper"]] = ends
+    res = censreg.fit(f"{INTERVALS} + rare", frame, method, n_boot=20)
+    rest = censreg.fit(INTERVALS, frame[~frame.rare], method)
+    assert res.doubts["rare"].startswith("no events")
+    np.testing.assert_allclose(res.params[:3], rest.params, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "check"), [("visits_skewed", "distribution"), ("entry", "spread")]
+)
+def test_a_wrong_tobit_is_sent_to_a_method_that_takes_the_response(name, check):
+    res = censreg.fit(design(name).formula, design(name).sample(1500), "tobit", n_boot=30)
+    diagnosis = res.diagnose()
+    assert list(diagnosis.checks.query("found").index) == [check]
+    assert diagnosis.refit().method == "frumento"
+
+
+@pytest.mark.parametrize("name", ["visits", "entry", "truncated"])
+def test_the_right_tobit_passes(name):
+    scale = None if name == "truncated" else "log(0.5 + 0.15 * x)"
+    res = censreg.fit(design(name).formula, design(name).sample(5000), "tobit", scale=scale)
+    assert res.diagnose().checks.loc["distribution", "pvalue"] > 0.01
+    assert res.diagnose().refit() is res
