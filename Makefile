@@ -23,12 +23,14 @@ studies: .venv/.dev
 coverage: .venv/.dev
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.checks
+	$(BIN)/python -m benchmarks.intervals
 
 benchmarks: .venv/.dev
 	$(BIN)/python -m benchmarks.against_r
 	$(BIN)/python -m benchmarks.threads
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.start_up
+	$(BIN)/python -m benchmarks.intervals speed
 
 .venv/.base: pyproject.toml
 	$(PYTHON) -m venv .venv
