@@ -66,7 +66,7 @@ def causes_text(name: str, words: list[str]) -> str:
     rest = [word for word in words if word not in {*below, *above}] if below or above else words
     codes = [word for word in rest if _MISSING_CODE.fullmatch(word)]
     dressed = [word for word in rest if _NEARLY_A_NUMBER.fullmatch(word)]
-    causes = [_limits_advice(values, [*below, *above])] if below or above else []
+    causes = [_limits_advice(values, below, above)] if below or above else []
     if any(re.search(r"\d,\d", word) for word in words):
         causes.append(
             "Commas: read the file with decimal=',' if they mark decimals, or with thousands=',' "
@@ -91,11 +91,13 @@ def causes_text(name: str, words: list[str]) -> str:
     return " ".join(causes)
 
 
-def _limits_advice(values: str, words: list[str]) -> str:
-    bare = any(not re.search(r"\d", word) for word in words)
+def _limits_advice(values: str, below: list[str], above: list[str]) -> str:
+    bare = any(not re.search(r"\d", word) for word in below)
     limit, known = (", limit=limit", ", where limit is the laboratory's") if bare else ("", "")
+    vague = [word for word in above if not re.search(r"\d", word)]
+    first = f"Write {listing(vague)} as a bound, such as '>300'. " if vague else ""
     return (
-        "Detection limits: these rows are censored, so keep them. Run "
+        f"Detection limits: these rows are censored, so keep them. {first}Run "
         f"`data[['lower', 'upper']] = censreg.parse_bounds({values}{limit})`{known}. The response "
         "is then Surv(lower, upper, type='interval2')."
     )

@@ -52,6 +52,7 @@ def residuals(fit: Fit) -> pd.DataFrame:
     if sample.low is None:
         return frame
     lower, upper = (by_row(fit, sample.to_response(end)).to_numpy() for end in sample.ends)
+    lower, upper = np.where(sides == -1, -np.inf, lower), np.where(sides == 1, np.inf, upper)
     fits, resid = fitted(fit).to_numpy(), frame["resid"].mask(sides == INTERVAL).to_numpy()
     return frame.assign(resid=resid, lower=lower - fits, upper=upper - fits)
 

@@ -51,7 +51,7 @@ def quoted(pattern, message):
 
 def after(code, data, **names):
     """A copy of the data, once the user has run a message's code."""
-    names = {"data": data.copy(), "pd": pd, **names}
+    names = {"data": data.copy(), "pd": pd, "censreg": censreg, **names}
     exec(code, names)
     return names["data"]
 

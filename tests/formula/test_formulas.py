@@ -183,7 +183,7 @@ def test_response_arguments_are_expressions(frame):
         ("Surv(y, d) ~ ", "one ~"),
         ("Surv(y, d ~ x", "brackets"),
         ("Surv(c, y, d) ~ x", "at or after the exit"),
-        ("Surv(y, d, type='interval') ~ x", "'right', 'left'"),
+        ("Surv(y, d, type='mstate') ~ x", "'right', 'left'"),
         ("Surv(y, evnt=d) ~ x", "Did you mean 'event'"),
         ("Surv(1, d) ~ x", "one value for each"),
         ("Censored(y) ~ x", "lacks an argument"),
