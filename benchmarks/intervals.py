@@ -88,7 +88,7 @@ def scaling():
     ):
         times = {
             f"{n:,} rows, s": f"{seconds(design(name).sample(n), method, name):.3f}"
-            for n in (1000, 10_000, 100_000)
+            for n in (1000, 10_000)
         }
         yield {"Method": f"`{method}`", "Design": f"`{name}`", **times}
 
