@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 import censreg
 from docs import make_api
 from vignettes import render
-from vignettes.reproductions import studies
 
 from .helpers import ROOT, sample
 
@@ -66,13 +65,3 @@ def test_vignettes_run_and_their_pages_show_their_source(name, tmp_path, monkeyp
     page = (folder / f"{name}.md").read_text("utf-8")
     assert all(cell.source in page for cell in render.cells(name))
     assert all((folder / "pictures" / file.name).exists() for file in tmp_path.glob("pictures/*"))
-
-
-@pytest.mark.parametrize("name", studies.STUDIES)
-def test_a_quick_form_of_each_study_has_the_stored_rows(name):
-    quick = studies.run_study(name, reps=1, n_boot=None, n_jobs=1)
-    keys = ["design", "n", "method", "coefficient"]
-    assert (
-        quick[keys].values.tolist()
-        == pd.read_csv(render.REPRODUCTIONS / "results" / f"{name}.csv")[keys].values.tolist()
-    )

@@ -11,6 +11,7 @@ HERE = Path(__file__).parent
 KEYS = ["design", "n", "method", "coefficient"]
 APART = 3
 """Figures differ when they are more than this many Monte Carlo errors apart."""
+MARKS = {"agrees": "", "differs": " †", "undecided": " ?"}
 
 
 def printed(name):
@@ -31,10 +32,30 @@ def _as_printed(ours):
     return pd.concat([ours, slopes.reset_index()]).drop_duplicates(KEYS)
 
 
-def beside(name, last_digit, study=None):
-    """One row for each printed figure, with ours, its Monte Carlo error, and their distance z.
+def _sizes(cells, rounding):
+    """The lesser of the two studies' figures; for a bias, of their spreads in the same row."""
+    sizes = np.minimum(cells.printed + rounding, cells.ours)
+    spreads = sizes.where(cells.measure.isin(["rmse", "sd"]))
+    spreads = spreads.fillna(np.sqrt(sizes.where(cells.measure == "variance")))
+    by_row = spreads.groupby([cells[key] for key in KEYS]).transform("min")
+    return sizes.mask(cells.measure.str.endswith("bias"), by_row)
 
-    The paper's own Monte Carlo error is taken to equal ours, and its rounding is allowed for.
+
+def verdicts(cells, rounding):
+    """Whether each figure "agrees", "differs" or is "undecided".
+
+    The paper's own Monte Carlo error is taken to equal ours. Where the allowance for both is as
+    large as what is measured, a figure twice as large would pass too, so passing decides nothing.
+    """
+    allowance = APART * np.sqrt(2) * cells.mcse
+    differs = (cells.ours - cells.printed).abs() - rounding > allowance
+    precise = allowance < _sizes(cells, rounding)
+    return np.select([differs, precise], ["differs", "agrees"], "undecided")
+
+
+def beside(name, last_digit, study=None):
+    """One row for each printed figure, with ours, its Monte Carlo error, and the verdict.
+
     Another `study` than the paper's own may cover only some of the figures.
     """
     ours = _as_printed(pd.read_csv(HERE / "results" / f"{study or name}.csv")).set_index(KEYS)
@@ -47,22 +68,25 @@ def beside(name, last_digit, study=None):
     ]
     cells[["ours", "mcse"]] = np.array(found, dtype=float)
     rounding = np.where(cells.measure == "sd", 0.01, last_digit) / 2
-    gap = np.maximum((cells.ours - cells.printed).abs() - rounding, 0)
-    return cells.assign(z=gap / (np.sqrt(2) * cells.mcse))
+    return cells.assign(verdict=verdicts(cells, rounding))
 
 
 def agreement(cells, by="method"):
-    """How many of the printed figures ours match."""
-    close = (cells.z <= APART).groupby([cells.design, cells[by]], sort=False)
-    counts = close.sum().astype(str) + " of " + close.size().astype(str)
-    return counts.unstack(sort=False)
+    """How many of the printed figures ours match, and how many are undecided."""
+
+    def tally(found):
+        undecided = (found == "undecided").sum()
+        agreeing = f"{(found == 'agrees').sum()} of {found.size}"
+        return f"{agreeing}, {undecided} undecided" if undecided else agreeing
+
+    return cells.groupby(["design", by], sort=False).verdict.agg(tally).unstack(sort=False)
 
 
 def table(cells, designs):
-    """Each entry is ours ± its Monte Carlo error (the printed figure); † marks a difference."""
+    """Each entry is ours ± its Monte Carlo error (the printed figure), and its verdict's mark."""
     cells = cells[cells.design.str.fullmatch(designs)]
     entries = [
-        f"{row.ours:.3f} ± {row.mcse:.3f} ({row.printed:g}){' †' * (row.z > APART)}"
+        f"{row.ours:.3f} ± {row.mcse:.3f} ({row.printed:g}){MARKS[row.verdict]}"
         for row in cells.itertuples()
     ]
     keys = [key for key in KEYS if key == "method" or cells[key].nunique() > 1]

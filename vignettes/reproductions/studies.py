@@ -1,10 +1,10 @@
 """The papers' simulation studies, at their sample sizes and replications.
 
-``python -m vignettes.reproductions.studies [name ...]`` rewrites the files in results/. Seeds are
-the cells' numbers in order.
+``python -m vignettes.reproductions.studies [name ...] [--methods name ...]`` rewrites the files in
+results/, or only those methods' rows. Seeds are the cells' numbers in order.
 """
 
-import sys
+import argparse
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +16,8 @@ from censreg import Beran
 from censreg.simulate import design, designs, run
 
 from .readings import simplex_from_truth, tail_at_zero, without_jumps, zero_beyond_events
+
+RESULTS = Path(__file__).parent / "results"
 
 
 def hkp():
@@ -116,17 +118,53 @@ def readings():
 STUDIES = {one.__name__: one for one in (hkp, zhou, hvk, khan_tamer, unequal_censoring, readings)}
 
 
-def run_study(name, **overrides):
+def _recipes(methods, only):
+    """A cell's recipes by label. A label starts with its method's name, as in "koul h1"."""
+    recipes = methods if isinstance(methods, dict) else {name: name for name in methods}
+    return {label: one for label, one in recipes.items() if not only or label.split()[0] in only}
+
+
+def run_study(name, only=(), **overrides):
+    """A method meets the same samples whichever others run beside it."""
     tables = []
     for seed, cell in enumerate(STUDIES[name]()):
-        cell = {**cell, **overrides}
-        labels = {key: cell[key] for key in ("design", "n", "reps", "alpha") if key in cell}
-        table = run(**cell, seed=seed).reset_index()
-        tables.append(pd.concat([pd.DataFrame(labels, table.index), table], axis=1))
-    return pd.concat(tables).dropna(axis=1, how="all")
+        cell = {**cell, **overrides, "methods": _recipes(cell["methods"], only)}
+        if cell["methods"]:
+            labels = {key: cell[key] for key in ("design", "n", "reps", "alpha") if key in cell}
+            table = run(**cell, seed=seed).drop(columns=["vouched", "undoubted_misses"])
+            table = table.reset_index()
+            tables.append(pd.concat([pd.DataFrame(labels, table.index), table], axis=1))
+    return pd.concat(tables).dropna(axis=1, how="all") if tables else pd.DataFrame()
+
+
+def with_rows_replaced(stored, fresh):
+    """The stored table, in its order, with the rows that were run again."""
+    keys = [key for key in ("design", "n", "alpha", "method", "coefficient") if key in stored]
+    rows = pd.concat([stored, fresh]).drop_duplicates(keys, keep="last")
+    return stored[keys].merge(rows, on=keys)[stored.columns]
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; by default all")
+    parser.add_argument("--methods", nargs="+", default=(), help="rerun only their rows")
+    parser.add_argument("--n-jobs", type=int, help="by default one process for each core")
+    asked = parser.parse_args(arguments)
+    names = asked.studies or list(STUDIES)
+    if unknown := set(names) - set(STUDIES):
+        parser.error(f"there is no study {min(unknown)!r}")
+    cells = [cell for name in names for cell in STUDIES[name]()]
+    for method in asked.methods:
+        if not any(_recipes(cell["methods"], [method]) for cell in cells):
+            parser.error(f"none of these studies runs {method!r}")
+    for name in names:
+        file, table = RESULTS / f"{name}.csv", run_study(name, asked.methods, n_jobs=asked.n_jobs)
+        if table.empty:
+            continue
+        if asked.methods:
+            table = with_rows_replaced(pd.read_csv(file), table)
+        table.to_csv(file, index=False, float_format="%.4g")
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or STUDIES:
-        file = Path(__file__).parent / "results" / f"{name}.csv"
-        run_study(name).to_csv(file, index=False, float_format="%.4g")
+    main()
