@@ -30,7 +30,8 @@ ax = plot(cells, "mean_abs_error")
 #
 # **Buckley-James.** When the largest residual is censored, the Kaplan-Meier estimate leaves some
 # mass over. We put it on that residual. Leaving it at 0 instead, as `readings.py` does, gives the
-# paper's figures in every table but the fourth.
+# paper's figures in every table but the fourth. Under Table 2's Cauchy errors a few samples sway
+# any average, so its RMSE and mean absolute error are mostly undecided either way.
 #
 # **Ying et al. in Table 7.** The estimator is inconsistent there, and ours shows it. The paper ran
 # Nelder-Mead from a simplex that holds the truth. On our objective that search stays near the
@@ -57,13 +58,13 @@ unscaled = Design("Surv(y, d) ~ x", draw, {"Intercept": -1, "x": 1})
 run(unscaled, "rclad", n=100, reps=400, n_jobs=1)[["rmse", "rmse_mcse"]]
 
 # %% [markdown]
-# **`yang`** is our own reading of a paper that we did not have, and its errors are mostly far
-# smaller than the printed ones. The paper reports that its search for this estimator was sensitive
-# to the start.
+# **`yang`** is our own reading of Yang (1999), and its errors are mostly far smaller than the
+# printed ones. The paper reports that its search for this estimator was sensitive to the start.
 #
-# **`rstls`** lacks the paper's upward bias, for no cause that we know. In Table 6, and in Table 2
-# at n = 100, up to a twelfth of the samples have no minimum near the truth. Those fits run beyond
-# follow-up, with a warning, and they dominate our mean bias and RMSE; the median bias is unharmed.
+# **`rstls`** lacks the paper's upward bias and mostly has a smaller RMSE, for no cause that we
+# know. In Table 6, 8%, 4% and 2% of the samples of 100, 200 and 400 rows have no minimum near the
+# median fit. There `rstls` stops where its equations come closest to a root, and marks the fit as
+# in doubt. Those fits count in the figures.
 #
 # **`rclad`, `ipcw` and `ying`** mostly have the printed spread, but the printed biases are lower,
 # by up to 0.04 for the first two where censoring is independent. We know no cause.
@@ -72,7 +73,8 @@ run(unscaled, "rclad", n=100, reps=400, n_jobs=1)[["rmse", "rmse_mcse"]]
 # ## The tables
 #
 # Each entry is ours ± its Monte Carlo error, then the printed figure in brackets. A † marks a
-# difference; the [verdicts](../../docs/reproduction.md) give the rule.
+# difference, and a ? a figure that is too noisy to judge, by
+# [these rules](../../docs/reproduction.md#how-the-simulations-are-judged).
 
 # %% [markdown]
 # ### Table 1: normal errors

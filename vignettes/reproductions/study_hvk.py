@@ -33,7 +33,8 @@ ax = plot(cells, "bias")
 # ## The tables
 #
 # Each entry is ours ± its Monte Carlo error, then the printed figure in brackets. A † marks a
-# difference; the [verdicts](../../docs/reproduction.md) give the rule.
+# difference, and a ? a figure that is too noisy to judge, by
+# [these rules](../../docs/reproduction.md#how-the-simulations-are-judged).
 
 # %% [markdown]
 # ### Table 1: normal errors

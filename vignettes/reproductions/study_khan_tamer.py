@@ -61,7 +61,8 @@ table(readings[readings.n == 200], "kt_4")
 # ## The tables
 #
 # Each entry is ours ± its Monte Carlo error, then the printed figure in brackets. A † marks a
-# difference; the [verdicts](../../docs/reproduction.md) give the rule.
+# difference, and a ? a figure that is too noisy to judge, by
+# [these rules](../../docs/reproduction.md#how-the-simulations-are-judged).
 
 # %% [markdown]
 # ### Table I: equal spread, independent censoring

@@ -1,10 +1,9 @@
 # %% [markdown]
 # # The simulations of the chapter on unequal censoring
 #
-# The chapter, whose author our copy does not name, compares mean estimators when censoring depends
-# on x. It uses one iteration, no tail correction and three bandwidths: `h1 = 3 n^(-1/4)`,
-# `h2 = 8 n^(-1/4)`, and `h3 = 1000`, which pools all rows. A small run of Model 1 shows how much
-# they matter.
+# The chapter compares mean estimators when censoring depends on x. It uses one iteration, no tail
+# correction and three bandwidths: `h1 = 3 n^(-1/4)`, `h2 = 8 n^(-1/4)`, and `h3 = 1000`, which
+# pools all rows. A small run of Model 1 shows how much they matter.
 
 # %%
 from comparison import agreement, beside, plot, table
@@ -49,7 +48,8 @@ by_method_and_size(beside("unequal_censoring", last_digit=1e-3, study="readings"
 
 # %% [markdown]
 # **The runs of 100 samples.** At n = 400, `bj_a` and `gc` differ too, and the two changes no longer
-# suffice. These are just the four methods that the chapter ran separately. We know no cause.
+# suffice. These are just the four methods that the chapter ran separately. We know no cause. With
+# so few samples, some of their variances are undecided.
 #
 # **Table 6.** `koul` and `gc` differ throughout, and `miller B`, which starts from `koul`, at
 # n = 400. `leurgans` uses the same censoring curves and agrees. We know no cause.
@@ -60,7 +60,8 @@ by_method_and_size(beside("unequal_censoring", last_digit=1e-3, study="readings"
 # ## The tables
 #
 # Each entry is ours ± its Monte Carlo error, then the printed figure in brackets. A † marks a
-# difference; the [verdicts](../../docs/reproduction.md) give the rule.
+# difference, and a ? a figure that is too noisy to judge, by
+# [these rules](../../docs/reproduction.md#how-the-simulations-are-judged).
 
 # %% [markdown]
 # ### Table 1: Model 1

@@ -26,11 +26,10 @@ agreement(cells)
 ax = plot(cells, "sd")
 
 # %% [markdown]
-# ## Why they differ
+# ## Where they differ
 #
-# **`zhou`** differs only in the intercept's bias in Table 2 at 45% censoring, by a tenth or two of
-# its standard deviation. Our margin `c0` has a floor that the paper's lacks; we do not know that
-# this is the cause.
+# **`zhou`** agrees in every figure, although [its steps](../../docs/methods.md) depart from the
+# paper's where the covariates explain little or follow-up is short.
 #
 # **`ying`'s intervals** are not the paper's: it inverts a test, and we resample. Ours are nearer
 # their nominal level in most rows.
@@ -43,7 +42,8 @@ ax = plot(cells, "sd")
 # ## The tables
 #
 # Each entry is ours ± its Monte Carlo error, then the printed figure in brackets. A † marks a
-# difference; the [verdicts](../../docs/reproduction.md) give the rule.
+# difference, and a ? a figure that is too noisy to judge, by
+# [these rules](../../docs/reproduction.md#how-the-simulations-are-judged).
 
 # %% [markdown]
 # ### Tables 1a and 1b: one covariate
