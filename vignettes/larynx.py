@@ -2,8 +2,7 @@
 # # Cancer of the larynx
 #
 # Heuchenne and Van Keilegom (2007) regress the log survival time of 90 men on their log age, by
-# Buckley-James and by their own estimator, which imputes from a smooth location and scale. Their
-# second example, on quasars, is not here: its data was not available.
+# Buckley-James and by their own estimator, which imputes from a smooth location and scale.
 #
 # `hvk` smooths over a column of the data, so we make the log age one, as the paper does. Their
 # model for these data has a constant scale, and they try 16 bandwidths.
@@ -24,10 +23,14 @@ print(hvk.summary())
 # %% [markdown]
 # Buckley-James agrees with the paper, down to the cycle of three values that it reports. The new
 # estimator is a thirtieth of a standard error away; the paper does not give its grid of bandwidths.
+# The percentiles are the replicates' own, as in the paper; `conf_int` widens them for so few rows.
+#
+# The summary doubts the intercept, which the paper does not: follow-up ends before a quarter of
+# the errors' distribution is seen, so the level of the mean is uncertain.
 
 # %%
 print("Cycle length:", bj.details["cycle"])
-low, high = hvk.conf_int(kind="percentile").to_numpy().T
+low, high = hvk.draws.quantile([0.025, 0.975]).to_numpy()
 figures = {
     "Buckley-James": [*bj.params, 5.64, -1.03],
     "hvk": [*hvk.params, 5.39, -0.97],
@@ -49,6 +52,6 @@ for res, marker, colour in ((hvk, "*", "#0072B2"), (bj, "+", "#009E73")):
     imputed = res.completed_response[censored.index]
     ax.plot(censored.log_age, imputed, marker, color=colour, label=f"imputed by {res.method}")
 ends = larynx.sort_values("log_age").iloc[[0, -1]]
-ax.plot(ends.log_age, bj.predict(ends), "--", color="#009E73", label="Buckley-James")
-ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="small")
+ax.plot(ends.log_age, bj.predict(ends), color="#009E73", linewidth=1, label="Buckley-James")
+ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
 ax.set(xlabel="log age at diagnosis", ylabel="log survival time, years")

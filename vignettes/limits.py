@@ -14,6 +14,9 @@ tobit = censreg.fit(formula, mroz, method="tobit")
 print(tobit.summary())
 
 # %% [markdown]
+# The last column doubts most of the coefficients, because the errors are not normal and their
+# spread varies. The next section deals with that.
+#
 # The coefficients are effects on desired hours. The effects on hours actually worked are smaller.
 # `experience` gets one effect, through both of its terms.
 
@@ -24,7 +27,8 @@ tobit.get_margeff()
 # ## Without normal errors
 #
 # Tobit is biased unless the errors are normal with one variance. `clad` needs only that their
-# median is 0, and `scls` that they are symmetric. The price is wider intervals.
+# median is 0, and `scls` that they are symmetric. The price is wider intervals. Here `scls`
+# loses 9% of its replicates, so its errors are in doubt too, and `diagnose()` advises `clad`.
 
 # %%
 fits = [tobit, censreg.fit(formula, mroz, "clad"), censreg.fit(formula, mroz, "scls")]

@@ -27,7 +27,8 @@ ax.set(xlabel="Age at transplant, years", ylabel="Survival, log10 days")
 #
 # Each entry is ours, then the printed figure in brackets. The paper's errors are the replicates'
 # median absolute deviation over 0.67, so the table shows that beside `bse`. Its first three rows
-# quote other authors, whose errors were got in other ways.
+# quote other authors, whose errors were got in other ways. The warnings are for Buckley-James and
+# Koul et al., which need a tail that follow-up does not reach, and for the upper quartile.
 
 # %%
 fits = {
@@ -99,8 +100,8 @@ print(runaway.params.round(4).tolist(), round(runaway.objective, 7))
 # %% [markdown]
 # ## Do the quartiles share their slopes?
 #
-# As in the paper, the test does not reject. The notes add what the paper does not say: the upper
-# quartile is largely beyond follow-up.
+# As in the paper, the test does not reject. But it is marked as in doubt: the upper quartile lies
+# largely beyond follow-up, and many of its replicates land far from the rest.
 
 # %%
 print(quartiles.summary())
