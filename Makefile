@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test vignettes studies coverage benchmarks
+.PHONY: demo test vignettes studies coverage benchmarks all-benchmarks
 
 demo: .venv/.base
 	$(BIN)/python -c "import censreg; heart = censreg.datasets.load_stanford_heart(); \
@@ -21,16 +21,21 @@ studies: .venv/.dev
 	$(BIN)/python -m vignettes.reproductions.studies
 
 coverage: .venv/.dev
+	$(BIN)/python -m benchmarks.replays
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.linearised
 	$(BIN)/python -m benchmarks.checks
 	$(BIN)/python -m benchmarks.intervals
 
 benchmarks: .venv/.dev
+	$(BIN)/python -m benchmarks.summaries
 	$(BIN)/python -m benchmarks.against_r
+	$(BIN)/python -m benchmarks.intervals speed
+
+all-benchmarks: benchmarks
 	$(BIN)/python -m benchmarks.threads
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.start_up
-	$(BIN)/python -m benchmarks.intervals speed
 
 .venv/.base: pyproject.toml
 	$(PYTHON) -m venv .venv

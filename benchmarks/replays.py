@@ -8,7 +8,7 @@ from .report import publish
 
 SAMPLES, REPLICATES = 200, 100
 MAIN = [
-    *("rclad", "clad", "zhou", "ipcw", "portnoy", "peng_huang"),
+    *("rclad", "clad", "zhou", "ipcw", "portnoy", "peng_huang", "frumento"),
     *("buckley_james", "gehan", "tobit", "rmst"),
 ]
 REPLAYS = [
@@ -23,7 +23,17 @@ REPLAYS = [
 LARGE = ["rotterdam", "nwtco", "gsoep"]
 """Too slow for the two methods that walk a grid of quantiles."""
 FOR_THE_OTHERS = ["kidney", "lung", "melanoma"]
-SLOW = ("portnoy", "peng_huang", "ying", "yang", "khan_tamer", "hvk", "bj_a", "pairwise")
+SLOW = (
+    "frumento",
+    "portnoy",
+    "peng_huang",
+    "ying",
+    "yang",
+    "khan_tamer",
+    "hvk",
+    "bj_a",
+    "pairwise",
+)
 
 
 def cell(name, method, n_jobs=None, **options):

@@ -27,11 +27,11 @@ CASES = [
         ["rclad", "peng_huang", "portnoy", "gehan", "ying", "yang", "khan_tamer"],
     ),
     (5000, 50, SURVREG, ["rclad"]),
-    (100_000, 20, SURVREG, ["rclad", "buckley_james", "peng_huang", "gehan"]),
+    (100_000, 20, SURVREG, ["rclad", "buckley_james", "peng_huang", "gehan", "frumento"]),
     (1_000_000, 10, SURVREG, ["rclad"]),
     (20_000, 200, INTERIOR, ["rclad"]),
 ]
-SCALED = {"ying": 100, "yang": 100, "khan_tamer": 100}
+SCALED = {"ying": 100, "yang": 100, "khan_tamer": 100, "frumento": 20}
 """Methods whose replicates take so long that only this many are timed."""
 
 
