@@ -64,10 +64,11 @@ class Adviser:
         return Call(method, options)
 
     def _quantile(self, tau: float) -> Call:
-        method = "rclad" if self.fit.sample.upper is None else "clad"
-        if self.fit.sample.kind not in METHODS[method].takes:
+        fit = self.fit
+        method = "rclad" if fit.sample.upper is None or fit.method_name == "rclad" else "clad"
+        if fit.sample.kind not in METHODS[method].takes:
             method = "frumento"
-        return self._call(method, **({} if tau == 0.5 else {"tau": tau}))
+        return self._call(method, **({} if tau == (fit.tau or 0.5) == 0.5 else {"tau": tau}))
 
     def _reached(self, outermost: float) -> Iterator[float]:
         """The quantiles of the grid that the data reach, from `outermost` inwards."""

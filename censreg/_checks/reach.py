@@ -24,6 +24,8 @@ FEWEST = 3
 """The effective number of rows that each side needs."""
 BEYOND_ESTIMATED, BEYOND_KNOWN = 0.2, 0.75
 """The shares of fits beyond follow-up, and beyond known limits, that draw a warning."""
+MOSTLY_BEYOND = 0.6
+"""Past this share beyond follow-up, the objective is so flat that replicates understate it."""
 _NEAR = 1e-8
 
 
@@ -87,8 +89,9 @@ def check(fit: Fit) -> Iterator[Finding]:
     if not fit.has_estimate:
         yield _no_estimate(fit)
     elif fit.method.local:
-        yield from _sides(fit)
-        yield from _extrapolated(fit)
+        own = _Sides(fit.sample, fit.beta, fit.estimator.seen_up_to(fit.solution))
+        yield from _sides(fit, own)
+        yield from _extrapolated(fit, own)
 
 
 def _no_estimate(fit: Fit) -> Finding:
@@ -101,9 +104,8 @@ def _no_estimate(fit: Fit) -> Finding:
     return Finding(Cause.NOT_REACHED, Gravity.UNIDENTIFIED, f"{text} {ASK}", everything, reason)
 
 
-def _sides(fit: Fit) -> Iterator[Finding]:
+def _sides(fit: Fit, own: _Sides) -> Iterator[Finding]:
     sample, say, what = fit.sample, words(fit.sample), quantity(fit)
-    own = _Sides(sample, fit.beta, fit.estimator.seen_up_to(fit.solution))
     judges = [own]
     if fit.method.pulled_inward and not sample.event[-max(3, sample.n // 200) :].all():
         judges.append(_Sides(sample, fit.pilot))
@@ -133,12 +135,20 @@ def _sides(fit: Fit) -> Iterator[Finding]:
     )
 
 
-def _extrapolated(fit: Fit) -> Iterator[Finding]:
-    share, known = fit.measures.beyond or 0.0, fit.estimator.follow_up.limit is not None
-    if share > (BEYOND_KNOWN if known else BEYOND_ESTIMATED):
-        yield Finding(
-            Cause.EXTRAPOLATED,
-            Gravity.WARNING,
-            f"{share:.0%} of the fits lie {words(fit.sample).beyond}. They are extrapolated from "
-            "the other rows, and are only as good as the model is linear.",
-        )
+def _extrapolated(fit: Fit, own: _Sides) -> Iterator[Finding]:
+    sample, model, share = fit.sample, fit.estimator.follow_up, fit.measures.beyond or 0.0
+    known, beyond = model.limit is not None, words(sample).beyond
+    if share <= (BEYOND_KNOWN if known else BEYOND_ESTIMATED):
+        return
+    text = (
+        f"{share:.0%} of the fits lie {beyond}. They are extrapolated from the other rows, and are "
+        "only as good as the model is linear."
+    )
+    if not known and share > MOSTLY_BEYOND and sample.one_sided:
+        # A level that is not reached extrapolates nothing, and must not spoil the others.
+        weights = sample.weights * ~own.above.lacks(sample.XT.T)
+        if weights @ model.beyond_follow_up(fit.beta @ sample.XT) > MOSTLY_BEYOND * weights.sum():
+            reason = f"{share:.0%} of the fits lie {beyond}"
+            yield Finding(Cause.EXTRAPOLATED, Gravity.BIASED, f"{text} {ASK}", everything, reason)
+            return
+    yield Finding(Cause.EXTRAPOLATED, Gravity.WARNING, text)

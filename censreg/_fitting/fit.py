@@ -70,7 +70,7 @@ class Fit:
         if self.sample.panel is not None:
             return "slopes within units"
         if self.method.estimates == RESTRICTED:
-            return f"mean, restricted at {self.report.details['horizon']:.4g},"
+            return f"restricted mean (horizon {self.report.details['horizon']:.4g})"
         if self.method.estimates != QUANTILE:
             return self.method.estimates
         return "conditional median" if self.tau == 0.5 else f"conditional {self.tau:g} quantile"

@@ -66,6 +66,10 @@ def test_a_reference_level_that_is_not_reached_is_not_blamed_on_ties():
     assert res.wald_test("factor(stage)[T.3] = factor(stage)[T.4]").pvalue < 0.01
 
 
+def test_a_median_that_is_mostly_extrapolated_is_marked_whatever_the_replicates_say():
+    assert fit("nwtco", n_boot=2).doubts.str.contains("extrapolated: 8.% of the fits").all()
+
+
 def test_one_row_that_outlives_its_fit_is_not_enough():
     assert causes(fit("myeloid")) == {"trt[T.B]": "not reached"}
 
