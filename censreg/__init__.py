@@ -4,7 +4,7 @@ The public interface is the names in ``__all__``. Modules that start with an und
 """
 
 from . import datasets, simulate
-from ._api import compare, fit, fit_quantiles, methods
+from ._api import compare, fit, fit_quantiles, methods, pool
 from ._censoring.models import Beran, KaplanMeier, KnownLimits, RiskScore, Strata
 from ._errors import CensregError, CensregWarning
 from ._formula.bounds import parse_bounds
@@ -29,5 +29,14 @@ __all__ = [
     "fit_quantiles",
     "methods",
     "parse_bounds",
+    "pool",
     "simulate",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name == "sklearn":  # it needs an extra, so it is imported on first use
+        from importlib import import_module
+
+        return import_module(".sklearn", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

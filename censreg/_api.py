@@ -15,6 +15,8 @@ from ._estimators.registry import METHODS, lookup
 from ._fitting.request import COMMON, Request, run
 from ._response import Kind
 from ._results.compare import Comparison
+from ._results.estimates import Style
+from ._results.pooled import Pooled
 from ._results.quantiles import QuantileResults
 from ._results.result import Result
 from ._solvers.base.blas import one_blas_thread
@@ -26,6 +28,7 @@ def fit(
     method: str = "rclad",
     *,
     weights: Any = None,
+    freq_weights: Any = None,
     cluster: Any = None,
     se: str | None = None,
     n_boot: int = 1000,
@@ -51,6 +54,8 @@ def fit(
         A name from `censreg.methods()`.
     weights : str or array, optional
         Sampling weights, whose scale changes nothing.
+    freq_weights : str or array, optional
+        Whole numbers: each row stands for that many rows, in estimates and errors alike.
     cluster : str or array, optional
         Groups of dependent rows, which are resampled whole.
     se : str, optional
@@ -81,7 +86,7 @@ def fit(
     >>> round(res.objective, 7)
     0.2596872
     """
-    request = Request(weights, cluster, se, n_boot, seed, n_jobs, progress, context)
+    request = Request(weights, cluster, se, n_boot, seed, n_jobs, progress, context, freq_weights)
     return _results(formula, data, method, [options], request)[0]
 
 
@@ -138,12 +143,33 @@ def _results(
     return list(map(Result, assessments))
 
 
-def compare(results: Iterable[Result] | Mapping[Any, Result]) -> Comparison:
+def _several(results: Iterable[Result] | Mapping[Any, Result], taker: str) -> list[Result]:
+    given = results.values() if isinstance(results, Mapping) else results
+    fits = list(given) if isinstance(given, Iterable) else [given]
+    if not fits or not all(isinstance(one, Result) for one in fits):
+        raise InputError(
+            f"{taker} takes a list of censreg.fit's results, or a dict of labels to them."
+        )
+    return fits
+
+
+def compare(
+    results: Iterable[Result] | Mapping[Any, Result],
+    *,
+    scale: str = "response",
+    digits: int | None = None,
+    labels: Mapping[str, str] | None = None,
+    stars: bool = False,
+) -> Comparison:
     """Set fits side by side, with standard errors in brackets.
+
+    Likelihoods are shown only for fits to the same rows, and with any logarithm undone.
 
     Parameters
     ----------
     results : list of Result, or dict of labels to them
+    scale, digits, labels, stars
+        As for `Result.summary`. Ratios have their 95% intervals in brackets.
 
     Returns
     -------
@@ -158,19 +184,46 @@ def compare(results: Iterable[Result] | Mapping[Any, Result]) -> Comparison:
     >>> list(censreg.compare(fits).as_frame())
     ['rclad', 'buckley_james']
     """
-    given = results.values() if isinstance(results, Mapping) else results
-    fits = list(given) if isinstance(given, Iterable) else [given]
-    if not fits or not all(isinstance(one, Result) for one in fits):
-        raise InputError(
-            "compare takes a list of censreg.fit's results, or a dict of labels to them."
-        )
+    fits = _several(results, "compare")
     if isinstance(results, Mapping):
-        labels = [str(label) for label in results]
+        titles = [str(title) for title in results]
     else:
-        labels = [one.method + ("" if one.tau in (None, 0.5) else f" {one.tau:g}") for one in fits]
-    counts = Counter(labels)
-    labels = [f"{label} ({k})" if counts[label] > 1 else label for k, label in enumerate(labels, 1)]
-    return Comparison({label: one._coefficients for label, one in zip(labels, fits, strict=True)})
+        titles = [one.method + ("" if one.tau in (None, 0.5) else f" {one.tau:g}") for one in fits]
+    counts = Counter(titles)
+    titles = [f"{title} ({k})" if counts[title] > 1 else title for k, title in enumerate(titles, 1)]
+    columns = {title: one._coefficients for title, one in zip(titles, fits, strict=True)}
+    return Comparison(columns, scale, Style(digits, labels, stars))
+
+
+def pool(results: Iterable[Result]) -> Pooled:
+    """Combine fits to imputed data sets by Rubin's rules.
+
+    Parameters
+    ----------
+    results : list of Result
+        The same call on each of two or more completed data sets.
+
+    Returns
+    -------
+    Pooled
+        With `params`, `bse`, `conf_int()` and `summary()`. Intervals use Barnard and Rubin's
+        (1999) degrees of freedom.
+
+    Examples
+    --------
+    >>> import censreg
+    >>> lung = censreg.datasets.load_lung()
+    >>> known = lung["wt.loss"].dropna()
+    >>> draws = [known.sample(228, replace=True, random_state=k, ignore_index=True) for k in (0, 1)]
+    >>> filled = [lung.fillna({"wt.loss": draw}) for draw in draws]  # a crude imputation
+    >>> fits = [censreg.fit("Surv(y, d) ~ sex + wt.loss", data, "tobit") for data in filled]
+    >>> censreg.pool(fits).conf_int().shape
+    (3, 2)
+    """
+    fits = _several(results, "pool")
+    if len(fits) < 2:
+        raise InputError("pool needs fits to two or more imputed data sets.")
+    return Pooled([one._coefficients for one in fits])
 
 
 def methods() -> pd.DataFrame:

@@ -52,10 +52,42 @@ class Sample(Response):
     scale_design: Array | None = None
     """The design of a formula for the log scale, intercept first, in the user's units: (n, k)."""
     scale_names: list[str] = field(default_factory=list)
+    counts: Array | None = None
+    """How many alike rows each one stands for. `weights` are those of all of them together."""
 
     @property
     def n(self) -> int:
         return self.XT.shape[1]
+
+    @property
+    def repeats(self) -> Array:
+        """`counts`, or 1 for every row."""
+        return np.broadcast_to(1, self.n) if self.counts is None else self.counts
+
+    @property
+    def nobs(self) -> int:
+        """The rows that the `n` stored ones stand for: the size to tune and to judge by."""
+        return self.n if self.counts is None else int(self.counts.sum())
+
+    def count(self, rows: Array) -> int:
+        """The same for the rows of a mask."""
+        return int(np.count_nonzero(rows) if self.counts is None else self.counts[rows].sum())
+
+    @property
+    def rows_a_weight(self) -> float:
+        """How many rows a weight of 1 stands for."""
+        if self.counts is None:
+            return 1.0
+        return float(self.counts[self.active_weights > 0].mean())
+
+    @property
+    def single_weights(self) -> Array:
+        """The weight that each row would have, were the rows repeated."""
+        return self.weights * self.rows_a_weight / self.repeats
+
+    def stored_at(self, places: Array) -> Array:
+        """Which stored rows would stand at these places, were the rows repeated."""
+        return np.searchsorted(np.cumsum(self.repeats), places, side="right")
 
     @property
     def p(self) -> int:
@@ -85,7 +117,7 @@ class Sample(Response):
 
     def subset(self, rows: Array) -> Sample:
         """Some of the sorted rows, in the same coordinates."""
-        by_row = ("weights", "cluster", "panel", "order", "idle", "scale_design")
+        by_row = ("weights", "cluster", "panel", "order", "idle", "scale_design", "counts")
         parts = {name: v[rows] for name in by_row if (v := getattr(self, name)) is not None}
         return replace(self.take(rows), XT=self.XT.take(rows, axis=1), **parts)
 

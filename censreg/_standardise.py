@@ -27,6 +27,7 @@ class Observations:
     formula_variables: list[str]
     scale_design: Array | None
     scale_names: list[str]
+    counts: Array | None = None
 
 
 MOST_IDLE = 0.25
@@ -49,7 +50,7 @@ def standardise(rows: Observations) -> Sample:
             idle |= outside(sample.XT.T, free_directions(events))
     if not loose:
         return sample
-    if sample.panel is not None or idle.mean() > MOST_IDLE:
+    if sample.panel is not None or sample.count(idle) > MOST_IDLE * sample.nobs:
         lack = "has no events" if sample.low is None else "is censored on one side in every row"
         raise InputError(
             f"The events do not identify {listing(dict.fromkeys(loose))}: a factor level {lack}, "
@@ -125,6 +126,7 @@ def _build(rows: Observations) -> Sample:
         formula_variables=rows.formula_variables,
         scale_design=None if rows.scale_design is None else rows.scale_design[order],
         scale_names=rows.scale_names,
+        counts=None if rows.counts is None else rows.counts[order],
     )
 
 

@@ -5,8 +5,11 @@ import re
 from pathlib import Path
 
 import censreg
+import censreg.sklearn
 from censreg._results.compare import Comparison
+from censreg._results.contrasts import Contrasts
 from censreg._results.diagnosis import Diagnosis
+from censreg._results.pooled import Pooled
 from censreg._results.prediction import Prediction
 from censreg._results.tables import Table
 
@@ -41,13 +44,13 @@ def reference():
         "# API reference",
         "Made from the docstrings by `make vignettes`. Whatever is not here is private.",
     ]
-    for module in (censreg, censreg.datasets, censreg.simulate):
+    for module in (censreg, censreg.datasets, censreg.simulate, censreg.sklearn):
         for name in sorted(module.__all__, key=str.swapcase):
             item = getattr(module, name)
             if not inspect.ismodule(item):
                 returned = item in (censreg.Result, censreg.QuantileResults)
                 parts += entries(f"{module.__name__}.{name}", item, not returned)
-    for item in (Table, Comparison, Diagnosis, Prediction):
+    for item in (Table, Comparison, Contrasts, Diagnosis, Pooled, Prediction):
         parts += entries(item.__name__, item, made_by_users=False)
     return "\n\n".join(parts) + "\n"
 

@@ -9,7 +9,7 @@ from .helpers import ROOT
 LAYERS = [
     *("_types", "_errors", "_progress", "_response", "_sample", "_solvers", "_standardise"),
     *("_formula", "_censoring", "_estimators", "_inference", "_fitting", "_checks", "_results"),
-    *("_api", "datasets", "simulate"),
+    *("_api", "datasets", "simulate", "sklearn"),
 ]
 FILES = {
     ".".join(file.relative_to(ROOT).with_suffix("").parts): file

@@ -18,8 +18,8 @@ _PERIODS = 6
 _ROWS = 1400
 
 
-def rule_of_thumb(continuous: Mapping[str, Array], weights: Array) -> Array:
-    n = weights.size
+def rule_of_thumb(continuous: Mapping[str, Array], sample: Sample) -> Array:
+    n, weights = sample.nobs, sample.weights
     spread = np.array([weighted_sd(x, weights) for x in continuous.values()]) * np.sqrt(n / (n - 1))
     return 3 * spread * n ** (-1 / (len(continuous) + 3))
 
@@ -31,7 +31,7 @@ def choose(
 
     `events_too` says that the windows will estimate the response's distribution as well.
     """
-    rule = rule_of_thumb(continuous, sample.weights)
+    rule = rule_of_thumb(continuous, sample)
     if given is None:
         return rule
     if isinstance(given, str):
@@ -57,11 +57,11 @@ def _cross_validate(scaled: Array, cell: Array, sample: Sample, occurs: Array) -
     at risk, so it does not mislead the score. Half an occurrence at the pooled rate is added to
     each window, so that no predicted hazard is 0.
     """
-    rows = np.linspace(0, sample.n - 1, min(sample.n, _ROWS)).round().astype(np.int64)
-    y, weights, occurs = sample.y[rows], sample.weights[rows], occurs[rows]
+    rows = sample.stored_at(np.linspace(0, sample.nobs - 1, min(sample.nobs, _ROWS)).round())
+    y, weights, occurs = sample.y[rows], sample.single_weights[rows], occurs[rows]
     if not occurs.any():
         return 1.0
-    scaled = scaled[rows] * (rows.size / sample.n) ** (1 / (scaled.shape[1] + 3))
+    scaled = scaled[rows] * (rows.size / sample.nobs) ** (1 / (scaled.shape[1] + 3))
     ends = np.unique(
         sorted_quantile(y[occurs], weights[occurs], np.arange(1, _PERIODS + 1) / _PERIODS)
     )

@@ -65,10 +65,10 @@ def risk_scores(sample: Sample, variables: Sequence[str], events_too: bool) -> A
     scores = []
     for occurs in [~sample.event, sample.event][: 1 + events_too]:
         if len(XT) and occurs[some].any():
-            rows = (sample.y[some], occurs[some], sample.weights[some])
+            rows = (sample.y[some], occurs[some], sample.weights[some] * sample.rows_a_weight)
             scores.append(cox(np.ascontiguousarray(XT[:, some]), *rows) @ XT)
     scores = [score / spread for score in scores if (spread := _spread(score, sample)) > 1e-9]
-    width = _WIDTH * sample.n ** (-1 / (len(scores) + 2))
+    width = _WIDTH * sample.nobs ** (-1 / (len(scores) + 2))
     return np.array([(score - score.min()) / width for score in scores]).T
 
 

@@ -180,7 +180,8 @@ class Adviser:
         record, plan, sample = self.fit.record, trial.fit.plan, self.fit.sample
         arguments = [repr(record.formula), "data", *call.arguments()]
         groups = "cluster" if sample.panel is None else "panel"
-        for name, label in (("weights", record.weight_label), (groups, record.cluster_label)):
+        labels = (record.weight_label, record.count_label, record.cluster_label)
+        for name, label in zip(("weights", "freq_weights", groups), labels, strict=True):
             if label is not None:
                 arguments.append(f"{name}={name if label == 'an array' else repr(label)}")
         if not plan.automatic:

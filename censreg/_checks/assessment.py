@@ -75,6 +75,12 @@ class Verdicts:
                 texts[touched] += np.where(texts[touched] == "", "", "; ").astype(object) + text
         return texts
 
+    def causes(self, which: Array | slice = slice(None)) -> str:
+        """The doubts of these combinations taken together, each said once."""
+        found = [self.findings[k] for k, touched in self.applies.items() if touched[which].any()]
+        texts = (f"{one.cause}: {one.reason}" for one in found if one.gravity >= Gravity.BIASED)
+        return "; ".join(dict.fromkeys(texts))
+
     def said(self, names: Sequence[str]) -> list[tuple[Finding, str]]:
         """The findings on the whole fit or on some of these combinations, each with its note."""
         said = []

@@ -69,14 +69,15 @@ def full_model(fit: Fit) -> Model:
     continuous, factors = sample.covariates(names)
     if len(continuous) == len(names) == 1:
         return Beran(*names)
-    if not continuous and np.bincount(cells(list(factors.values()), sample.n)).min() >= _STRATUM:
+    sizes = np.bincount(cells(list(factors.values()), sample.n), sample.repeats)
+    if not continuous and sizes.min() >= _STRATUM:
         return Strata(*names)
     return RiskScore() if names == sample.formula_variables else RiskScore(*names)
 
 
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     sample = fit.sample
-    if not assumed(fit) or np.mean(~sample.event) < material_share(sample):
+    if not assumed(fit) or sample.count(~sample.event) / sample.nobs < material_share(sample):
         return
     found = test(fit)
     if found is None or found.pvalue > LEVEL:

@@ -10,6 +10,7 @@ from .._estimators.frumento import Frumento
 from .._estimators.interval_means import IntervalBuckleyJames
 from .._fitting.fit import Fit
 from .._inference.support import Support
+from .._sample import weighted_quantile
 from .._types import Array
 from .finding import Cause, Finding, Gravity, Touches, everything
 from .reach import FEWEST
@@ -45,7 +46,7 @@ def check(fit: Fit) -> Iterator[Finding]:
 
 def _thin(fit: Fit, rows: Array, fewest: float, among: float = FEWEST) -> Touches:
     """What rests on at least `among` rows, but on fewer than `fewest` of these."""
-    some = Support(fit.sample.XT, fit.sample.active_weights * rows)
+    some = Support(fit.sample.XT, fit.sample.active_weights * rows, fit.sample.counts)
     return lambda combinations: (
         (some.rows(combinations) < fewest) & (fit.all_rows.rows(combinations) >= among)
     )
@@ -87,7 +88,7 @@ def _late_entries(fit: Fit, estimator: Frumento, entry: Array) -> Iterator[Findi
     """What happens before anyone is at risk is unseen, and every quantile counts it."""
     sample, laws, what = fit.sample, estimator.first_step.fitted, quantity(fit)
     first = "earliest entries" if sample.sign > 0 else "highest bounds"
-    earliest = np.sort(entry)[min(FEWEST, entry.size) - 1]
+    earliest = weighted_quantile(entry, sample.repeats, min(FEWEST / sample.nobs, 1))
     missed = laws.probabilities(np.full(sample.n, earliest))[0]
     share, material = float(np.average(missed, weights=sample.weights)), material_share(sample)
     if share > estimator.level:

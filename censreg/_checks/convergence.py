@@ -22,7 +22,7 @@ def check(fit: Fit) -> Iterator[Finding]:
         text = f"This is not a solution of the method's equations: {FAILURES[status]}. {remedy}"
         yield _unsolved(text, FAILURES[status])
     elif isinstance(estimator, Equations):
-        if fit.sample.n * fit.objective > 2 * estimator.level * (1 - estimator.level):
+        if fit.sample.nobs * fit.objective > 2 * estimator.level * (1 - estimator.level):
             yield _unsolved(
                 "The estimating equations have no root near the start: at best they miss by more "
                 "than their sampling error. Heavy ties or heavy censoring do this; use "

@@ -31,8 +31,8 @@ def check(fit: Fit) -> Iterator[Finding]:
             Cause.NO_EVENTS,
             Gravity.UNIDENTIFIED,
             f"The data do not identify {{names}}: a level has no {event}s, so its "
-            f"{(sample.idle != 0).sum():,} rows were set aside. Merge it with another, and do not "
-            "make it the reference level.",
+            f"{sample.count(sample.idle != 0):,} rows were set aside. Merge it with another, and "
+            "do not make it the reference level.",
             fit.all_rows.lacks,
             "every row of the level is censored",
         )

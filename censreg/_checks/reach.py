@@ -50,7 +50,7 @@ class _Sides:
         self.above, self.below = self._support(self.over), self._support(under)
 
     def _support(self, rows: Array) -> Support:
-        return Support(self.sample.XT, self.sample.active_weights * rows)
+        return Support(self.sample.XT, self.sample.active_weights * rows, self.sample.counts)
 
     @cached_property
     def _if_uncensored(self) -> tuple[Support, Support]:
@@ -62,7 +62,11 @@ class _Sides:
     @cached_property
     def _with_ties(self) -> Support:
         tied = np.abs(self.residuals) <= _NEAR
-        return self._support(self.over | tied) if tied.sum() > 2 * self.sample.p else self.above
+        return (
+            self._support(self.over | tied)
+            if self.sample.count(tied) > 2 * self.sample.p
+            else self.above
+        )
 
     def bare(self, combinations: Array) -> Array:
         """Where a side has hardly a row."""
@@ -107,7 +111,8 @@ def _no_estimate(fit: Fit) -> Finding:
 def _sides(fit: Fit, own: _Sides) -> Iterator[Finding]:
     sample, say, what = fit.sample, words(fit.sample), quantity(fit)
     judges = [own]
-    if fit.method.pulled_inward and not sample.event[-max(3, sample.n // 200) :].all():
+    last = slice(sample.stored_at(np.array(sample.nobs - max(3, sample.nobs // 200))), None)
+    if fit.method.pulled_inward and not sample.event[last].all():
         judges.append(_Sides(sample, fit.pilot))
     yield Finding(
         Cause.NOT_REACHED,

@@ -9,6 +9,7 @@ import numpy as np
 from .._estimators.rclad import Rclad
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
+from .._sample import weighted_sd
 from .finding import Cause, Finding, Gravity, moved_by
 
 
@@ -21,9 +22,10 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     for beta in np.unique(fit.solution.extra["minima"][0].round(9), axis=0):
         touches = moved_by(beta - fit.beta, uncertainty, errors=1.0)
         if touches(coefficients).any():
-            excess = sample.weights * (estimator.losses(beta) - estimator.losses(fit.beta))
-            if excess.mean() < excess.std() / np.sqrt(sample.n):
-                rivals.append((excess.mean() * sample.scale / fit.objective, beta, touches))
+            excess = sample.single_weights * (estimator.losses(beta) - estimator.losses(fit.beta))
+            mean = np.average(excess, weights=sample.repeats)
+            if mean < weighted_sd(excess, sample.repeats) / np.sqrt(sample.nobs):
+                rivals.append((mean * sample.scale / fit.objective, beta, touches))
     if rivals:
         higher, beta, touches = min(rivals, key=lambda rival: rival[0])
         start = ", ".join(f"{value:.6g}" for value in sample.to_params(beta))

@@ -12,7 +12,7 @@ from .._estimators.tobit import Tobit
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._inference.wald import WaldTest
-from .._sample import TIE, Sample
+from .._sample import TIE, Sample, weighted_quantile
 from .._solvers.quantile_exchange.gehan import Gehan
 from .._types import Array
 from . import distribution
@@ -69,9 +69,9 @@ def _likelihood_test(fit: Fit, XT: Array) -> WaldTest | None:
 def _explained_by_slopes(sample: Sample, XT: Array, residuals: Array) -> Array:
     """The derivative of the scale score in the location score, as the slopes change: (k, k)."""
     some = slice(None, None, sample.n // _ROWS_FOR_SLOPES + 1)
-    low, high = np.quantile(residuals[sample.event], [0.25, 0.75])
+    low, high = weighted_quantile(residuals, sample.repeats * sample.event, [0.25, 0.75])
     XT, residuals = np.ascontiguousarray(XT[:, some]), residuals[some]
-    step = 3 * ((high - low) / 1.35 or 1.0) / np.sqrt(residuals.size)
+    step = 3 * ((high - low) / 1.35 or 1.0) / np.sqrt(sample.repeats[some].sum())
 
     def scores(move: Array) -> Array:
         sets = RiskSets(residuals - move, sample.event[some], sample.weights[some], TIE)

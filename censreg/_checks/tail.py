@@ -21,7 +21,7 @@ MUCH = 0.3
 
 def material_share(sample: Sample) -> float:
     """The share of the rows whose loss biases an estimate by about half of its error."""
-    return min(0.1, 0.7 / np.sqrt(sample.n))
+    return min(0.1, 0.7 / np.sqrt(sample.nobs))
 
 
 def check(fit: Fit) -> Iterator[Finding]:
@@ -56,7 +56,7 @@ def check(fit: Fit) -> Iterator[Finding]:
 def _median_of_residuals(fit: Fit, left: float) -> Iterator[Finding]:
     """As for any Kaplan-Meier median, the interval needs the curve to fall well past a half."""
     level = with_the_level(fit.sample)
-    if left > 0.5 - 1 / np.sqrt(fit.sample.observed.sum()) and left > 0.25:
+    if left > 0.5 - 1 / np.sqrt(fit.sample.count(fit.sample.observed)) and left > 0.25:
         yield Finding(
             Cause.NOT_REACHED,
             Gravity.UNIDENTIFIED,

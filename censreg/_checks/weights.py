@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._fitting.fit import Fit
+from .._sample import weighted_quantile
 from .finding import Cause, Finding, Gravity, everything
 
 _SMALLEST_WINDOW = 10
@@ -26,7 +27,9 @@ def check(fit: Fit) -> Iterator[Finding]:
         else:
             yield Finding(Cause.WEIGHTS, Gravity.NOTE, text)
     if model is not None and model.variables and model.windows.starts.size > 2:
-        size = float(np.median(np.diff(model.windows.starts)[model.windows.window]))
+        windows, repeats = model.windows, fit.sample.repeats
+        sizes = np.diff(np.r_[0, np.cumsum(repeats[windows.rows])][windows.starts])
+        size = float(weighted_quantile(sizes[windows.window], repeats, 0.5))
         if size < _SMALLEST_WINDOW and not fit.sample.event.all():
             reason = f"the typical row's censoring curve rests on {size:.0f} rows"
             text = (

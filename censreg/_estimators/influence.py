@@ -30,7 +30,9 @@ def _from_equations(
     residuals, scale = sample.y - beta @ sample.XT, residual_scale(sample, beta)
     slopes = np.empty((sample.p, sample.p))
     for j, x in enumerate(sample.XT):
-        step = scale * min(2 * sample.n ** (-1 / 3), 0.2 / np.sqrt(np.mean(x**4)))
+        step = scale * min(
+            2 * sample.nobs ** (-1 / 3), 0.2 / np.average(x**4, 0, sample.counts) ** 0.5
+        )
         slopes[:, j] = (
             (equations(residuals - step * x) - equations(residuals + step * x)) / step / 2
         )
@@ -47,7 +49,7 @@ def of_buckley_james(sample: Sample, beta: Array) -> Array:
     sets = RiskSets(sample.y - beta @ XT, sample.event, weights, TIE)
     survivor = np.cumprod(1 - sets.mass * sets.hit / np.cumsum(sets.mass[::-1])[::-1])
     area = np.append(np.cumsum((survivor[:-1] * np.diff(sets.times))[::-1])[::-1], 0.0)
-    scores = sets.by_row(XT, -ratio(area, survivor))
+    scores = sets.by_row(XT, -ratio(area, survivor[sets.last]))  # tied rows fare alike
     scores -= np.outer(XT @ weights, sets.martingale(area / sets.at_risk))
     return _from_equations(sample, beta, equations, scores)
 
@@ -74,7 +76,9 @@ def without_inversion_bias(sample: Sample, beta: Array, tau: float, influence: A
         sample.weights * sample.observed * density_weights(sample, sample.y - beta @ sample.XT, tau)
     )
     if near.any():
-        influence *= max(1 - sample.p * (near @ near) / near.sum() ** 2, 0.5) ** 1.5
+        influence *= (
+            max(1 - sample.p * (near @ (near / sample.repeats)) / near.sum() ** 2, 0.5) ** 1.5
+        )
     return influence
 
 

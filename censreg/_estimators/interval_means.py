@@ -91,8 +91,6 @@ class IntervalBuckleyJames(Iterated):
             going = going[~settled]
             if not going.size:
                 break
-        if warm is not None:
-            return answers.solutions()
         level = (beta - beta @ self._to_slopes) @ sample.XT[:, :1]
         return answers.solutions(response=response, knots=self._knots - level, mass=laws.mass)
 

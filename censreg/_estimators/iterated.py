@@ -42,7 +42,7 @@ class Iterated(Estimator):
         return None
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
-        sample, error = self.sample, 1 / np.sqrt(self.sample.n)
+        sample, error = self.sample, 1 / np.sqrt(self.sample.nobs)
         tolerance = sample.tolerance if warm is None else 1e-3 * error
         revision = Revision(self.efron, self.reweights, self._hiding(weights))
         run = partial(iterate, sample.XT, sample.y, sample.event, weights, revision)

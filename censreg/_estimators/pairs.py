@@ -32,7 +32,7 @@ class Pairs(Estimator):
         super().__init__(sample)
         self.first_slope = int(sample.panel is None)
         self.group = np.zeros(sample.n, np.int64) if sample.panel is None else sample.panel
-        self.sizes = np.bincount(self.group)
+        self.sizes = np.bincount(self.group, sample.repeats)
         if sample.panel is None:
             self.require_intercept()
             if sample.p == 1:
@@ -68,7 +68,7 @@ class Pairs(Estimator):
 
     def report(self, fit: Solutions, report: Report) -> None:
         if self.sample.panel is not None:
-            pairs = self.sizes @ (self.sizes - 1) // 2
+            pairs = int(self.sizes @ (self.sizes - 1)) // 2
             report.facts["Panel"] = f"{self.sizes.size:,} units, {pairs:,} pairs within them"
         else:
             report.facts["Intercept"] = "Kaplan-Meier median of the residuals"

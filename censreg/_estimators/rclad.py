@@ -78,7 +78,7 @@ class Rclad(Estimator):
     def _apart(self, curves: Curves, weights: Array, starts: list[Array]) -> list[Array]:
         """Where the starts lead roughly; of those within a standard error, only the lowest."""
         found = [self._descend(curves, weights, start, rough=True) for start in starts]
-        error, kept = 1 / np.sqrt(np.count_nonzero(weights)), list[Array]()
+        error, kept = 1 / np.sqrt(self.sample.count(weights[0] > 0)), list[Array]()
         for one in sorted(found, key=lambda one: one.extra["loss"][0]):
             if all(np.abs(one.beta[0] - other).max() > error for other in kept):
                 kept.append(one.beta[0])

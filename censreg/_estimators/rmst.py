@@ -68,5 +68,5 @@ class Rmst(Estimator):
 
     def report(self, fit: Solutions, report: Report) -> None:
         horizon = report.details["horizon"] = float(self.sample.to_response(np.array(self.horizon)))
-        reach = int((self.sample.y >= self.horizon - TIE).sum())
+        reach = self.sample.count(self.sample.y >= self.horizon - TIE)
         report.facts["Horizon"] = f"{horizon:.6g}, reached by {reach:,} rows"

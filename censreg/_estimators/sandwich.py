@@ -19,6 +19,8 @@ def outer_scores(sample: Sample, scores: Array) -> Array:
     scores = scores * sample.weights
     if sample.cluster is not None:
         scores = np.stack([np.bincount(sample.cluster, row) for row in scores])
+    elif sample.counts is not None:
+        scores /= np.sqrt(sample.counts)
     return scores @ scores.T
 
 
@@ -71,7 +73,7 @@ def density_weights(sample: Sample, residuals: Array, tau: float) -> Array:
     """A kernel at 0 over the residuals, of Hall and Sheather's bandwidth for this quantile."""
     normal, seen = NormalDist(), sample.observed
     z = normal.inv_cdf(tau)
-    levels = (1.96**2 * 1.5 * normal.pdf(z) ** 2 / (2 * z * z + 1) / seen.sum()) ** (1 / 3)
+    levels = (1.96**2 * 1.5 * normal.pdf(z) ** 2 / (2 * z * z + 1) / sample.count(seen)) ** (1 / 3)
     levels = min(levels, 0.9 * tau, 0.9 * (1 - tau))
     some = np.flatnonzero(seen)[:: sample.n // _ROWS_FOR_WIDTH + 1]
     low, high = weighted_quantile(residuals[some], sample.weights[some], [0.25, 0.75])
@@ -97,7 +99,7 @@ def censored_quantile_influence(censoring: Censoring, tau: float, beta: Array) -
     residuals, seen = sample.y - beta @ sample.XT, sample.observed
     near = seen * density_weights(sample, residuals, tau)
     exact = seen & (np.abs(residuals) <= 1e-8)
-    if not near.any() or exact.sum() > sample.p + max(3, 0.02 * seen.sum()):
+    if not near.any() or sample.count(exact) > sample.p + max(3, 0.02 * sample.count(seen)):
         return np.zeros(sample.XT.shape)
     rows = np.flatnonzero(near)
     hessian = grams(sample.XT[:, rows], (sample.weights * near)[None, rows])[0]

@@ -81,7 +81,7 @@ class StepFunction(Estimator):
 
     def _minimise(self, weights: Array, start: Array, scale: float, way: float | None) -> Solutions:
         """`way` is None for the fit, and for replicates how far the fit lay from its start."""
-        objective, n = self._of_coefficients(self.criterion(weights)), self.sample.n
+        objective, n = self._of_coefficients(self.criterion(weights)), self.sample.nobs
         if way is None:
             return search(objective, start, scale, n, self.effort)
         return quick_search(objective, start, scale, n, way)
@@ -113,7 +113,7 @@ class Equations(StepFunction):
 
     def _minimise(self, weights: Array, start: Array, scale: float, way: float | None) -> Solutions:
         """On many rows Newton's method finds a root; the search is left those that it misses."""
-        n, p = self.sample.n, self.sample.p
+        n, p = self.sample.nobs, self.sample.p
         if n <= MANY_ROWS:
             return super()._minimise(weights, start, scale, way)
         noise = np.sqrt(p * self.level * (1 - self.level) / n)

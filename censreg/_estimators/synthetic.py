@@ -108,7 +108,7 @@ def _second_smoother(sample: Sample, given: float | None, max_pairs: int | None)
         )
     continuous = sample.covariates(sample.formula_variables)[0]
     if widths is None and continuous:
-        widths = tuple(2 / 3 * bandwidth.rule_of_thumb(continuous, sample.weights))
+        widths = tuple(2 / 3 * bandwidth.rule_of_thumb(continuous, sample))
     return Censoring(sample, Beran(bandwidth=widths, max_pairs=max_pairs))
 
 

@@ -86,7 +86,7 @@ class Tobit(Estimator):
         covariance = jacobian @ np.linalg.inv(information) @ jacobian.T
         if kind == "robust":
             return covariance @ outer_scores(sample, self.row_scores(fit)[0]) @ covariance
-        return covariance
+        return covariance / sample.rows_a_weight
 
     def unseen_mass(self, fit: Solutions) -> float | None:
         """The fitted errors' mass outside the range in which any row could have been seen."""
@@ -102,7 +102,7 @@ class Tobit(Estimator):
     def objective(self, beta: Array, fit: Solutions) -> float:
         """The mean negative log-likelihood, at the fitted scale."""
         sample, loss = self.sample, fit.extra["loss"]
-        shares = sample.weights / sample.n
+        shares = sample.weights / sample.weights.sum()
         if not np.array_equal(beta, fit.beta[0, : sample.p]):
             natural = self._natural(np.append(beta, fit.beta[0, sample.p :]))
             loss = self.likelihood.derivatives(natural[None], shares[None]).loss
@@ -117,7 +117,8 @@ class Tobit(Estimator):
 
     def report(self, fit: Solutions, report: Report) -> None:
         sample = self.sample
-        llf = -sample.n * self.objective(fit.beta[0, : sample.p], fit)
+        rows = sample.count(sample.active_weights > 0)  # a level without events adds nothing
+        llf = -rows * self.objective(fit.beta[0, : sample.p], fit)
         aic = 2 * (fit.beta.shape[1] - llf)
         report.details["dist"] = self.dist
         report.facts["Errors"] = f"{self.dist}, with the log scale below"

@@ -86,12 +86,14 @@ class Fit:
 
     @cached_property
     def all_rows(self) -> Support:
-        return Support(self.sample.XT, self.sample.active_weights)
+        return Support(self.sample.XT, self.sample.active_weights, self.sample.counts)
 
     @cached_property
     def events(self) -> Support:
         sample = self.sample
-        return Support(sample.event_design(), sample.active_weights * self.estimator.informative)
+        return Support(
+            sample.event_design(), sample.active_weights * self.estimator.informative, sample.counts
+        )
 
     @property
     def support(self) -> Support:

@@ -31,13 +31,17 @@ FEWEST_CLUSTERS = 200
 def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> bool:
     """Whether linearised replicates are as good as exact ones. `local` marks a quantile."""
     sample = estimator.sample
-    if sample.n < OF_EVENTS.in_all or solution.status[0] != CONVERGED or not estimator.linearises:
+    if (
+        sample.nobs < OF_EVENTS.in_all
+        or solution.status[0] != CONVERGED
+        or not estimator.linearises
+    ):
         return False
     if sample.cluster is not None and sample.cluster.max() + 1 < FEWEST_CLUSTERS:
         return False
     residuals = sample.y - solution.beta[0] @ sample.XT
     # A fit that sticks to a tied value is no smooth function of the weights.
-    if (np.abs(residuals[sample.observed]) < 1e-8).sum() > sample.p + np.sqrt(sample.n) / 2:
+    if sample.count(sample.observed & (np.abs(residuals) < 1e-8)) > sample.p + sample.nobs**0.5 / 2:
         return False
     if not local:
         return _enough(estimator, sample.observed, OF_EVENTS)
@@ -50,10 +54,13 @@ def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> b
 def _enough(estimator: Estimator, rows: Array, needs: Needs) -> bool:
     sample = estimator.sample
     mass = sample.active_weights * rows
-    if mass.sum() ** 2 <= max(needs.in_all, needs.a_column * sample.p) * (mass @ mass):
+    if mass.sum() ** 2 <= max(needs.in_all, needs.a_column * sample.p) * (
+        mass @ (mass / sample.repeats)
+    ):
         return False
     return bool(
-        Support(sample.XT, mass).rows(sample.unwhitener).min() >= needs.behind_each_coefficient
+        Support(sample.XT, mass, sample.counts).rows(sample.unwhitener).min()
+        >= needs.behind_each_coefficient
     )
 
 

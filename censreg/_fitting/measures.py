@@ -86,15 +86,16 @@ def measure(method: Method, estimator: Estimator, solution: Solutions) -> Measur
         tail = Tail(unseen, unseen)
     elif method.needs_tail == "response":
         model = estimator.follow_up
-        tail = _tail(sample.weights, model.inverse_weights(model.fitted)[0])
+        tail = _tail(sample, model.inverse_weights(model.fitted)[0])
     elif method.needs_tail == "errors" and sample.panel is None:
         tail = _residual_tail(sample, beta)
     return Measures(beyond, tail, _weights(sample, estimator.censoring_weights(solution)))
 
 
-def _tail(weights: Array, inverse: Array) -> Tail:
+def _tail(sample: Sample, inverse: Array) -> Tail:
+    weights, last = sample.weights, sample.weights[-1] / sample.repeats[-1]
     leftover = max(1 - float(np.average(inverse, weights=weights)), 0.0)
-    return Tail(leftover, leftover + max(float(weights[-1] * (inverse[-1] - 1) / weights.sum()), 0))
+    return Tail(leftover, leftover + max(float(last * (inverse[-1] - 1) / weights.sum()), 0))
 
 
 def _residual_tail(sample: Sample, beta: Array) -> Tail:
@@ -104,12 +105,14 @@ def _residual_tail(sample: Sample, beta: Array) -> Tail:
     weights, event = sample.weights[order], sample.event[order]
     at_risk = np.cumsum(weights[::-1])[::-1]
     before_last = float(np.prod(1 - (weights * event / at_risk)[:-1]))
-    return Tail(before_last * (not event[-1]), max(before_last - weights[-1] / at_risk[0], 0.0))
+    copies = sample.repeats[order[-1]]
+    thin = before_last / (copies if event[-1] else 1) - weights[-1] / copies / at_risk[0]
+    return Tail(before_last * (not event[-1]), max(thin, 0.0))
 
 
 def _weights(sample: Sample, inverse: Array | None) -> Weights | None:
     if inverse is None or not inverse.any():
         return None
-    total, used = sample.weights * inverse, sample.weights[inverse > 0]
-    effective, rows = (float(w.sum() ** 2 / (w @ w)) for w in (total, used))
+    total, used = sample.weights * inverse, sample.weights * (inverse > 0)
+    effective, rows = (float(w.sum() ** 2 / (w @ (w / sample.repeats))) for w in (total, used))
     return Weights(float(inverse.max()), effective, rows)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._censoring.fitted import check_model
-from .._errors import InputError, check_count, recording
+from .._errors import InputError, check_count, recording, warn
 from .._estimators.registry import Method
 from .._estimators.tobit import Tobit
 from .._formula.prepare import prepare
@@ -31,12 +31,15 @@ class Request:
     n_jobs: int | None = None
     progress: bool | None = None
     context: Mapping[str, Any] | None = None
+    freq_weights: Any = None
 
     def plan(self, method: Method) -> Plan:
         clustered, seed = self.cluster is not None, self.seed
         kind = method.kind_of_error(self.se, clustered or self.weights is not None)
         if kind == "conditional" and clustered:
             raise InputError("se='conditional' treats rows as independent. Use se='bootstrap'.")
+        if kind == "conditional" and self.freq_weights is not None:
+            raise InputError("se='conditional' cannot take freq_weights. Use se='bootstrap'.")
         if self.progress not in (None, True, False):
             raise InputError(f"progress must be True, False or None, not {self.progress!r}.")
         if seed is None or isinstance(seed, np.random.Generator):
@@ -68,10 +71,17 @@ def run(
     check_model(options.get("censoring"))
     plan = request.plan(method)
     with recording() as heard:
+        if request.se == "analytic" != plan.se:
+            warn(
+                "The errors are a sandwich, since the information alone is wrong for sampling "
+                "weights and clusters. In place of se='analytic' write se='robust', or pass "
+                "weights that count rows as freq_weights=."
+            )
         sample, record = prepare(
             formula,
             data,
             weights=request.weights,
+            freq_weights=request.freq_weights,
             cluster=request.cluster,
             panel=options.get("panel"),
             conditioning=getattr(options.get("censoring"), "variables", ()),

@@ -52,6 +52,12 @@ def describe_failures(draws: Draws) -> str:
     return text
 
 
+def good_draws(draws: Draws) -> Array:
+    if draws.good.mean() < 1 - MOST_FAILURES or draws.good.sum() < 2:
+        raise FitError(f"{describe_failures(draws)} That is too many to give standard errors.")
+    return draws.beta[draws.good]
+
+
 class Uncertainty:
     """Raises `FitError` if too many replicates fail.
 
@@ -68,16 +74,10 @@ class Uncertainty:
         if not fit.has_estimate:
             return
         if fit.plan.resamples:
-            self.deviations = self._good_draws() - fit.beta
+            self.deviations = good_draws(fit.draws) - fit.beta
             self.covariance = covariance(self._without_wild(self.deviations, trusted))
         elif fit.converged:
             self.covariance = fit.estimator.covariance(fit.solution, fit.plan.se)
-
-    def _good_draws(self) -> Array:
-        draws = self.fit.draws
-        if draws.good.mean() < 1 - MOST_FAILURES or draws.good.sum() < 2:
-            raise FitError(f"{describe_failures(draws)} That is too many to give standard errors.")
-        return draws.beta[draws.good]
 
     def _without_wild(self, deviations: Array, trusted: Array) -> Array:
         if not self.fit.method.estimator.wild or not trusted.any():

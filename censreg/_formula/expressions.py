@@ -42,6 +42,11 @@ class Expression:
         self.as_they_are = self._found.as_they_are
         self._fitted = False
 
+    @property
+    def is_stateful(self) -> bool:
+        """Whether a row's value depends on the other rows, as with ``center`` or ``ns``."""
+        return any(self._found.states)
+
     def __call__(self, columns: Columns) -> Any:
         try:
             result = self._guarded(self._root, columns)

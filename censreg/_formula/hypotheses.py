@@ -38,8 +38,13 @@ def _in_order(matrix: Any, names: list[str]) -> Any:
     return matrix.to_numpy()
 
 
-def parse_hypothesis(hypothesis: Any, names: list[str]) -> tuple[Array, Array]:
-    """R and q of ``R @ params = q``. Spaces within a coefficient's name do not matter."""
+def parse_hypothesis(
+    hypothesis: Any, names: list[str], jointly: bool = True
+) -> tuple[Array, Array]:
+    """R and q of ``R @ params = q``. Spaces within a coefficient's name do not matter.
+
+    Equations that are to be tested `jointly` may not follow from each other.
+    """
     if isinstance(hypothesis, list) and all(isinstance(part, str) for part in hypothesis):
         hypothesis = ", ".join(hypothesis)
     aliases = [f"_coefficient{k}_" for k in range(len(names))]
@@ -68,6 +73,7 @@ def parse_hypothesis(hypothesis: Any, names: list[str]) -> tuple[Array, Array]:
             f"Cannot read the hypothesis {hypothesis!r}. Write linear equations, such as "
             f"'a = 0, b = 2 * c', in the coefficients {listing(names, 30)}."
         ) from error
-    if not len(matrix) or np.linalg.matrix_rank(matrix) < len(matrix):
+    empty = not len(matrix) or not matrix.any(axis=1).all()
+    if empty or (jointly and np.linalg.matrix_rank(matrix) < len(matrix)):
         raise InputError(f"The hypothesis {hypothesis!r} is empty or repeats itself. Drop a part.")
     return matrix, values

@@ -28,7 +28,7 @@ from .scope import Scope
 from .terms import Terms, parse_terms
 from .text import warn_of_doubtful_levels
 from .tokens import ASSIGNED, CALLED, TOKEN, backtick_hint, split
-from .values import numbers, rows_text
+from .weights import read_counts, read_weights, refuse_missing, warn_of_uncounted
 
 
 def prepare(
@@ -36,6 +36,7 @@ def prepare(
     data: Any,
     *,
     weights: Any = None,
+    freq_weights: Any = None,
     cluster: Any = None,
     panel: Any = None,
     conditioning: Sequence[str] = (),
@@ -56,7 +57,7 @@ def prepare(
     if context is not None and not isinstance(context, Mapping):
         raise InputError("context must be a dict of the names that the formula may use.")
     context, caller = context or {}, caller or {}
-    roles = {"weights": weights, "cluster": cluster, "panel": panel}
+    roles = {"weights": weights, "freq_weights": freq_weights, "cluster": cluster, "panel": panel}
     labels = {role: _label(value) for role, value in roles.items() if value is not None}
     spare = [name for name in dict.fromkeys(frame.columns) if name not in labels.values()]
     frame = _with_outside_columns(frame, f"{formula} {scale or ''}", context, caller)
@@ -95,7 +96,10 @@ def prepare(
     if incomplete.all():
         raise InputError(f"Every row has a missing value. Rows missing, by column: {counts}.")
     warn_of_dropped_rows(response, raw, unmeasured & ~unexplained)
-    row_weights = _weights(frame, weights, ~incomplete)
+    row_weights, repeats = read_weights(frame, weights, ~incomplete), None
+    if freq_weights is not None:
+        repeats = read_counts(frame, freq_weights, ~incomplete)
+        row_weights = read_weights(frame, row_weights * repeats, ~incomplete)
     keep = ~incomplete & (row_weights > 0)
     rows = _rows(keep)
     index = frame.index[rows]
@@ -131,8 +135,11 @@ def prepare(
             formula_variables=list(design.uses),
             scale_design=None if scale_design is None else scale_design.matrix(),
             scale_names=[] if scale_design is None else scale_design.names,
+            counts=None if repeats is None else repeats[rows],
         )
     )
+    if repeats is not None:
+        warn_of_uncounted(expressions)
     record = Record(
         formula=re.sub(r"\s*\n\s*", " ", formula.strip()),
         terms=terms.text,
@@ -148,6 +155,8 @@ def prepare(
         weightless=int((~incomplete & ~keep).sum()),
         weight_label=labels.get("weights"),
         cluster_label=labels.get("cluster", labels.get("panel")),
+        count_label=labels.get("freq_weights"),
+        limits=response.limit_sources,
     )
     record.design = design
     if spread is not None and scale_design is not None:
@@ -215,33 +224,11 @@ def _with_outside_columns(
     return frame.assign(**found) if found else frame
 
 
-def _weights(frame: pd.DataFrame, weights: Any, complete: Array) -> Array:
-    if weights is None:
-        return np.ones(len(frame))
-    values, result = per_row(frame, weights, "weights"), np.zeros(len(frame))
-    _refuse_missing("weights", values, complete)
-    index = frame.index[complete]
-    result[complete] = numbers("weights", clean("weights", values.iloc[complete]), index)
-    if (result < 0).any():
-        where = rows_text(frame.index, result < 0)
-        raise InputError(f"weights are negative in {where}. Mend or drop those rows.")
-    if not result.any():
-        raise InputError("All weights are zero. Give at least some rows a positive weight.")
-    return result
-
-
-def _refuse_missing(role: str, values: pd.Series, used: Array) -> None:
-    absent = is_missing(values) & used
-    if absent.any():
-        where = rows_text(values.index, absent)
-        raise InputError(f"{role} has missing values in {where}. Fill them in, or drop those rows.")
-
-
 def _groups(frame: pd.DataFrame, value: Any, role: str, keep: Array) -> Array | None:
     if value is None:
         return None
     values = blanks_as_missing(per_row(frame, value, role))
-    _refuse_missing(role, values, keep)
+    refuse_missing(role, values, keep)
     try:
         codes, distinct = pd.factorize(values.iloc[keep])
     except TypeError:

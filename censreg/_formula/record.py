@@ -52,6 +52,9 @@ class Record:
     """The outside objects that did not survive pickling, with the reason."""
     scale: Record | None = None
     """The same for a formula of the log scale."""
+    count_label: str | None = None
+    limits: dict[str, str] = field(default_factory=dict)
+    """The left or right limit as the formula spells it, if it comes from columns."""
     fitted: Sample | None = field(default=None, repr=False)
     """The sample of a restored fit, which the rebuilt design must reproduce. It is not stored."""
 

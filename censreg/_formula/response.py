@@ -7,6 +7,7 @@ import copy
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,11 @@ from .._errors import InputError, check_choice, nearest, quiet, warn
 from .._response import Response
 from .._types import Array
 from . import intervals, limits
-from .columns import is_missing
+from .columns import clean, is_missing
 from .events import event_flags, warn_if_named_for_censoring
 from .expressions import Expression
+from .frames import as_frame, column
+from .rows import incomplete_rows
 from .scope import Scope
 from .stretches import Columns
 from .syntax import parse, source_text
@@ -47,6 +50,11 @@ class LeftSide:
     def has_open_ends(self) -> bool:
         """Whether a missing value may be an open end, and so leaves its row in."""
         return self.form.startswith("interval")
+
+    @property
+    def limit_sources(self) -> dict[str, str]:
+        sides = [side for side in ("left", "right") if side in self.parts]
+        return {side: self.sources[side] for side in sides if self.parts[side].columns}
 
     @property
     def label(self) -> str:
@@ -128,7 +136,8 @@ def _logarithm(node: ast.expr) -> str | None:
         and isinstance(inner.op, ast.Add | ast.Sub)
         and any(isinstance(side, ast.Constant) for side in (inner.left, inner.right))
     )
-    return name if name in ("log", "log2", "log10", "log1p") and not shifted else None
+    known = re.fullmatch(r"log(1p|(?![01](\.0*)?$)[1-9]\d*(\.\d+)?)?", name)  # any base above 1
+    return name if known and not shifted else None
 
 
 def warn_of_dropped_rows(response: LeftSide, raw: Mapping[str, pd.Series], dropped: Array) -> None:
@@ -217,6 +226,22 @@ def read_response(
         upper=None if upper is None else sign * upper,
         lower=None if flipped else known.get("left"),
     )
+
+
+def read_limit(source: str, data: Any, outside: Mapping[str, Any]) -> Array:
+    """A limit for new rows; NaN where a column that it needs is missing."""
+    frame = as_frame(data, "newdata")
+    scope = Scope(frame, {}, outside)
+    limit = Expression(parse(source, scope), scope)
+    raw = {name: column(frame, name) for name in limit.columns}
+    known, values = ~incomplete_rows([limit], raw, clean, len(frame)), np.full(len(frame), np.nan)
+    found = limit({name: clean(name, given[known]) for name, given in raw.items()})
+    if limit.is_stateful:
+        raise InputError(
+            f"The limit {source!r} depends on other rows. Make it a column, and refit."
+        )
+    values[known] = numbers(limit.label, found, frame.index[known], infinite=True)
+    return values
 
 
 def _events(response: LeftSide, columns: Columns, index: pd.Index) -> Array:

@@ -65,7 +65,16 @@ def replicate_weights(
     For a `share` under 1, they vary as if only that share of the units had been drawn.
     """
     units = sample.n if sample.cluster is None else int(sample.cluster.max()) + 1
-    if kind == "perturbation":
+    if sample.counts is not None and sample.cluster is None:  # as if each repeat were drawn
+        drawn: Array
+        if kind == "perturbation":
+            drawn = rng.standard_gamma(share * sample.counts, (count, units))
+        else:
+            drawn = rng.multinomial(
+                math.ceil(share * sample.nobs), sample.counts / sample.nobs, count
+            )
+        multipliers = drawn / sample.counts
+    elif kind == "perturbation":
         multipliers = rng.standard_gamma(share, (count, units))
     else:
         multipliers = np.zeros((count, units))

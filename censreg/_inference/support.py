@@ -33,10 +33,12 @@ class Precision(NamedTuple):
 
 
 class Support:
-    """The rows that have positive `mass`."""
+    """The rows that have positive `mass`, each of which may stand for `counts` rows."""
 
-    def __init__(self, XT: Array, mass: Array) -> None:
+    def __init__(self, XT: Array, mass: Array, counts: Array | None = None) -> None:
         self.XT, self.mass = XT, mass
+        self.single = mass if counts is None else mass / counts
+        """The mass of one of the rows that each stands for."""
         p, n = XT.shape
         self.free, self.heavy = np.empty((p, 0)), np.empty(0, np.int64)
         self.leverage = np.empty(0)
@@ -46,7 +48,7 @@ class Support:
         leverage = np.empty(n)
         for start in range(0, n, CHUNK):
             rows = slice(start, start + CHUNK)
-            leverage[rows] = mass[rows] * ((self._root.T @ XT[:, rows]) ** 2).sum(axis=0)
+            leverage[rows] = self.single[rows] * ((self._root.T @ XT[:, rows]) ** 2).sum(axis=0)
         self.heavy = np.flatnonzero(leverage > _SLIGHT)
         self.leverage = leverage[self.heavy]
 
@@ -54,7 +56,7 @@ class Support:
         """A bound from some of the rows, which spares large data the full sums."""
         step = max(4, self.mass.size // 100_000)
         least = np.linalg.eigvalsh(grams(self.XT[:, ::step], self.mass[None, ::step])[0])[0]
-        return bool((np.einsum("ji,ji->i", self.XT, self.XT) * self.mass).max() < _SLIGHT * least)
+        return bool((np.einsum("ji,ji->i", self.XT, self.XT) * self.single).max() < _SLIGHT * least)
 
     @cached_property
     def _gram(self) -> Array:
@@ -68,7 +70,7 @@ class Support:
 
     @cached_property
     def _variance(self) -> Array:
-        return self._root.T @ grams(self.XT, self.mass[None] ** 2)[0] @ self._root
+        return self._root.T @ grams(self.XT, (self.mass * self.single)[None])[0] @ self._root
 
     def lacks(self, combinations: Array) -> Array:
         """Which combinations these rows do not identify at all."""
@@ -79,12 +81,13 @@ class Support:
         sums = np.zeros((2, len(combinations)))
         if not self.heavy.size:
             return sums
-        influence = self._root.T @ self.XT[:, self.heavy] * self.mass[self.heavy]
+        influence = self._root.T @ self.XT[:, self.heavy] * self.single[self.heavy]
+        counts = self.mass[self.heavy] / self.single[self.heavy]
         for start in range(0, len(combinations), 500):
             some = combinations[start : start + 500] @ self._root
             total = (some @ self._variance * some).sum(axis=1, keepdims=True)
             shares = ratio((some @ influence) ** 2, total)
-            sums[:, start : start + 500] = (shares**2).sum(axis=1), shares @ self.leverage
+            sums[:, start : start + 500] = shares**2 @ counts, shares @ (counts * self.leverage)
         return sums
 
     def rows(self, combinations: Array) -> Array:
@@ -115,7 +118,9 @@ class ClusterSupport:
         self.variance = (1 - _SHARED) * rows._variance + _SHARED * sums.T @ sums
         heavy = np.flatnonzero(leverage > _SLIGHT)
         self.sums = sums[heavy]
-        self.weights = ratio(np.bincount(cluster, mass**2), np.bincount(cluster, mass))[heavy]
+        self.weights = ratio(np.bincount(cluster, mass * rows.single), np.bincount(cluster, mass))[
+            heavy
+        ]
         members = np.split(np.argsort(cluster, kind="stable"), np.cumsum(np.bincount(cluster)))
         self.blocks = [
             np.linalg.svd(white[:, members[g]] * np.sqrt(mass[members[g]]), full_matrices=False)

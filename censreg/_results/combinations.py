@@ -6,7 +6,6 @@ into each by the same route.
 
 from __future__ import annotations
 
-from collections import Counter
 from functools import cached_property
 from statistics import NormalDist
 
@@ -99,7 +98,7 @@ class Combinations:
         """(m, 2) bounds; NaN where the error is withheld."""
         check_number("alpha", alpha, 0, 1)
         if check_choice("kind", kind, ("normal", "percentile")) == "normal":
-            reach = self._critical(alpha) * self.errors_if_any
+            reach = self.critical(alpha) * self.errors_if_any
             return self.values[:, None] + np.outer(reach, [-1, 1])
         if not self.fit.plan.resamples:
             raise InputError("Percentile intervals need replicates. Refit with se='bootstrap'.")
@@ -109,12 +108,13 @@ class Combinations:
         ends = self.assessment.uncertainty.of_replicates(
             self._gradient, lambda deviations: np.quantile(deviations, levels, axis=0)
         )
-        widening = self._critical(alpha) / NormalDist().inv_cdf(levels[1])
+        widening = self.critical(alpha) / NormalDist().inv_cdf(levels[1])
         # Ties spoil the error, but not the replicates' range.
         usable = np.where(self.early.withheld, np.nan, widening)
         return self.values[:, None] + usable[:, None] * ends.T
 
-    def _critical(self, alpha: float) -> Array:
+    def critical(self, alpha: float) -> Array:
+        """How many errors each interval reaches to either side."""
         share, df = self.precision
         critical, few = np.full(df.size, NormalDist().inv_cdf(1 - alpha / 2)), np.isfinite(df)
         if few.any():
@@ -138,10 +138,9 @@ class Combinations:
         test = wald(
             label, self.values - null, covariance, share.mean(), 1 / spread if spread else np.inf
         )
-        return test.in_doubt("; ".join(dict.fromkeys(filter(None, doubts))))
+        return test.in_doubt(self.verdicts.causes())
 
     def warn_of(self, which: Array, verdicts: Verdicts, things: str, state: str) -> None:
         """Warn once that some of these `things` are in this `state`, and say why."""
         if which.any():
-            causes = [cause for cause, _ in Counter(verdicts.doubts()[which]).most_common(3)]
-            warn(f"{which.sum():,} of {which.size:,} {things} {state} ({'; '.join(causes)}).")
+            warn(f"{which.sum():,} of {which.size:,} {things} {state} ({verdicts.causes(which)}).")

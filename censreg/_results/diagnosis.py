@@ -153,7 +153,7 @@ class Diagnosis(Table, Generic[View]):
         arguments, code, trial = self._best
         if not self._troubles[0][0].remedy:
             advice[0] += f" Use {arguments}."
-        before, after = (one.target.rstrip(",") for one in (fit, trial.fit))
+        before, after = (one.target for one in (fit, trial.fit))
         if before != after:
             advice.append(f"The advice changes the estimand, from the {before} to the {after}.")
         return [*advice, *self._left_in_doubt(trial), f"refit() runs {code}"]

@@ -10,8 +10,9 @@ from .._errors import InputError, listing
 from .._estimators.distributions import DISTRIBUTIONS
 from .._estimators.registry import METHODS
 from .._fitting.fit import Fit
-from .._sample import TIE
+from .._sample import TIE, Sample
 from .._solvers.base.linear import ratio
+from .._solvers.base.solution import Solutions
 from .._solvers.product_limits.residuals import kaplan_meier
 from .._solvers.product_limits.self_consistency import Histograms
 from .._types import Array
@@ -19,7 +20,7 @@ from .scales import scales
 
 
 class Law(Protocol):
-    """NaN marks what lies in a tail that censoring hides."""
+    """What lies in a tail that censoring hides is infinite, on the side where it lies, or NaN."""
 
     def quantile(self, levels: Array) -> Array: ...
     def survival(self, errors: Array) -> Array: ...
@@ -29,21 +30,21 @@ class Law(Protocol):
 class ResidualLaw:
     """The residuals' Kaplan-Meier estimate. Its mean puts the hidden mass at the last residual."""
 
-    def __init__(self, fit: Fit) -> None:
-        sample = fit.sample
-        residuals = sample.y - fit.beta[: sample.p] @ sample.XT
-        found = kaplan_meier(residuals[None], sample.event, sample.weights[None], efron=True)
+    def __init__(self, sample: Sample, beta: Array, weights: Array) -> None:
+        residuals, used = sample.y - beta[: sample.p] @ sample.XT, weights > 0
+        rows = (residuals[used][None], sample.event[used], weights[used][None])
+        found = kaplan_meier(*rows, efron=True)
         way = int(sample.sign)
         self.values = (sample.sign * sample.scale * found.values[0])[::way]
         self.mass = found.mass[0][::way]
         self.beyond = np.append(np.cumsum(self.mass[::-1])[::-1], 0.0)
         self.hidden, self.hidden_above = float(found.leftover[0]), sample.sign > 0
-        self.tie = TIE * sample.scale
+        self.tie, self.far = TIE * sample.scale, sample.sign * np.inf
 
     def quantile(self, levels: Array) -> Array:
         at = np.searchsorted(1 - self.beyond[1:], levels - 1e-12).clip(max=self.values.size - 1)
         unseen = levels > 1 - self.hidden + 1e-12 if self.hidden_above else levels <= self.hidden
-        return np.where(unseen, np.nan, self.values[at])
+        return np.where(unseen, self.far, self.values[at])
 
     def _passed(self, errors: Array) -> Array:
         return np.searchsorted(self.values, errors + self.tie, side="right")
@@ -51,9 +52,8 @@ class ResidualLaw:
     def survival(self, errors: Array) -> Array:
         passed = self._passed(errors)
         unseen = passed == (self.values.size if self.hidden_above else 0)
-        return np.where(
-            np.isnan(errors) | (unseen & (self.hidden > 0)), np.nan, self.beyond[passed]
-        )
+        chances = np.where(unseen & (self.hidden > 0), -self.far, self.beyond[passed])
+        return np.where(np.isnan(errors), np.nan, chances)
 
     def mean_beyond(self, errors: Array) -> Array:
         moment = np.append(np.cumsum((self.mass * self.values)[::-1])[::-1], 0.0)
@@ -64,21 +64,21 @@ class ResidualLaw:
 class HistogramLaw:
     """The residual intervals' self-consistent estimate. Its outer bins lie beyond every end."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.knots = fit.sample.scale * fit.solution.extra["knots"][0]
-        self.law = Histograms(self.knots, fit.solution.extra["mass"])
+    def __init__(self, knots: Array, mass: Array) -> None:
+        self.knots, self.law = knots, Histograms(knots, mass[None])
         first, last = self.law.mass[0, [0, -1]] > 1e-4
         self.seen = (self.knots[1] if first else -np.inf, self.knots[-2] if last else np.inf)
 
-    def _if_seen(self, errors: Array, values: Array) -> Array:
-        return np.where((self.seen[0] <= errors) & (errors <= self.seen[1]), values, np.nan)
+    def _if_seen(self, errors: Array, values: Array, above: float) -> Array:
+        return np.select([errors < self.seen[0], errors > self.seen[1]], [-above, above], values)
 
     def quantile(self, levels: Array) -> Array:
         errors = self.law.quantiles(levels[None])[0]
-        return self._if_seen(errors, errors)
+        return self._if_seen(errors, errors, np.inf)
 
     def survival(self, errors: Array) -> Array:
-        return self._if_seen(errors, 1 - self.law.probabilities(errors[None])[0])
+        chances = self._if_seen(errors, 1 - self.law.probabilities(errors[None])[0], -np.inf)
+        return np.where(np.isnan(errors), np.nan, chances)
 
     def mean_beyond(self, errors: Array) -> Array:
         starts = np.clip(errors[:, None], self.knots[:-1], self.knots[1:])
@@ -106,6 +106,13 @@ class ParametricLaw:
         return (self.scale * means)[:, 0]
 
 
+def empirical_law(sample: Sample, found: Solutions, b: int, weights: Array) -> Law:
+    """The law of solution `b`, which was found under these `weights`."""
+    if sample.one_sided:
+        return ResidualLaw(sample, found.beta[b], weights)
+    return HistogramLaw(sample.scale * found.extra["knots"][b], found.extra["mass"][b])
+
+
 def error_law(fit: Fit, newdata: Any) -> Law:
     if not fit.method.independent_errors or fit.sample.panel is not None:
         able = [name for name, method in METHODS.items() if method.independent_errors]
@@ -115,4 +122,4 @@ def error_law(fit: Fit, newdata: Any) -> Law:
         )
     if "dist" in fit.report.details:
         return ParametricLaw(fit, newdata)
-    return ResidualLaw(fit) if fit.sample.one_sided else HistogramLaw(fit)
+    return empirical_law(fit.sample, fit.solution, 0, fit.sample.weights)

@@ -7,10 +7,10 @@ import pandas as pd
 
 from .._checks.assessment import Assessment
 from .._errors import InputError, check_choice, warn
-from .._estimators.distributions import DISTRIBUTIONS
 from .._formula.design import Design
 from .._types import Array
 from .combinations import Combinations
+from .observed import censored_outcome, limits
 
 Change = tuple[pd.Series, pd.Series, Array | float]
 """A column after and before a change, and the size of the change."""
@@ -70,28 +70,12 @@ def marginal_effects(assessment: Assessment, on: str) -> pd.DataFrame:
         raise InputError(
             f"on={on!r} is not offered under scale=. For the location, use on='latent'."
         )
-    errors = DISTRIBUTIONS[fit.report.details["dist"]]
-    limits = [np.full(sample.n, -np.inf), np.full(sample.n, np.inf)]
-    for k, limit in ((int(sample.sign > 0), sample.upper), (0, sample.lower)):
-        if limit is not None:
-            limits[k] = sample.unsorted(sample.to_response(limit))
+    ends = [] if on == "latent" else limits(fit)
 
     def outcome(u: Array, sigma: float) -> tuple[Array, Array, Array]:
-        """The outcome, and its derivatives in the linear predictor and in log(sigma)."""
         if on == "latent":
             return u, np.ones_like(u), np.zeros_like(u)
-        low, high = (np.clip((limit - u) / sigma, -100, 100) for limit in limits)
-        above = [np.exp(errors.upper(z)[0]) for z in (low, high)]
-        if on == "probability":
-            density = [np.exp(errors.density(z)[0]) for z in (low, high)]
-            return (
-                above[0] - above[1],
-                (density[0] - density[1]) / sigma,
-                low * density[0] - high * density[1],
-            )
-        shift = sigma * (low + errors.excess(low) - errors.excess(high))
-        edges = sigma * (low * (1 - above[0]) + high * above[1])
-        return u + shift, above[0] - above[1], shift - edges
+        return censored_outcome(fit, on, u, sigma, ends)
 
     shares, params = (
         sample.unsorted(sample.active_weights) / sample.active_weights.sum(),

@@ -1,8 +1,8 @@
-"""Predictions with intervals, on the response's scale or, for a logged response, the original."""
+"""Predictions with intervals: of the uncensored response, its antilogarithm, or as recorded."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,27 +13,12 @@ from .._errors import InputError, check_choice, listing, warn
 from .._estimators.registry import CENTRE, MEDIAN, QUANTILE
 from .._fitting.fit import Fit
 from .._types import Array
+from . import rows as fitted_rows
 from .combinations import Combinations
-
-Map = Callable[[Array], Array]
-_LOGARITHMS: dict[str, tuple[Map, Map]] = {
-    "log": (np.log, np.exp),
-    "log2": (np.log2, np.exp2),
-    "log10": (np.log10, lambda y: 10.0**y),
-    "log1p": (np.log1p, np.expm1),
-}
-
-
-def scale_maps(fit: Fit, scale: str) -> tuple[Map, Map]:
-    """The maps from `scale` to the response's, and back."""
-    if check_choice("scale", scale, ("response", "original")) == "response":
-        return np.asarray, np.asarray
-    if fit.record.log_base is None:
-        raise InputError(
-            f"scale='original' undoes a plain logarithm in the formula, but the response is "
-            f"{fit.record.response!r}. Write it as in Surv(log(time), d), or with log1p."
-        )
-    return _LOGARITHMS[fit.record.log_base]
+from .law_doubts import OfTheLaw
+from .logarithm import Map, scale_maps
+from .observed import censored_outcome, limits
+from .scales import scale_gradient, scales
 
 
 def on_response_scale(fit: Fit, name: str, values: Any, scale: str) -> Array:
@@ -61,24 +46,69 @@ def identified(rows: Combinations) -> Array:
     return rows.estimates
 
 
+def centres(assessment: Assessment, newdata: Any) -> pd.Series:
+    """The linear predictor, for uses in which a wrong level would do no harm."""
+    fit = assessment.fit
+    matrix = fitted_rows.matrix(fit, newdata)
+    values = matrix.to_numpy() @ fit.params
+    slopes = Combinations(assessment, matrix.to_numpy() - fitted_rows.mean_row(fit), values)
+    return pd.Series(identified(slopes), matrix.index)
+
+
+def predict(assessment: Assessment, newdata: Any, scale: str) -> pd.Series:
+    fit = assessment.fit
+    if newdata is not None or scale != "response":
+        return Prediction(assessment, newdata, scale).predicted_mean
+    matrix, values = fitted_rows.fitted_matrix(fit), fitted_rows.fitted(fit).to_numpy()
+    return pd.Series(identified(Combinations(assessment, matrix, values)), fit.record.index)
+
+
+def is_quantile(fit: Fit) -> bool:
+    """Whether the fit carries over to any increasing function of the response."""
+    return fit.method.estimates in (QUANTILE, MEDIAN, CENTRE) and fit.sample.panel is None
+
+
+def _observed_mean(
+    latent: Combinations, matrix: pd.DataFrame, newdata: Any, ends: list[Array]
+) -> Combinations:
+    fit = latent.fit
+    if "dist" not in fit.report.details:
+        raise InputError(
+            f"The {fit.target} of the uncensored response does not give that of the censored one. "
+            "Use method='tobit' for its mean, or a quantile method such as 'clad'."
+        )
+    mean, slope, by_scale = censored_outcome(
+        fit, "observed", latent.values, scales(fit, newdata), ends
+    )
+    slope = np.maximum(slope, 1e-12)  # so that a row far beyond its limit keeps its doubts
+    parts = (slope[:, None] * matrix.to_numpy(), by_scale[:, None] * scale_gradient(fit, newdata))
+    return OfTheLaw(latent.assessment, np.hstack(parts), mean)
+
+
 class Prediction:
     """Fitted values for new rows. `scale` says in words what they are."""
 
-    def __init__(self, assessment: Assessment, matrix: pd.DataFrame, scale: str) -> None:
+    def __init__(self, assessment: Assessment, newdata: Any, scale: str) -> None:
         fit = assessment.fit
-        self._index, self._back = matrix.index, scale_maps(fit, scale)[1]
-        self._original = scale == "original"
-        if self._original and (
-            fit.method.estimates not in (QUANTILE, MEDIAN, CENTRE) or fit.sample.panel is not None
-        ):
+        matrix = fitted_rows.matrix(fit, newdata)
+        self._index, self._rows = matrix.index, Combinations(assessment, matrix.to_numpy())
+        self._kind = check_choice("scale", scale, ("response", "original", "observed"))
+        what = "conditional median" if fit.target == MEDIAN else fit.target
+        if scale == "observed":
+            ends = limits(fit, newdata)
+            self._back: Map = partial(np.clip, a_min=ends[0], a_max=ends[1])
+            if not is_quantile(fit):
+                what, self._rows = "mean", _observed_mean(self._rows, matrix, newdata, ends)
+            self.scale = f"{what} of the censored {fit.record.response}"
+            return
+        self._back = scale_maps(fit, scale)[1]
+        if scale == "original" and not is_quantile(fit):
             raise InputError(
                 f"The {fit.target} of a logarithm does not carry over to the original scale; a "
                 "quantile does. Use predict_quantile(..., scale='original') or method='rclad'."
             )
-        what = "conditional median" if fit.target == MEDIAN else fit.target
-        undone = f", with {fit.record.log_base} undone" if self._original else ""
+        undone = f", with {fit.record.log_base} undone" if scale == "original" else ""
         self.scale = f"{what} of the uncensored {fit.record.response}{undone}"
-        self._rows = Combinations(assessment, matrix.to_numpy())
 
     @property
     def predicted_mean(self) -> pd.Series:
@@ -111,9 +141,11 @@ class Prediction:
         """
         rows = self._rows
         centre, errors = rows.estimates, rows.errors
-        low, high = self._back(rows.intervals(alpha, kind)).T
+        low, high = self._back(rows.intervals(alpha, kind).T)
         rows.warn_of(rows.verdicts.doubted, rows.verdicts, "predictions", "are in doubt")
-        if self._original:
+        if self._kind == "observed":  # a quantile at its limit has an interval, but no error
+            errors = np.where(self._back(centre) == centre, errors, np.nan)
+        if self._kind == "original":
             errors = errors * (self._back(centre + 1e-5) - self._back(centre - 1e-5)) / 2e-5
         columns = {
             "mean": self._back(centre),

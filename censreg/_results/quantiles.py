@@ -14,9 +14,10 @@ from .._fitting.uncertainty import describe
 from .._inference.wald import WaldTest
 from .compare import coefficient_rows
 from .equal_slopes import equal_slopes
+from .estimates import Style
 from .plots.coefficients import quantile_process
 from .result import Result
-from .summary import data_facts
+from .summary import data_facts, ratio_facts
 from .tables import Table, probability
 
 if TYPE_CHECKING:
@@ -110,12 +111,23 @@ class QuantileResults(Mapping[float, Result]):
         """
         return equal_slopes([result._assessment for result in self.values()])
 
-    def summary(self) -> Table:
-        """The coefficients with errors in brackets, a column for each tau."""
+    def summary(
+        self,
+        *,
+        scale: str = "response",
+        digits: int | None = None,
+        labels: Mapping[str, str] | None = None,
+        stars: bool = False,
+    ) -> Table:
+        """The coefficients with errors in brackets, a column for each tau.
+
+        The options are those of `Result.summary`. Ratios have their 95% intervals in brackets.
+        """
         first = self._fits[0]
         results = {f"tau = {tau:g}": result._coefficients for tau, result in self.items()}
-        rows, notes = coefficient_rows(results)
+        rows, notes = coefficient_rows(results, scale, Style(digits, labels, stars))
         facts = {**data_facts(first), "Standard errors": describe(first)}
+        facts |= ratio_facts(first, scale)
         try:
             test = self.test_equal_slopes()
             shown = f"chi2({test.df}) = {test.statistic:.2f}, p = {probability(test.pvalue)}"
@@ -128,7 +140,14 @@ class QuantileResults(Mapping[float, Result]):
         title = f"Censored regression by {first.method_name}: quantiles of {first.record.response}"
         return Table(title, ["", *results], [rows], facts, notes)
 
-    def plot(self, term: str | None = None, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
+    def plot(
+        self,
+        term: str | None = None,
+        *,
+        alpha: float = 0.05,
+        scale: str = "response",
+        ax: Axes | None = None,
+    ) -> Axes:
         """One coefficient against tau, with its pointwise band; by default the first slope.
 
         Examples
@@ -138,5 +157,5 @@ class QuantileResults(Mapping[float, Result]):
         >>> ax = censreg.fit_quantiles("Surv(y, d) ~ sex", lung, [0.2, 0.4, 0.6]).plot("sex")
         """
         return quantile_process(
-            {tau: one._coefficients for tau, one in self.items()}, term, alpha, ax
+            {tau: one._coefficients for tau, one in self.items()}, term, alpha, scale, ax
         )

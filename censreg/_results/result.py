@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from .._checks.assessment import Assessment
 from .._checks.finding import Cause
-from .._errors import FitError, NotOfferedError, check_number, warn
+from .._errors import InputError, NotOfferedError, check_number
 from .._fitting.fit import Fit
 from .._fitting.storage import from_state, to_state
-from .._formula.frames import as_frame, per_row
 from .._formula.hypotheses import parse_hypothesis
 from .._inference.wald import WaldTest
 from .._types import Array
 from . import rows
 from .combinations import Combinations
+from .concordance import concordance
+from .contrasts import Contrasts, term_tests
 from .diagnosis import Diagnosis
-from .error_law import error_law
+from .distribution import Distribution
+from .estimates import Estimates, Style
+from .likelihoods import LikelihoodRatioTest, bic, likelihood_ratio
 from .margins import marginal_effects
 from .plots.result import plot_result
-from .prediction import Prediction, identified, on_response_scale, scale_maps
+from .prediction import Prediction, predict
 from .scales import scale_coefficients, scale_params, scales
 from .summary import summarise
 from .tables import Table
@@ -60,7 +63,7 @@ class Result:
 
     def __repr__(self) -> str:
         fit = self._fit
-        return f"<censreg {self.method} fit of {fit.record.formula}: {fit.target.rstrip(',')}>"
+        return f"<censreg {self.method} fit of {fit.record.formula}: {fit.target}>"
 
     @property
     def _fit(self) -> Fit:
@@ -102,8 +105,8 @@ class Result:
 
     @property
     def nobs(self) -> int:
-        """The number of rows used."""
-        return self._fit.sample.n
+        """The number of rows used, each as often as ``freq_weights=`` says."""
+        return self._fit.sample.nobs
 
     @property
     def converged(self) -> bool:
@@ -166,13 +169,18 @@ class Result:
 
     @property
     def llf(self) -> float:
-        """Tobit's log-likelihood, with weights scaled to average 1."""
+        """Tobit's log-likelihood, on the formula's scale, with sampling weights that average 1."""
         return self._detail("llf")
 
     @property
     def aic(self) -> float:
         """Tobit's AIC, counting the scale's parameters."""
         return self._detail("aic")
+
+    @property
+    def bic(self) -> float:
+        """Tobit's BIC, which counts rows, censored or not."""
+        return bic(self._fit, self._detail("llf", "bic"))
 
     @property
     def model(self) -> SimpleNamespace:
@@ -259,23 +267,97 @@ class Result:
         >>> res.wald_test_terms()["df"].to_dict()
         {'celltype': 3, 'karno': 1}
         """
-        names, tests, doubts = self.bse.index, {}, {}
-        for term, columns in self._fit.record.term_columns.items():
-            part = Combinations(self._assessment, np.eye(names.size)[names.get_indexer(columns)])
-            doubts[term] = "; ".join(dict.fromkeys(filter(None, part.verdicts.doubts())))
-            try:
-                test = part.joint_test(term)
-                tests[term] = (test.statistic, test.df, test.pvalue)
-            except FitError:
-                tests[term] = (np.nan, len(columns), np.nan)
-            if doubts[term]:
-                warn(f"The test of {term!r} is in doubt ({doubts[term]}).")
-        frame = pd.DataFrame.from_dict(tests, orient="index", columns=["statistic", "df", "pvalue"])
-        frame.attrs["doubts"] = doubts
-        return frame
+        return term_tests(self._assessment)
 
-    def summary(self, alpha: float = 0.05, *, kind: str = "normal") -> Table:
+    def t_test(self, hypothesis: Any) -> Contrasts:
+        """Estimate and test linear combinations one by one. `hypothesis` is as for `wald_test`.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> res = censreg.fit("Surv(y, d) ~ rx", censreg.datasets.load_colon(), "tobit")
+        >>> res.t_test("rx[T.Lev+5FU] - rx[T.Lev]").conf_int().shape
+        (1, 2)
+        """
+        return Contrasts(self._assessment, hypothesis)
+
+    def compare_lr_test(self, restricted: Result) -> LikelihoodRatioTest:
+        """Test a smaller tobit model of the same rows: (statistic, pvalue, df).
+
+        Examples
+        --------
+        >>> import censreg
+        >>> lung = censreg.datasets.load_lung()
+        >>> full, small = (
+        ...     censreg.fit(f"Surv(log(time), d) ~ {terms}", lung, "tobit", dist="extreme")
+        ...     for terms in ("age + sex", "age")
+        ... )
+        >>> round(full.compare_lr_test(small).statistic, 6)
+        9.678841
+        """
+        if not isinstance(restricted, Result):
+            raise InputError("compare_lr_test takes the result of fitting the smaller model.")
+        for one in (self, restricted):
+            one._detail("llf", "likelihood, so use wald_test")
+        return likelihood_ratio(self._assessment, restricted._fit)
+
+    def concordance(self, newdata: Any = None, *, weights: Any = None) -> float:
+        """Harrell's C: of the pairs whose order is known, the share that the fit orders rightly.
+
+        `newdata` needs the response's columns too. Its `weights` are by default the fit's
+        columns of weights, if it has them. Rows without a prediction are left out.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> lung = censreg.datasets.load_lung()
+        >>> res = censreg.fit("Surv(log(time), d) ~ age + sex", lung, "tobit", dist="extreme")
+        >>> round(res.concordance(), 4)
+        0.6029
+        """
+        return concordance(self._assessment, newdata, weights)
+
+    def summary_frame(
+        self, alpha: float = 0.05, scale: str = "response", *, kind: str = "normal"
+    ) -> pd.DataFrame:
+        """One row a coefficient: its estimate, error, z, p-value, interval and doubt.
+
+        With ``scale="original"`` a logged response gives time ratios, whatever the base. An
+        estimate that the data do not identify is NaN.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> res = censreg.fit("Surv(log(time), d) ~ sex", censreg.datasets.load_lung(), "tobit")
+        >>> list(res.summary_frame(scale="original"))
+        ['ratio', 'std_err', 'z', 'pvalue', 'ci_lower', 'ci_upper', 'doubt']
+        """
+        return Estimates.of(self._coefficients, alpha, kind).on(scale, self._fit).frame()
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        kind: str = "normal",
+        scale: str = "response",
+        digits: int | None = None,
+        labels: Mapping[str, str] | None = None,
+        stars: bool = False,
+    ) -> Table:
         """The fit on one screen, with `as_text()`, `as_html()` and `as_latex()`.
+
+        Parameters
+        ----------
+        alpha, kind
+            As for `conf_int`.
+        scale : {"response", "original"}
+            "original" shows the time ratios of a logged response.
+        digits : int, optional
+            Decimal places; by default four significant digits, or as many as the error needs.
+        labels : dict, optional
+            What to show for some coefficients' names.
+        stars : bool
+            Whether to star p-values below 0.05, 0.01 and 0.001. A row in doubt gets none.
 
         Examples
         --------
@@ -284,7 +366,7 @@ class Result:
         Censored regression by rclad: conditional median of y
         ...
         """
-        return summarise(self._coefficients, alpha, kind)
+        return summarise(self._coefficients, alpha, kind, scale, Style(digits, labels, stars))
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -324,13 +406,7 @@ class Result:
         >>> res.predict({"age": [40, None]}).round(2).tolist()
         [3.14, nan]
         """
-        if newdata is None and scale == "response":
-            matrix = rows.fitted_matrix(self._fit)
-            values = identified(
-                Combinations(self._assessment, matrix, self.fittedvalues.to_numpy())
-            )
-            return pd.Series(values, self._fit.record.index)
-        return self.get_prediction(newdata, scale=scale).predicted_mean
+        return predict(self._assessment, newdata, scale)
 
     def get_prediction(self, newdata: Any = None, *, scale: str = "response") -> Prediction:
         """Predictions whose ``summary_frame()`` adds errors and intervals.
@@ -338,9 +414,10 @@ class Result:
         Parameters
         ----------
         newdata : frame, optional
-        scale : {"response", "original"}
+        scale : {"response", "original", "observed"}
             "original" undoes the logarithm of a response such as ``Surv(log(time), d)``.
-            That is valid for quantiles, not for means.
+            That is valid for quantiles, not for means. "observed" is for the response as
+            recorded between its known limits: tobit's mean of it, or a method's quantile.
 
         Examples
         --------
@@ -349,28 +426,15 @@ class Result:
         >>> list(res.get_prediction({"age": [50, 70]}).summary_frame())
         ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
         """
-        return Prediction(self._assessment, rows.matrix(self._fit, newdata), scale)
+        return Prediction(self._assessment, newdata, scale)
 
-    def _centre(self, newdata: Any) -> pd.Series:
-        """The linear predictor, to add the errors' law to. That law makes up for a wrong level."""
-        fit = self._fit
-        matrix = rows.matrix(fit, newdata)
-        mean_row = fit.sample.XT @ fit.sample.weights / fit.sample.n @ fit.sample.factor
-        values = matrix.to_numpy() @ fit.params
-        slopes = Combinations(self._assessment, matrix.to_numpy() - mean_row, values)
-        return pd.Series(identified(slopes), matrix.index)
-
-    def _seen(self, values: Array, centre: pd.Series) -> Array:
-        if (np.isnan(values.T) & centre.notna().to_numpy()).any():
-            warn(
-                "Some values lie in a tail of the errors that the data do not reach: they are NaN."
-            )
-        return values
-
-    def predict_quantile(self, newdata: Any, taus: Any, *, scale: str = "response") -> pd.DataFrame:
+    def predict_quantile(
+        self, newdata: Any, taus: Any, *, scale: str = "response", alpha: float | None = None
+    ) -> pd.DataFrame:
         """Quantiles of the response, one column for each tau. Needs independent errors.
 
         They come from the residuals' Kaplan-Meier or Turnbull estimate, or Tobit's distribution.
+        With `alpha`, each row and tau gets a line: `quantile`, `ci_lower`, `ci_upper` and `doubt`.
 
         Examples
         --------
@@ -380,15 +444,14 @@ class Result:
         >>> res.predict_quantile({"age": [60]}, [0.25, 0.5], scale="original").shape
         (1, 2)
         """
-        levels = np.array([check_number("tau", tau, 0, 1) for tau in np.ravel(taus).tolist()])
-        law, centre = error_law(self._fit, newdata), self._centre(newdata)
-        values = self._seen(centre.to_numpy()[:, None] + law.quantile(levels), centre)
-        return pd.DataFrame(scale_maps(self._fit, scale)[1](values), centre.index, levels)
+        return Distribution(self._assessment, newdata).quantiles(taus, scale, alpha)
 
     def predict_survival(
-        self, newdata: Any, times: Any, *, scale: str = "response"
+        self, newdata: Any, times: Any, *, scale: str = "response", alpha: float | None = None
     ) -> pd.DataFrame:
         """The chance that the response exceeds each of `times`. Needs independent errors.
+
+        With `alpha`, each row and time gets a line: `survival`, `ci_lower`, `ci_upper` and `doubt`.
 
         Examples
         --------
@@ -397,10 +460,7 @@ class Result:
         >>> res.predict_survival({"age": [60]}, [180, 365], scale="original").shape
         (1, 2)
         """
-        law, centre, times = error_law(self._fit, newdata), self._centre(newdata), np.ravel(times)
-        cuts = on_response_scale(self._fit, "times", times, scale)
-        values = self._seen(law.survival(cuts - centre.to_numpy()[:, None]), centre)
-        return pd.DataFrame(values, centre.index, times)
+        return Distribution(self._assessment, newdata).survival(times, scale, alpha)
 
     def predict_beyond(self, newdata: Any, survived: Any) -> pd.Series:
         """The expected response given that it exceeds `survived`. Needs independent errors.
@@ -415,12 +475,7 @@ class Result:
         >>> bool(res.predict_beyond({"age": [60]}, 2.5)[0] > 2.5)
         True
         """
-        law, centre = error_law(self._fit, newdata), self._centre(newdata)
-        if np.ndim(survived) or isinstance(survived, str):
-            frame = centre.to_frame() if newdata is None else as_frame(newdata, "newdata")
-            survived = per_row(frame, survived, "survived")
-        errors = on_response_scale(self._fit, "survived", survived, "response") - centre.to_numpy()
-        return centre + self._seen(law.mean_beyond(errors), centre)
+        return Distribution(self._assessment, newdata).beyond(survived)
 
     def get_margeff(self, on: str = "observed") -> pd.DataFrame:
         """Tobit's average marginal effects, for each variable through all of its terms.
@@ -470,21 +525,25 @@ class Result:
         x: str | None = None,
         term: str | None = None,
         alpha: float = 0.05,
+        scale: str = "response",
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the fit or a diagnostic, and return the axes. Needs the ``plot`` extra.
 
         Parameters
         ----------
-        kind : {"fit", "residuals", "censoring", "draws"}
+        kind : {"fit", "coefficients", "survival", "residuals", "censoring", "draws"}
             The data with the fitted curve and its band, other variables at their median or
-            commonest level; the Kaplan-Meier curve of the residuals; that of the censoring
-            times; or the replicates of one coefficient.
+            commonest level; the slopes with their intervals; predicted survival curves beside
+            Kaplan-Meier's; the Kaplan-Meier curve of the residuals, for tobit against its
+            distribution; that of the censoring times; or the replicates of one coefficient.
         x : str, optional
             The variable on the axis of "fit", or to split the curves by.
         term : str, optional
-            The coefficient for "draws"; by default the first slope.
+            The coefficient for "draws", by default the first slope; or for "coefficients".
         alpha : float
+        scale : {"response", "original"}
+            "original" undoes the response's logarithm, and shows coefficients as time ratios.
         ax : matplotlib Axes, optional
 
         Examples
@@ -493,4 +552,4 @@ class Result:
         >>> censreg.fit("Surv(y, d) ~ age", censreg.datasets.load_lung()).plot().get_xlabel()
         'age'
         """
-        return plot_result(self._coefficients, kind, x, term, alpha, ax)
+        return plot_result(self._coefficients, kind, x, term, alpha, scale, ax)

@@ -37,6 +37,10 @@ def fitted_matrix(fit: Fit) -> Array:
     return sample.unsorted(sample.XT.T) @ sample.factor
 
 
+def mean_row(fit: Fit) -> Array:
+    return fit.sample.XT @ fit.sample.weights / fit.sample.n @ fit.sample.factor
+
+
 def fitted(fit: Fit) -> pd.Series:
     sample = fit.sample
     if sample.panel is not None:

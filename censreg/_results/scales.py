@@ -11,6 +11,7 @@ from .._checks.assessment import Assessment
 from .._errors import NotOfferedError
 from .._estimators.tobit import Tobit
 from .._fitting.fit import Fit
+from .._formula.frames import as_frame
 from .._types import Array
 from .combinations import Combinations
 
@@ -33,11 +34,20 @@ def scale_coefficients(assessment: Assessment) -> Combinations:
     return Combinations(assessment, gradient, scale_params(fit).to_numpy())
 
 
-def scales(fit: Fit, newdata: Any) -> Array:
-    """The scale of each new row, or with None of each fitted one; one value if all share it."""
-    params, sample = scale_params(fit), fit.sample
-    if params.size == 1 or sample.scale_design is None or fit.record.scale is None:
-        return np.exp(params.to_numpy())
+def scale_matrix(fit: Fit, newdata: Any = None) -> Array:
+    """The log scale's design for new rows, or with None for the fitted ones."""
+    sample = fit.sample
+    if len(_tobit(fit).scale_names) == 1 or sample.scale_design is None or fit.record.scale is None:
+        return np.ones((sample.n if newdata is None else len(as_frame(newdata, "newdata")), 1))
     if newdata is None:
-        return np.exp(sample.unsorted(sample.scale_design @ params.to_numpy()))
-    return np.exp(fit.record.scale.design.new_matrix(newdata)[params.index] @ params).to_numpy()
+        return sample.unsorted(sample.scale_design)
+    return fit.record.scale.design.new_matrix(newdata)[sample.scale_names].to_numpy()
+
+
+def scales(fit: Fit, newdata: Any) -> Array:
+    return np.exp(scale_matrix(fit, newdata) @ scale_params(fit).to_numpy())
+
+
+def scale_gradient(fit: Fit, newdata: Any) -> Array:
+    """Of each row's log scale, in the nuisance parameters."""
+    return scale_matrix(fit, newdata) @ _tobit(fit).to_scale

@@ -13,14 +13,16 @@ from .._response import INTERVAL
 from .._sample import Sample
 from .._types import Array
 from .combinations import Combinations
+from .estimates import Estimates, Style, wants_ratios
+from .logarithm import original_label
 from .rows import SIDES
 from .scales import scale_coefficients
-from .tables import Table, number, probability
+from .tables import Table, number
 
 
 def _kinds_of_row(sample: Sample) -> dict[str, str]:
     def share(rows: Array, what: str) -> str:
-        return f"{rows.sum():,} {what} ({rows.mean():.1%})"
+        return f"{sample.count(rows):,} {what} ({sample.count(rows) / sample.nobs:.1%})"
 
     shown = [int(sample.sign), *[-1] * (sample.lower is not None)]
     if sample.low is not None:
@@ -40,7 +42,9 @@ def _kinds_of_row(sample: Sample) -> dict[str, str]:
 
 def data_facts(fit: Fit) -> dict[str, str]:
     sample, record = fit.sample, fit.record
-    rows = [f"{sample.n:,} used"]
+    rows = [f"{sample.nobs:,} used"]
+    if record.count_label:
+        rows[0] += f", held in {sample.n:,} with frequencies ({record.count_label})"
     if record.dropped:
         by_column = ", ".join(f"{name} {count:,}" for name, count in record.missing.items())
         rows.append(f"{record.dropped:,} dropped for missing values ({by_column})")
@@ -92,39 +96,34 @@ def _error_facts(coefficients: Combinations, facts: dict[str, str], kind: str) -
         facts["Intervals"] = "; ".join(ways)
 
 
-def _cells(value: float, error: float, z: float, pvalue: float, bounds: Array) -> list[str]:
-    shown = "n/a" if np.isnan(z) else f"{z:.2f}"
-    limits = [number(bound, error) for bound in bounds]
-    return [number(value, error), number(error), shown, probability(pvalue), *limits]
+def ratio_facts(fit: Fit, scale: str) -> dict[str, str]:
+    if not wants_ratios(scale):
+        return {}
+    text = f"the factor on {original_label(fit)}, for one unit of each term"
+    if "dist" in fit.report.details and "scale" not in fit.report.details:
+        text += ", at the location only, since the scale varies"
+    return {"Ratios": text + "; the intercept's is a baseline" * ("Intercept" in fit.sample.names)}
 
 
-def _all_cells(found: Combinations, alpha: float, kind: str) -> list[list[str]]:
-    numbers = (found.values, found.errors_if_any, found.z, found.pvalues)
-    return list(map(_cells, *numbers, found.intervals(alpha, kind)))
-
-
-def _scale_rows(assessment: Assessment, alpha: float, kind: str, width: int) -> list[list[str]]:
+def _scale_estimates(assessment: Assessment, alpha: float, kind: str) -> list[Estimates]:
     fit = assessment.fit
     if "dist" not in fit.report.details or "scale" in fit.report.details:
         return []
-    cells = _all_cells(scale_coefficients(assessment), alpha, kind)
-    pairs = zip(fit.sample.scale_names, cells, strict=True)
-    return [[f"log scale: {name}", *row, ""][:width] for name, row in pairs]
+    names = [f"log scale: {name}" for name in fit.sample.scale_names]
+    return [Estimates.of(scale_coefficients(assessment), alpha, kind, names)]
 
 
-def summarise(coefficients: Combinations, alpha: float, kind: str) -> Table:
-    assessment, fit, verdicts = coefficients.assessment, coefficients.fit, coefficients.verdicts
-    marks = verdicts.doubts(in_full=False)
+def summarise(
+    coefficients: Combinations, alpha: float, kind: str, scale: str, style: Style
+) -> Table:
+    assessment, fit = coefficients.assessment, coefficients.fit
+    shown = Estimates.of(coefficients, alpha, kind).on(scale, fit)
+    parts = [shown, *_scale_estimates(assessment, alpha, kind)]
+    style.check([name for part in parts for name in part.names])
     facts = {**data_facts(fit), **_fit_facts(assessment)}
     _error_facts(coefficients, facts, kind)
-    header = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    rows = []
-    for k, cells in enumerate(_all_cells(coefficients, alpha, kind)):
-        if verdicts.unidentified[k]:
-            cells, marks[k] = [marks[k], *[""] * 5], ""
-        rows.append([fit.sample.names[k], *cells])
-    if any(marks):
-        header, rows = [*header, "doubt"], [[*row, m] for row, m in zip(rows, marks, strict=True)]
     title = f"Censored regression by {fit.method_name}: {fit.target} of {fit.record.response}"
-    blocks = [rows, _scale_rows(assessment, alpha, kind, len(header))]
-    return Table(title, header, blocks, facts, assessment.notes(verdicts))
+    header = shown.header(alpha)
+    blocks = [part.rows(style, len(header)) for part in parts]
+    notes = style.notes(assessment.notes(coefficients.verdicts), shown.names)
+    return Table(title, header, blocks, facts | ratio_facts(fit, scale), notes)

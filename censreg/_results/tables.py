@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 _WIDTH = 88
+_CODE = re.compile(r"\b[a-z_]+=(?!=)|\w\(\)|censreg\.|n_boot|data\[|\bdata\.\w|\b[Ww]rite ")
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -45,6 +46,22 @@ def probability(value: float) -> str:
 def _latex(text: str) -> str:
     escaped = "".join(_LATEX.get(character, character) for character in text)
     return re.sub(r"(?<![\w-])-(?=\d)", "$-$", escaped)
+
+
+def _stacked(cell: str) -> str:
+    """Doubts go below a cell's numbers and below each other, or the table would leave the page."""
+    lines = re.split(r"(?<=\d\)) (?=[a-z])|; ", cell) if cell[:1] == "(" or "; " in cell else [cell]
+    if len(lines) == 1:
+        return _latex(cell)
+    return r"\begin{tabular}[t]{@{}r@{}}" + r"\\".join(map(_latex, lines)) + r"\end{tabular}"
+
+
+def _without_code(note: str) -> str:
+    """A note for a paper's reader: without its later clauses that tell what to type."""
+    first, *rest = re.findall(r"(?:'[^' ][^']*'(?!\w)|.)+?(?:[.;](?= )|$)", note) or [""]
+    kept = [part for part in rest if not _CODE.search(re.sub(r"(?<![\w=])'[^']*'", "", part))]
+    text = re.sub(r"\bmethod='(\w+)'", r"The method \1", first) + "".join(kept)
+    return re.sub(r";(?= [A-Z]|$)", ".", text)
 
 
 class Content(NamedTuple):
@@ -104,7 +121,8 @@ class Table:
 
         def row(cells: Sequence[str], tag: str, align: str = "right") -> str:
             rest = (
-                f'<{tag} style="text-align:{align}">{html.escape(c)}</{tag}>' for c in cells[1:]
+                f'<{tag} style="text-align:{align};padding-left:1em">{html.escape(c)}</{tag}>'
+                for c in cells[1:]
             )
             return (
                 f'<tr><th style="text-align:left">{html.escape(cells[0])}</th>{"".join(rest)}</tr>'
@@ -125,11 +143,14 @@ class Table:
         return "\n".join([*lines, "</div>"])
 
     def as_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
-        """The table as a LaTeX float that needs no package. `caption` and `label` are LaTeX."""
+        """The table as a LaTeX float that needs no package. `caption` and `label` are LaTeX.
+
+        The notes keep their doubts, but not their advice on what to call in Python.
+        """
         title, header, blocks, facts, notes, _ = self._content
 
         def row(cells: Sequence[str]) -> str:
-            return " & ".join(map(_latex, cells)) + r" \\"
+            return " & ".join([_latex(cells[0]), *map(_stacked, cells[1:])]) + r" \\"
 
         caption = _latex(title) if caption is None else caption
         lines = [r"\begin{table}[htbp]", r"\centering", rf"\caption{{{caption}}}"]
@@ -143,7 +164,7 @@ class Table:
             lines += [r"\hline", *map(row, block)]
         lines += [r"\hline", r"\end{tabular}"]
         remarks = [f"{name}: {fact}." for name, fact in facts.items()]
-        for paragraph in (" ".join(remarks), *(f"Note: {note}" for note in notes)):
+        for paragraph in (" ".join(remarks), *(f"Note: {_without_code(n)}" for n in notes)):
             if paragraph:
                 small = r"\raggedright\footnotesize " + _latex(paragraph)
                 lines.append(rf"\par\smallskip\parbox{{\linewidth}}{{{small}}}")

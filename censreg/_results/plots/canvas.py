@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -33,12 +34,53 @@ def shown(value: Any) -> str:
     return text.replace("$", r"\$")
 
 
+def wrapped(value: Any, width: int) -> str:
+    return textwrap.fill(shown(value), width)
+
+
+def level_axis(ax: Axes, levels: Sequence[Any]) -> None:
+    """Names that are too long to stand side by side are wrapped, or failing that slanted."""
+    room = 60 // len(levels)
+    words = [word for level in levels for word in shown(level).split()]
+    if max(map(len, words), default=0) <= room:
+        ax.set_xticks(range(len(levels)), [wrapped(level, max(room, 1)) for level in levels])
+    else:
+        slant: dict[str, Any] = {
+            "rotation": 40 if len(levels) < 16 else 90,
+            "rotation_mode": "anchor",
+        }
+        ax.set_xticks(
+            range(len(levels)),
+            [wrapped(level, 24 if len(levels) < 7 else 99) for level in levels],
+            ha="right",
+            size="small",
+            **slant,
+        )
+    ax.set_xlim(-0.6, len(levels) - 0.4)
+
+
+def ratio_axis(ax: Axes) -> None:
+    """Logarithmic, so that a half and a double lie equally far from 1; but with plain numbers."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    steps = (1, 2, 5) if high < 1000 * low else (1,)
+    ax.xaxis.set_major_locator(MaxNLocator(6) if high < 5 * low else LogLocator(subs=steps))
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.xaxis.set_major_formatter("{x:g}")
+
+
 def legend(ax: Axes) -> None:
-    """Above the axes, where it covers nothing."""
+    """Above the axes, where it covers nothing, in as many columns as fit."""
+    labels = ax.get_legend_handles_labels()[1]
+    columns = 4 if len(labels) % 4 == 0 else 3
+    while columns > 1 and sum(sorted(len(label) + 6 for label in labels)[-columns:]) > 90:
+        columns -= 1
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=4 if len(ax.get_legend_handles_labels()[1]) % 4 == 0 else 3,
+        ncols=columns,
         frameon=False,
         fontsize="small",
         borderaxespad=0.2,

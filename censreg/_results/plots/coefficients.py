@@ -10,7 +10,19 @@ import pandas as pd
 
 from .. import rows
 from ..combinations import Combinations
-from .canvas import COLOURS, GREY, MARKERS, axes_for, legend, named_term, shown, slopes
+from ..estimates import Estimates, Style, wants_ratios
+from .canvas import (
+    COLOURS,
+    GREY,
+    MARKERS,
+    axes_for,
+    legend,
+    named_term,
+    ratio_axis,
+    shown,
+    slopes,
+    wrapped,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,10 +35,12 @@ class _Estimate(NamedTuple):
     doubt: str
 
 
-def _estimate(coefficients: Combinations, term: str, alpha: float) -> _Estimate:
-    k = coefficients.fit.sample.names.index(term)
-    low, high = coefficients.intervals(alpha)[k]
-    return _Estimate(coefficients.estimates[k], low, high, coefficients.verdicts.doubts(False)[k])
+def _estimate(
+    coefficients: Combinations, term: str, alpha: float, scale: str = "response"
+) -> _Estimate:
+    found = Estimates.of(coefficients, alpha).on(scale, coefficients.fit)
+    k = found.names.index(term)
+    return _Estimate(found.values[k], found.bounds[k, 0], found.bounds[k, 1], found.marks[k])
 
 
 def replicates(coefficients: Combinations, term: str | None, alpha: float, ax: Axes | None) -> Axes:
@@ -58,12 +72,13 @@ def replicates(coefficients: Combinations, term: str | None, alpha: float, ax: A
 
 
 def quantile_process(
-    fits: Mapping[float, Combinations], term: str | None, alpha: float, ax: Axes | None
+    fits: Mapping[float, Combinations], term: str | None, alpha: float, scale: str, ax: Axes | None
 ) -> Axes:
     taus = np.array(sorted(fits))
     term = named_term(term, fits[taus[0]].fit.sample.names)
-    found = pd.DataFrame([_estimate(fits[tau], term, alpha) for tau in taus])
-    ax = axes_for(ax, "Quantile, \N{GREEK SMALL LETTER TAU}", f"Coefficient of {term}")
+    found = pd.DataFrame([_estimate(fits[tau], term, alpha, scale) for tau in taus])
+    what = "Ratio for" if wants_ratios(scale) else "Coefficient of"
+    ax = axes_for(ax, "Quantile, \N{GREEK SMALL LETTER TAU}", f"{what} {term}")
     ax.plot(taus, found.value, "o-", color=COLOURS[0], markersize=4, label="estimate")
     label = f"{1 - alpha:.0%} pointwise interval"
     ax.fill_between(taus, found.low, found.high, color=COLOURS[0], alpha=0.15, lw=0, label=label)
@@ -77,7 +92,7 @@ def quantile_process(
         ax.text(tau, 0.5, doubt, transform=where, rotation=90, ha="center", va="center", c=GREY)
     ax.autoscale_view()
     if term != "Intercept":
-        ax.axhline(0, color=GREY, linewidth=0.8, linestyle=":")
+        ax.axhline(int(wants_ratios(scale)), color=GREY, linewidth=0.8, linestyle=":")
     legend(ax)
     return ax
 
@@ -86,18 +101,23 @@ def forest(
     fits: Mapping[str, Combinations],
     terms: str | Sequence[str] | None,
     alpha: float,
+    scale: str,
+    style: Style,
     ax: Axes | None,
 ) -> Axes:
     names = list(dict.fromkeys(name for one in fits.values() for name in one.fit.sample.names))
     chosen = [terms] if isinstance(terms, str) else terms or slopes(names)
     chosen = [named_term(term, names) for term in chosen]
     height = 1.5 + 0.2 * len(chosen) * (len(fits) + 1)
-    ax = axes_for(ax, f"Coefficient and {1 - alpha:.0%} interval", "", height)
+    ratios = wants_ratios(scale)
+    ax = axes_for(
+        ax, f"{'Ratio' if ratios else 'Coefficient'} and {1 - alpha:.0%} interval", "", height
+    )
     for k, (label, one) in enumerate(fits.items()):
         at = [row for row, term in enumerate(chosen) if term in one.fit.sample.names]
         if not at:
             continue
-        found = pd.DataFrame([_estimate(one, chosen[row], alpha) for row in at])
+        found = pd.DataFrame([_estimate(one, chosen[row], alpha, scale) for row in at])
         places = np.array(at) + (k - (len(fits) - 1) / 2) / (len(fits) + 1)
         marker, colour = MARKERS[k % len(MARKERS)], COLOURS[k % len(COLOURS)]
         reach = np.array([found.value - found.low, found.high - found.value])
@@ -110,8 +130,10 @@ def forest(
         for place, doubt in zip(places[doubted], found.doubt[doubted], strict=True):
             where = ax.get_yaxis_transform()
             ax.text(1.01, place, doubt, transform=where, va="center", size="small", c=colour)
-    ax.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
-    ax.set_yticks(range(len(chosen)), [shown(term) for term in chosen])
+    ax.axvline(int(ratios), color=GREY, linewidth=0.8, linestyle=":")
+    if ratios:
+        ratio_axis(ax)
+    ax.set_yticks(range(len(chosen)), [wrapped(style.label(term), 32) for term in chosen])
     ax.set_ylim(len(chosen) - 0.5, -0.5)
     legend(ax)
     return ax

@@ -16,12 +16,14 @@ from ..._formula.design import Design
 from ..._types import Array
 from .. import rows
 from ..combinations import Combinations
-from .canvas import COLOURS, GREY, axes_for, legend, shown
+from ..logarithm import Map, axis_label, scale_maps
+from ..prediction import is_quantile
+from .canvas import COLOURS, GREY, axes_for, legend, level_axis, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_POINTS = 5000
+_MOST_POINTS, _FEW_VALUES = 5000, 15
 _SIDES = (("no", "o", "observed"), ("right", "^", "right-censored"), ("left", "v", "left-censored"))
 
 
@@ -30,9 +32,11 @@ def _typical(design: Design, name: str) -> Any:
     return values.median() if design.levels(name) is None else values.mode().iloc[0]
 
 
-def fitted(assessment: Assessment, x: str | None, alpha: float, ax: Axes | None) -> Axes:
+def fitted(
+    assessment: Assessment, x: str | None, alpha: float, scale: str, ax: Axes | None
+) -> Axes:
     fit = assessment.fit
-    design = fit.record.design
+    design, back = fit.record.design, scale_maps(fit, scale)[1]
     if not design.uses:
         raise InputError("The formula has no variable to plot against. Try plot('residuals').")
     x = x or next((name for name in design.uses if design.levels(name) is None), None)
@@ -49,30 +53,32 @@ def fitted(assessment: Assessment, x: str | None, alpha: float, ax: Axes | None)
     remark = ", ".join(f"{name} = {shown(value)}" for name, value in held.items())
     remark = remark if len(remark) < 70 else "typical values of the other variables"
     label = f"{x}\n" + textwrap.fill(f"(fit at {remark})", 55)
-    ax = axes_for(ax, label if held else x, fit.record.response)
-    places = values.to_numpy()
+    ax = axes_for(ax, label if held else x, axis_label(fit, scale))
+    places, jitter = values.to_numpy(), np.random.default_rng(0).uniform(-0.2, 0.2, len(values))
+    if not levels and places.dtype.kind in "fiu" and 1 < values.nunique() <= _FEW_VALUES:
+        places = places + jitter * np.diff(np.unique(values.dropna())).min()
     if levels:
-        jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(values))
         places = pd.Index(levels).get_indexer(values) + jitter
-        ax.set_xticks(range(len(levels)), [shown(level) for level in levels])
-        ax.set_xlim(-0.6, len(levels) - 0.4)
-    _points(ax, fit, places)
-    label = f"{fit.target.removeprefix('conditional ').rstrip(',')}, {1 - alpha:.0%} interval"
+        level_axis(ax, levels)
+    _points(ax, fit, places, back)
+    label = fit.target.removeprefix("conditional ")
+    label += " of the logarithm" * (scale == "original" and not is_quantile(fit))
+    label += f", {1 - alpha:.0%} interval"
     marks = curve.verdicts.doubts(in_full=False)
     if levels:
-        _by_level(ax, lines, marks, label)
+        _by_level(ax, back(lines), marks, label)
     else:
-        _along(ax, np.array(grid), lines, marks, label)
-    _ends(ax, fit)
+        _along(ax, np.array(grid), back(lines), marks, label)
+    _ends(ax, fit, back)
     legend(ax)
     return ax
 
 
-def _points(ax: Axes, fit: Fit, places: Array) -> None:
+def _points(ax: Axes, fit: Fit, places: Array, back: Map) -> None:
     sample, censored = fit.sample, rows.residuals(fit)["censored"].to_numpy()
-    y = sample.unsorted(sample.to_response(sample.y))
+    y = back(sample.unsorted(sample.to_response(sample.y)))
     thinned = np.arange(y.size) % (y.size // _MOST_POINTS + 1) == 0
-    _segments(ax, fit, places, (censored == "interval") & thinned, thinned)
+    _segments(ax, fit, places, (censored == "interval") & thinned, thinned, back)
     for side, marker, label in _SIDES:
         at = (censored == side) & thinned
         if at.any():
@@ -81,10 +87,10 @@ def _points(ax: Axes, fit: Fit, places: Array) -> None:
             ax.scatter(places[at], y[at], s=18, marker=marker, alpha=0.7, label=label, **style)
 
 
-def _segments(ax: Axes, fit: Fit, places: Array, between: Array, drawn: Array) -> None:
+def _segments(ax: Axes, fit: Fit, places: Array, between: Array, drawn: Array, back: Map) -> None:
     """Each interval, and each stretch from a late entry to its exit."""
     sample = fit.sample
-    low, high = (sample.unsorted(sample.to_response(end)) for end in sample.ends)
+    low, high = (back(sample.unsorted(sample.to_response(end))) for end in sample.ends)
     if between.any():
         ends = (places[between], low[between], high[between])
         ax.vlines(*ends, color=GREY, alpha=0.5, linewidth=1, label="interval", zorder=1)
@@ -92,7 +98,7 @@ def _segments(ax: Axes, fit: Fit, places: Array, between: Array, drawn: Array) -
         entry = sample.unsorted(sample.to_response(sample.entry))
         late, label = np.isfinite(entry) & drawn, "since entry"
         label = "from its bound" if sample.event.all() else label
-        ends = (places[late], entry[late], low[late])
+        ends = (places[late], back(entry[late]), low[late])
         ax.vlines(*ends, color=GREY, alpha=0.25, linewidth=0.6, label=label, zorder=1)
 
 
@@ -105,7 +111,9 @@ def _by_level(ax: Axes, lines: Array, marks: Array, label: str) -> None:
     for place in places[doubted]:
         where = ax.get_xaxis_transform()
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
-        ax.text(place, 0.03, marks[place], transform=where, ha="center", c=COLOURS[0], bbox=box)
+        style: dict[str, Any] = {"size": "small", "c": COLOURS[0], "bbox": box, "ha": "center"}
+        mark = marks[place].replace(" ", "\n") if 3 < marks.size < 8 else marks[place]
+        ax.text(place, 0.03, mark, transform=where, rotation=90 * (marks.size >= 8), **style)
 
 
 def _along(ax: Axes, grid: Array, lines: Array, marks: Array, label: str) -> None:
@@ -117,12 +125,13 @@ def _along(ax: Axes, grid: Array, lines: Array, marks: Array, label: str) -> Non
         ax.plot(grid, np.where(doubted, middle, np.nan), "--", color=COLOURS[0], label=label)
 
 
-def _ends(ax: Axes, fit: Fit) -> None:
+def _ends(ax: Axes, fit: Fit, back: Map) -> None:
     """Draw the outermost censoring value on each side; nothing past it could have been seen."""
     sample = fit.sample
     y, label = sample.to_response(sample.y), words(sample).end
     for side in (1, -1) if sample.low is None else ():
         censored = side * y[sample.sides == side]
         if censored.size and (side * y > censored.max()).mean() < 0.01:
-            ax.axhline(side * censored.max(), color=GREY, linestyle=":", linewidth=1, label=label)
+            height = float(back(side * censored.max()))
+            ax.axhline(height, color=GREY, linestyle=":", linewidth=1, label=label)
             label = ""

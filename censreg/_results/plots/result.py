@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..._errors import check_choice
+from ..._errors import InputError, check_choice
 from ..combinations import Combinations
+from ..estimates import Style, wants_ratios
 from ..rows import require_estimate
-from .coefficients import replicates
+from .coefficients import forest, replicates
 from .curves import curves
 from .fitted import fitted
+from .survival import survival
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,16 +23,25 @@ def plot_result(
     x: str | None,
     term: str | None,
     alpha: float,
+    scale: str,
     ax: Axes | None,
 ) -> Axes:
     assessment = coefficients.assessment
-    check_choice("kind", kind, ("fit", "residuals", "censoring", "draws"))
+    check_choice(
+        "kind", kind, ("fit", "residuals", "censoring", "draws", "coefficients", "survival")
+    )
+    if wants_ratios(scale) and kind in ("residuals", "draws"):
+        raise InputError(f"plot({kind!r}) is on the formula's scale only. Leave scale= out.")
     if x is not None:
         check_choice("x", x, list(assessment.fit.record.columns))
     if kind != "censoring":
         require_estimate(assessment, "plot")
     if kind == "fit":
-        return fitted(assessment, x, alpha, ax)
+        return fitted(assessment, x, alpha, scale, ax)
+    if kind == "survival":
+        return survival(assessment, x, scale, ax)
+    if kind == "coefficients":
+        return forest({assessment.fit.method_name: coefficients}, term, alpha, scale, Style(), ax)
     if kind == "draws":
         return replicates(coefficients, term, alpha, ax)
-    return curves(assessment.fit, kind, x, ax)
+    return curves(assessment.fit, kind, x, scale, ax)
