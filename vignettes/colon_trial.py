@@ -68,6 +68,7 @@ res.t_test("rx[T.Lev+5FU] - rx[T.Lev]").summary_frame(scale="original")
 #
 # A log-normal model gives whole survival curves, at the price of assuming their shape. Beside
 # Kaplan-Meier's curves that price shows: the real ones fall faster at first, and then level off.
+# The warnings say the same. Its curves for observation and levamisole lie on top of each other.
 
 # %%
 lognormal = censreg.fit(formula, data, "tobit")

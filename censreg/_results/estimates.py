@@ -96,9 +96,8 @@ class Estimates:
             verdicts.unidentified,
         )
 
-    @np.errstate(over="ignore", invalid="ignore")
     def on(self, scale: str, fit: Fit) -> Estimates:
-        """As they are, or as ratios, whose errors are by the delta method."""
+        """As they are, or as ratios."""
         if not wants_ratios(scale):
             return self
         if fit.record.log_base == "log1p":
@@ -106,7 +105,11 @@ class Estimates:
                 f"The coefficients of {fit.record.response!r} give no ratios of the response "
                 "itself. Leave scale= out, or write the response with log."
             )
-        unit = log_of_base(fit)
+        return self.as_ratios(log_of_base(fit))
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def as_ratios(self, unit: float = 1.0) -> Estimates:
+        """``exp(unit * value)``, with errors by the delta method."""
         ratios, bounds = np.exp(unit * self.values), np.exp(unit * self.bounds)
         errors = unit * ratios * self.errors
         return replace(self, values=ratios, errors=errors, bounds=bounds, title="ratio")

@@ -101,16 +101,19 @@ def ratio_facts(fit: Fit, scale: str) -> dict[str, str]:
         return {}
     text = f"the factor on {original_label(fit)}, for one unit of each term"
     if "dist" in fit.report.details and "scale" not in fit.report.details:
-        text += ", at the location only, since the scale varies"
+        text += ", at the location only, since the scale varies; the rows below are factors on it"
     return {"Ratios": text + "; the intercept's is a baseline" * ("Intercept" in fit.sample.names)}
 
 
-def _scale_estimates(assessment: Assessment, alpha: float, kind: str) -> list[Estimates]:
+def _scale_estimates(
+    assessment: Assessment, alpha: float, kind: str, ratios: bool
+) -> list[Estimates]:
     fit = assessment.fit
     if "dist" not in fit.report.details or "scale" in fit.report.details:
         return []
-    names = [f"log scale: {name}" for name in fit.sample.scale_names]
-    return [Estimates.of(scale_coefficients(assessment), alpha, kind, names)]
+    names = [f"{'scale' if ratios else 'log scale'}: {name}" for name in fit.sample.scale_names]
+    shown = Estimates.of(scale_coefficients(assessment), alpha, kind, names)
+    return [shown.as_ratios() if ratios else shown]
 
 
 def summarise(
@@ -118,7 +121,7 @@ def summarise(
 ) -> Table:
     assessment, fit = coefficients.assessment, coefficients.fit
     shown = Estimates.of(coefficients, alpha, kind).on(scale, fit)
-    parts = [shown, *_scale_estimates(assessment, alpha, kind)]
+    parts = [shown, *_scale_estimates(assessment, alpha, kind, wants_ratios(scale))]
     style.check([name for part in parts for name in part.names])
     facts = {**data_facts(fit), **_fit_facts(assessment)}
     _error_facts(coefficients, facts, kind)

@@ -17,6 +17,18 @@ def test_likelihood_ratio_and_concordance_are_rs(lung):
     assert full.bic == pytest.approx(full.aic + 4 * (np.log(228) - 2))
 
 
+def test_a_scale_formula_is_tested_and_shown_as_factors(lung):
+    full = censreg.fit("Surv(log(time), d) ~ sex", lung, "tobit", dist="extreme", scale="sex")
+    apart, small = (
+        [weibull(rows, terms="1") for _, rows in lung.groupby("sex")],
+        weibull(lung, terms="sex"),
+    )
+    gain = 2 * (apart[0].llf + apart[1].llf - small.llf)
+    assert full.compare_lr_test(small)[::2] == pytest.approx((gain, 1))
+    factor = apart[1].scale / apart[0].scale
+    assert f"scale: sex {factor:.3f}" in text(full.summary(scale="original", digits=3))
+
+
 def test_likelihood_ratio_refuses_what_is_no_test(lung):
     full = weibull(lung)
     for other, why in [

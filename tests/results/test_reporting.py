@@ -49,6 +49,7 @@ def test_doubts_follow_and_python_stays_out_of_latex():
     assert censreg.pool([res, res]).doubts.iloc[2].endswith("(in 2 of 2 fits)")
     assert "diagnose()" in text(res.summary())
     assert "do not identify" in res.summary().as_latex()
+    assert "identify 'Both'" in text(res.summary(labels={"rx[T.Lev+5FU]": "Both"}))
     assert "diagnose" not in res.summary().as_latex()
 
 
