@@ -10,7 +10,7 @@ from censreg.simulate import Design, run
 
 from .report import publish
 
-SLOW = ("ying", "yang", "khan_tamer", "hvk", "portnoy", "peng_huang")
+SLOW = ("ying", "yang", "khan_tamer", "hvk", "portnoy", "peng_huang", "frumento")
 LIMITED = "Censored(capped, right=1.7) ~ x"
 FORMULAS = {"clad": LIMITED, "scls": LIMITED, "miller": "Surv(y_along, d_along) ~ x"}
 

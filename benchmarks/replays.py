@@ -20,7 +20,7 @@ REPLAYS = [
         for variant in ("skewed", "spread", "months")
     ),
 ]
-LARGE = ["rotterdam", "nwtco", "gsoep"]
+LARGE = ["gsoep", "nwtco", "rotterdam"]
 """Too slow for the two methods that walk a grid of quantiles."""
 FOR_THE_OTHERS = ["kidney", "lung", "melanoma"]
 SLOW = (

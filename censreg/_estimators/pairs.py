@@ -130,9 +130,14 @@ class Pairwise(Pairs):
 
         def evaluate(slopes: Array, active: Array) -> Derivatives:
             return pair_derivatives(
-                self.slopes, self.sample.y, self.group, slopes,
-                factors[active], inverse[active], curves.select(active),
-            )  # fmt: skip
+                self.slopes,
+                self.sample.y,
+                self.group,
+                slopes,
+                factors[active],
+                inverse[active],
+                curves.select(active),
+            )
 
         return evaluate
 

@@ -169,9 +169,13 @@ def resample(estimators: Sequence[Estimator], fits: Sequence[Solutions], plan: P
     """Replicates of several fits to one sample, all under the same weights."""
     batches = _Batches(estimators, fits, plan, _Events(estimators[0]))
     outcomes = run_batches(
-        batches, batches.sizes, n_jobs=plan.n_jobs, prefer="threads",
-        label=f"censreg: {plan.se} replicates", progress=plan.progress,
-    )  # fmt: skip
+        batches,
+        batches.sizes,
+        n_jobs=plan.n_jobs,
+        prefer="threads",
+        label=f"censreg: {plan.se} replicates",
+        progress=plan.progress,
+    )
     starts = np.cumsum([0, *batches.sizes])
     lacking = {
         starts[batch] + b: cause

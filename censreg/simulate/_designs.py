@@ -76,9 +76,12 @@ def _truth(
 
 
 def _linear(
-    draw: Any, centre: Truth, spread: Truth | None, description: str,
+    draw: Any,
+    centre: Truth,
+    spread: Truth | None,
+    description: str,
     quantile: Callable[[float], float] = _normal_quantile,
-) -> Design:  # fmt: skip
+) -> Design:
     formula = "Surv(y, d) ~ " + " + ".join(name for name in centre if name != "Intercept")
     return Design(formula, draw, partial(_truth, centre, spread, quantile), description)
 
@@ -112,12 +115,16 @@ def _hkp_designs() -> Iterator[tuple[str, Design]]:
         (None, 0, True, "censoring that depends on x"),
     ]
     for table, (df, slope, dependent, text) in enumerate(rows, 1):
-        yield f"hkp_{table}", _linear(
-            partial(_hkp, df, slope, dependent), {"Intercept": -1.0, "x": 1.0},
-            None if slope else {"Intercept": 1.0},
-            f"Honoré, Khan and Powell (2002), Table {table}: {text}",
-            partial(_t_quantile, df) if df else _normal_quantile,
-        )  # fmt: skip
+        yield (
+            f"hkp_{table}",
+            _linear(
+                partial(_hkp, df, slope, dependent),
+                {"Intercept": -1.0, "x": 1.0},
+                None if slope else {"Intercept": 1.0},
+                f"Honoré, Khan and Powell (2002), Table {table}: {text}",
+                partial(_t_quantile, df) if df else _normal_quantile,
+            ),
+        )
 
 
 @cache
@@ -196,21 +203,37 @@ def _hvk_designs() -> Iterator[tuple[str, Design]]:
     source = "Heuchenne and Van Keilegom (2007), Table {}, row {}: {} errors"
     for row, (slope, a0, a1, variance) in enumerate(_HVK_NORMAL, 1):
         sd = variance**0.5
-        yield f"hvk_normal_{row}", _linear(
-            partial(_hvk, (0, slope), (sd,), (a0, a1), sd, False), {"Intercept": 0.0, "x": slope},
-            {"Intercept": sd}, source.format(1, row, "normal"),
-        )  # fmt: skip
+        yield (
+            f"hvk_normal_{row}",
+            _linear(
+                partial(_hvk, (0, slope), (sd,), (a0, a1), sd, False),
+                {"Intercept": 0.0, "x": slope},
+                {"Intercept": sd},
+                source.format(1, row, "normal"),
+            ),
+        )
     for row, (time, limit, shape) in enumerate(_HVK_WEIBULL, 1):
         centre = {"Intercept": time[0] - np.euler_gamma / shape, "x": time[1], "I(x ** 2)": time[2]}
-        yield f"hvk_weibull_{row}", _linear(
-            partial(_hvk, time, (1 / shape,), limit, 1 / shape, True), centre,
-            {"Intercept": 1 / shape}, source.format(2, row, "extreme-value"), _extreme_quantile,
-        )  # fmt: skip
+        yield (
+            f"hvk_weibull_{row}",
+            _linear(
+                partial(_hvk, time, (1 / shape,), limit, 1 / shape, True),
+                centre,
+                {"Intercept": 1 / shape},
+                source.format(2, row, "extreme-value"),
+                _extreme_quantile,
+            ),
+        )
     for row, (a0, a1, noise, gamma) in enumerate(_HVK_HETERO, 1):
-        yield f"hvk_hetero_{row}", _linear(
-            partial(_hvk, (0, 10), (0, gamma), (a0, a1), noise, False),
-            {"Intercept": 0.0, "x": 10.0}, {"x": gamma}, source.format(3, row, "heteroscedastic"),
-        )  # fmt: skip
+        yield (
+            f"hvk_hetero_{row}",
+            _linear(
+                partial(_hvk, (0, 10), (0, gamma), (a0, a1), noise, False),
+                {"Intercept": 0.0, "x": 10.0},
+                {"x": gamma},
+                source.format(3, row, "heteroscedastic"),
+            ),
+        )
 
 
 def _khan_tamer(varying: bool, dependent: bool, n: int, rng: Generator) -> pd.DataFrame:
@@ -226,10 +249,15 @@ def _khan_tamer_designs() -> Iterator[tuple[str, Design]]:
             f"Khan and Tamer (2005), Table {table}: {'hetero' if varying else 'homo'}scedastic "
             f"errors, censoring {'that depends on' if dependent else 'independent of'} x"
         )
-        yield f"kt_{k + 1}", _linear(
-            partial(_khan_tamer, bool(varying), bool(dependent)), {"Intercept": 0.5, "x": 1.0},
-            None if varying else {"Intercept": 1.0}, text,
-        )  # fmt: skip
+        yield (
+            f"kt_{k + 1}",
+            _linear(
+                partial(_khan_tamer, bool(varying), bool(dependent)),
+                {"Intercept": 0.5, "x": 1.0},
+                None if varying else {"Intercept": 1.0},
+                text,
+            ),
+        )
 
 
 def _unequal(
@@ -244,10 +272,15 @@ def _unequal(
 def _unequal_designs() -> Iterator[tuple[str, Design]]:
     for model, (gap, sd) in enumerate([(2, 1), (4, 1), (2.5, 0.5), (4, 2), (None, 1), (2, 1)], 1):
         names = ["x1", "x2"] if model == 6 else ["x"]
-        yield f"uc_{model}", _linear(
-            partial(_unequal, gap, sd, names), {"Intercept": 2.0, **dict.fromkeys(names, 1.0)},
-            {"Intercept": sd}, f"The chapter on unequal censoring, Model {model}",
-        )  # fmt: skip
+        yield (
+            f"uc_{model}",
+            _linear(
+                partial(_unequal, gap, sd, names),
+                {"Intercept": 2.0, **dict.fromkeys(names, 1.0)},
+                {"Intercept": sd},
+                f"The chapter on unequal censoring, Model {model}",
+            ),
+        )
 
 
 @cache
