@@ -46,7 +46,7 @@ def cell(name, method, n_jobs=None, **options):
             design, {method: recipe}, len(chosen.frame), SAMPLES, n_boot=n_boot, n_jobs=n_jobs
         )
     except censreg.CensregError:
-        return "refuses"
+        return "no estimate"
     misses, vouched = 100 * table["undoubted_misses"], 100 * table["vouched"].mean()
     return f"{misses.mean():.1f} / {misses.max():.1f} ({vouched:.0f})"
 

@@ -104,6 +104,8 @@ class Adviser:
         if fit.method_name == "rmst":
             yield from self._restricted_means()
         yield self._quantile(fit.tau or 0.5)
+        if Cause.CENSORING in [one.cause for one in self.troubles(self.assessment.final)]:
+            yield Call("frumento", {"tau": fit.tau or 0.5})  # which needs no model for it
         tried = 0
         for tau in self._reached(fit.tau or 0.5):
             if sample.oriented(tau) < _INNERMOST - 1e-9 or tried == _MOST_QUANTILES:

@@ -28,6 +28,13 @@ def test_staggered_entry_marks_the_year_and_names_a_call_that_clears_it(method):
     assert (res.diagnose().refit().doubts[1:] == "").all()
 
 
+def test_where_a_censoring_model_is_not_enough_frumento_is_tried(monkeypatch):
+    monkeypatch.setattr(censreg._checks.weights, "_SMALLEST_WINDOW", 1000)
+    advised = censreg.fit(*staggered(), n_boot=40).diagnose().refit()
+    assert (advised.method, advised.tau) == ("frumento", 0.5)
+    assert advised.params["year"] == pytest.approx(0.05, abs=0.05)
+
+
 def test_dependent_censoring_that_moves_nothing_is_not_mentioned():
     frame = sample(1500).assign(c=lambda f: 3.6 + f.x - f.g + f.z / 2)
     frame = frame.assign(y=np.minimum(frame.t, frame.c), d=frame.t <= frame.c)
