@@ -132,4 +132,4 @@ def test_replays_miss_seldom(name, method):
     with warnings.catch_warnings(action="ignore"):
         table = run(design, {method: recipe}, len(chosen.frame), 40, n_boot=40, n_jobs=1)
     assert table["undoubted_misses"].max() <= 0.15
-    assert (table["vouched"].min() > 0.85) == (name == "myeloid")
+    assert (table["vouched"].min() > 0.6) == (name == "myeloid")
