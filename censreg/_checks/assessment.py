@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +26,7 @@ from . import (
     tail,
     weights,
 )
-from .finding import Finding, Gravity
+from .finding import Cause, Finding, Gravity
 
 # Of two equally grave findings that withhold an error, the earlier one gives the cause.
 _OF_THE_ESTIMATE = (rare, reach, coarse, convergence, tail, weights, construction)
@@ -52,6 +53,20 @@ class Verdicts:
                 self.gravity = np.maximum(self.gravity, touched * finding.gravity)
                 if finding.gravity >= Gravity.NO_ERROR:
                     pending &= ~touched
+
+    def extended_to(self, combinations: Array) -> Verdicts:
+        """From these verdicts on the coefficients, those on other combinations of them.
+
+        Where every coefficient rests on enough rows, a prediction that does not is identified all
+        the same, by the model's linearity. It keeps its numbers, and is marked.
+        """
+        findings = [
+            replace(finding, gravity=min(finding.gravity, Gravity.BIASED))
+            if finding.cause in (Cause.NOT_REACHED, Cause.FEW_ROWS) and k not in self.applies
+            else finding
+            for k, finding in enumerate(self.findings)
+        ]
+        return Verdicts(findings, combinations)
 
     @property
     def doubted(self) -> Array:

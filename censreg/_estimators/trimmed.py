@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -69,10 +70,15 @@ class Rstls(Estimator):
         found = newton(evaluate, np.tile(start, (len(weights), 1)), longest=longest)
         radius = RADIUS * residual_scale(sample, start)
         away = np.linalg.norm(found.beta - start, axis=1) > radius
-        if away.any():
+        # Replicates of a true root that run away are left out of its errors as wild ones.
+        if away.any() and (warm is None or self._has_no_root):
             found.beta[away] = _nearest_to_a_root(evaluate, np.flatnonzero(away), start, radius)
             found.status[away] = CONVERGED
         return replace(found, extra={"no_root": away})
+
+    @cached_property
+    def _has_no_root(self) -> bool:
+        return bool(self.solve(self.sample.weights[None]).extra["no_root"][0])
 
     def objective(self, beta: Array, fit: Solutions) -> float:
         loss = self._derivatives(beta[None], self.model.fitted, self.sample.weights[None])[0]

@@ -43,12 +43,12 @@ class Combinations:
     def early(self) -> Verdicts:
         """What can be said without resampling."""
         known = self.assessment.early
-        return known if self._own else Verdicts(known.findings, self.whitened)
+        return known if self._own else known.extended_to(self.whitened)
 
     @cached_property
     def verdicts(self) -> Verdicts:
         known = self.assessment.final
-        return known if self._own else Verdicts(known.findings, self.whitened)
+        return known if self._own else known.extended_to(self.whitened)
 
     @property
     def estimates(self) -> Array:

@@ -35,6 +35,14 @@ def test_predictions(res, marked):
         assert marked.get_prediction(patient).summary_frame().notna().all(axis=None)
 
 
+def test_a_prediction_from_sound_coefficients_keeps_its_numbers(heart):
+    res = censreg.fit("Surv(y, d) ~ age + I(age**2)", heart, tau=0.75, n_boot=50)
+    assert res.bse.notna().all()
+    prediction = res.get_prediction()
+    assert prediction.summary_frame().notna().all(axis=None)
+    assert prediction.doubts.str.contains("not reached").any()
+
+
 def test_the_errors_law_needs_no_intercept():
     res = STUDIES["nwtco"].fit("gehan", n_boot=10)
     assert res.doubts["Intercept"].startswith("not reached")

@@ -146,7 +146,7 @@ def test_clad_with_two_limits_by_row():
     assert res.objective == pytest.approx(np.average(literal.rho(residuals, 0.4), weights=frame.w))
     assert_allclose(res.params, [0.747, 1, -0.5], atol=0.12)
     assert set(res.resid_frame()["censored"]) == {"no", "left", "right"}
-    with refused("use 'clad', 'tobit'"):
+    with refused("use 'clad', .*'tobit'"):
         censreg.fit("Censored(y, left=low, right=high) ~ x", frame)
 
 
