@@ -97,6 +97,11 @@ class CensoredRegressor(RegressorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model. `sample_weight` is `censreg.fit`'s ``weights=``."""
         frame, options = self._frame(X, reset=True), dict(self.options or {})
+        if own := sorted({"formula", "data", "method", "weights"}.intersection(options)):
+            raise InputError(
+                f"options cannot hold {own[0]!r}. Set the estimator's method=, and pass X, y and "
+                "sample_weight= to fit."
+            )
         if self.tau != 0.5 or "tau" in lookup(self.method).options:
             options = {"tau": self.tau, **options}
         time = f"log({_TIME})" if self.log_time else _TIME

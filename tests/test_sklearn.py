@@ -50,3 +50,8 @@ TOO_WIDE = {"check_sample_weight_equivalence_on_dense_data": "it has more column
 @parametrize_with_checks([CensoredRegressor("stute")], expected_failed_checks=lambda _: TOO_WIDE)
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
+
+
+def test_weights_among_the_options_are_sent_to_sample_weight(xy):
+    with refused("sample_weight="):
+        CensoredRegressor("tobit", options={"weights": np.ones(228)}).fit(*xy)

@@ -22,7 +22,7 @@ from .rare import too_rare
 TAUS = np.arange(19, 0, -1) / 20
 _INNERMOST, _MOST_QUANTILES = 0.1, 4
 """Advice goes no further into the tail than this, and resamples at most so many quantiles."""
-_INCURABLE = (Cause.FEW_CLUSTERS,)
+_INCURABLE = (Cause.FEW_CLUSTERS, Cause.REMARK)
 
 
 class Adviser:

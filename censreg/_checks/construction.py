@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from .._errors import listing
 from .._estimators.iterated import Lam
+from .._estimators.rmst import Rmst
 from .._estimators.step_functions import KhanTamer
 from .._estimators.synthetic import Gc, Koul, LocalImputation
 from .._fitting.fit import Fit
@@ -29,6 +30,13 @@ def check(fit: Fit) -> Iterator[Finding]:
         yield _remark(
             "This estimator is not shift-equivariant: adding a constant to the response, or "
             "changing the unit of a logged time, changes the slopes."
+        )
+    if isinstance(estimator, Rmst) and fit.sample.sign < 0:
+        yield Finding(
+            Cause.REMARK,
+            Gravity.WARNING,
+            "The response is censored from below, so the horizon is a floor: this is the mean of "
+            "max(y, horizon), not of min(y, horizon).",
         )
     if isinstance(estimator, Gc):
         yield _biased(

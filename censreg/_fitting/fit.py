@@ -70,7 +70,10 @@ class Fit:
         if self.sample.panel is not None:
             return "slopes within units"
         if self.method.estimates == RESTRICTED:
-            return f"restricted mean (horizon {self.report.details['horizon']:.4g})"
+            horizon = f"{self.report.details['horizon']:.4g}"
+            if self.sample.sign < 0:
+                return f"restricted mean (values below {horizon} count as {horizon})"
+            return f"restricted mean (horizon {horizon})"
         if self.method.estimates != QUANTILE:
             return self.method.estimates
         return "conditional median" if self.tau == 0.5 else f"conditional {self.tau:g} quantile"

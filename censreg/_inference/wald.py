@@ -14,7 +14,8 @@ from .._types import Array
 class WaldTest:
     """A test of a `hypothesis`: its `statistic`, degrees of freedom `df` and `pvalue`.
 
-    `doubt` says why the test cannot be trusted, or is empty.
+    `doubt` says why the test cannot be trusted, or is empty. The p-value is from the chi-square
+    distribution, unless the errors rest on few rows or clusters and so have a finite `error_df`.
     """
 
     hypothesis: str
@@ -22,14 +23,20 @@ class WaldTest:
     df: int
     pvalue: float
     doubt: str = ""
+    error_df: float = np.inf
 
     def in_doubt(self, doubt: str) -> WaldTest:
         return replace(self, doubt=doubt)
 
     def __repr__(self) -> str:
-        return (
-            f"Wald test of {self.hypothesis}: chi2({self.df}) = {self.statistic:.3f}, "
-            f"p = {self.pvalue:.3g}" + (f"\nIn doubt: {self.doubt}" if self.doubt else "")
+        text = f"chi2({self.df}) = {self.statistic:.3f}, p = {self.pvalue:.3g}"
+        if np.isfinite(self.error_df):
+            text = (
+                f"statistic {self.statistic:.3f}, p = {self.pvalue:.3g} by an F test of {self.df} "
+                f"restriction(s), with errors on {self.error_df:.1f} degrees of freedom"
+            )
+        return f"Wald test of {self.hypothesis}: {text}" + f"\nIn doubt: {self.doubt}" * bool(
+            self.doubt
         )
 
 
@@ -56,4 +63,4 @@ def wald(
     pvalue, rest = chdtrc(size, share * statistic), df - size + 1
     if np.isfinite(df):
         pvalue = fdtrc(size, rest, share * statistic * rest / (df * size))
-    return WaldTest(hypothesis, statistic, size, float(pvalue))
+    return WaldTest(hypothesis, statistic, size, float(pvalue), error_df=float(df))

@@ -30,8 +30,10 @@ def limits(fit: Fit, newdata: Any = None) -> list[Array]:
     for k, side in enumerate(("left", "right")):
         if side in fit.record.limits:
             found[k] = read_limit(fit.record.limits[side], newdata, fit.record.outside)
-        elif (found[k] == found[k][0]).all():
-            found[k] = found[k][:1]
+        elif (
+            distinct := np.unique(found[k][sample.unsorted(sample.active_weights) > 0])
+        ).size == 1:
+            found[k] = distinct
         else:
             raise InputError("This stored fit does not say where its limits come from. Refit it.")
     return found

@@ -10,11 +10,16 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_number, warn
+from .._fitting.fit import Fit
 from .._types import Array
 from .combinations import Combinations
 from .estimates import Estimates, Style
 from .summary import ratio_facts
 from .tables import Table
+
+
+def _roles(fit: Fit) -> list[str | None]:
+    return [fit.record.weight_label, fit.record.count_label, fit.record.cluster_label]
 
 
 def _check_alike(fits: Sequence[Combinations]) -> None:
@@ -23,15 +28,19 @@ def _check_alike(fits: Sequence[Combinations]) -> None:
         "estimand": [one.fit.target for one in fits],
         "response": [one.fit.record.response for one in fits],
         "distribution": [one.fit.report.details.get("dist") for one in fits],
+        "kind of response": [str(one.fit.sample.kind) for one in fits],
+        "scale formula": [getattr(one.fit.record.scale, "terms", None) for one in fits],
+        "weights and clusters": [_roles(one.fit) for one in fits],
         "coefficients": [one.fit.sample.names for one in fits],
         "number of rows": [one.fit.sample.nobs for one in fits],
     }
     for kind, (first, *others) in kinds.items():
         for other in others:
             if other != first:
+                fixed = ", and the same horizon=" * (fits[0].fit.method_name == "rmst")
                 raise InputError(
                     f"The fits differ in their {kind}: {first!r} and {other!r}. Make the same "
-                    "call on each imputed data set, with the same rows and levels in each."
+                    f"call on each imputed data set, with the same rows and levels in each{fixed}."
                 )
 
 

@@ -103,9 +103,10 @@ class Prediction:
             return
         self._back = scale_maps(fit, scale)[1]
         if scale == "original" and not is_quantile(fit):
+            own = "predict_quantile(..., scale='original') or " * fit.method.independent_errors
             raise InputError(
                 f"The {fit.target} of a logarithm does not carry over to the original scale; a "
-                "quantile does. Use predict_quantile(..., scale='original') or method='rclad'."
+                f"quantile does. Use {own}method='rclad'."
             )
         undone = f", with {fit.record.log_base} undone" if scale == "original" else ""
         self.scale = f"{what} of the uncensored {fit.record.response}{undone}"

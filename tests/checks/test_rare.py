@@ -27,6 +27,15 @@ def test_a_small_level_without_events_is_as_good_as_dropped(method, level):
     assert_allclose(res.predict(new), [without.params["Intercept"], np.nan], atol=1e-5)
 
 
+def test_a_level_without_events_leaves_the_others_their_limit():
+    frame = sample(200).assign(y=lambda f: f.t.clip(lower=0), site="m")
+    frame.loc[frame.index[frame.y == 0][:4], "site"] = "z"
+    res = censreg.fit("Censored(y, left=0) ~ x + site", frame, "tobit")
+    without = censreg.fit("Censored(y, left=0) ~ x", frame[frame.site == "m"], "tobit")
+    new = {"x": [-1], "site": ["m"]}
+    assert_allclose(*(one.predict(new, scale="observed") for one in (res, without)), rtol=1e-5)
+
+
 def test_a_level_of_five_rows_gets_students_interval():
     """With a large reference level, that is the one-sample t interval."""
     frame = sample(3000).assign(rare=lambda f: f.index < 5)
@@ -72,6 +81,7 @@ def test_a_joint_test_on_clusters_is_hotellings():
     means = frame.groupby(["site", "arm"]).z.mean().unstack()
     square = 12 * means.mean() @ np.linalg.solve(means.cov(), means.mean())
     assert res.wald_test(np.eye(2)).pvalue == pytest.approx(stats.f.sf(square * 10 / 22, 2, 10))
+    assert "errors on 11.0 degrees of freedom" in repr(res.wald_test(np.eye(2)))
 
 
 @pytest.mark.parametrize(

@@ -42,3 +42,12 @@ def test_a_horizon_outside_the_data_names_the_scale(lung, horizon):
     with refused("give its logarithm"):
         censreg.fit("Surv(log(time), d) ~ sex", lung, "rmst", horizon=horizon)
     assert censreg.fit("Surv(log(time), d) ~ sex", lung, "rmst", horizon=np.log(365)).converged
+
+
+def test_under_left_censoring_the_horizon_is_called_a_floor():
+    frame = sample(200)
+    with pytest.warns(censreg.CensregWarning, match="the horizon is a floor"):
+        res = censreg.fit("Censored(pmax(t, 0), left=0) ~ 1", frame, "rmst", horizon=0.5)
+    assert res.params.item() == pytest.approx(frame.t.clip(lower=0.5).mean())
+    assert "values below 0.5 count as 0.5" in repr(res)
+    assert res.diagnose().refit() is res

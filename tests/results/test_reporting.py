@@ -80,3 +80,13 @@ def test_pool_follows_rubin_and_barnard():
     assert "5 fits, by Rubin's rules" in text(pooled.summary())
     with refused("differ in their coefficients"):
         censreg.pool([fits[0], censreg.fit("Surv(y, d) ~ g", frame, "tobit")])
+
+
+@pytest.mark.parametrize(
+    "other",
+    [{"scale": "sex"}, {"weights": "age"}, {"formula": "Surv(log(time / 9), log(time), d) ~ sex"}],
+)
+def test_different_models_are_not_pooled(lung, other):
+    call = {"formula": "Surv(log(time), d) ~ sex", "data": lung, "method": "tobit"}
+    with refused("The fits differ"):
+        censreg.pool([censreg.fit(**call), censreg.fit(**call | other)])
