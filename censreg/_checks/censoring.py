@@ -75,18 +75,31 @@ def full_model(fit: Fit) -> Model:
     return RiskScore() if names == sample.formula_variables else RiskScore(*names)
 
 
+def _not_parallel(fit: Fit, uncertainty: Uncertainty, rejected: bool) -> Finding:
+    """Censoring seldom runs parallel and the test is weak, so Buckley-James has to agree too."""
+    remedy = Call("buckley_james")
+    shift = fit.again(remedy.method, {}).beta - fit.beta
+    return Finding(
+        Cause.CENSORING,
+        Gravity.BIASED,
+        "This method needs censoring that runs parallel to the regression line, and the data "
+        "speak against that for {names}. Use method='buckley_james'.",
+        everything if rejected else moved_by(shift, uncertainty),
+        "it seems not to run parallel to the regression line",
+        remedy,
+    )
+
+
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     sample = fit.sample
     if not assumed(fit) or sample.count(~sample.event) / sample.nobs < material_share(sample):
         return
     found = test(fit)
-    if found is None or found.pvalue > LEVEL:
-        return
+    rejected = found is not None and found.pvalue <= LEVEL
     if fit.method.censoring == PARALLEL:
-        reason = "it does not run parallel to the regression line"
-        text = f"Censoring biases this method: {reason}. Use method='buckley_james'."
-        remedy = Call("buckley_james")
-        yield Finding(Cause.CENSORING, Gravity.BIASED, text, everything, reason, remedy)
+        yield _not_parallel(fit, uncertainty, rejected)
+        return
+    if not rejected:
         return
     model = full_model(fit)
     options = {**fit.options, "censoring": model}

@@ -125,7 +125,9 @@ def test_one_level_that_is_not_reached_does_not_end_the_walk():
     assert np.exp(res.params["Intercept"]) == pytest.approx(2083, rel=0.06)  # Kaplan-Meier's
 
 
-@pytest.mark.parametrize(("name", "method"), [("myeloid", "zhou"), ("pbc, stages", "rclad")])
+@pytest.mark.parametrize(
+    ("name", "method"), [("myeloid", "zhou"), ("pbc, stages", "rclad"), ("lung", "miller")]
+)
 def test_replays_miss_seldom(name, method):
     chosen = replay(name)
     design, recipe = chosen.plan(method)
