@@ -16,11 +16,11 @@ LONG = 60
 
 def time_and_peak(run):
     peak, time = timed(partial(peak_bytes, run), budget=1e-9)
-    return time if time > LONG else timed(run, budget=8.0)[1], peak
+    return time if time > LONG else timed(run, budget=2.0)[1], peak
 
 
 def row(method, limits):
-    n = 10_000 if method in QUADRATIC else 1_000_000
+    n = 10_000 if method in (*QUADRATIC, "khan_tamer") else 1_000_000
     response = "Censored(capped, right=1)" if limits.startswith("known") else "Surv(y, d)"
     terms, columns = ("poly(x0, 9)", 1) if method in ONE_VARIABLE else (WIDE, 9)
 
@@ -38,7 +38,7 @@ def row(method, limits):
         "Growth from a tenth": f"{large / small:.1f}",
         "Peak MB": f"{peak / 2**20:.0f}",
         "Its growth": f"{peak / little:.1f}",
-        "Design matrices": "" if method in QUADRATIC else f"{peak / (8 * n * 10):.1f}",
+        "Design matrices": "" if n < 1_000_000 else f"{peak / (8 * n * 10):.1f}",
     }
 
 

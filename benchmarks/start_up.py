@@ -11,6 +11,7 @@ import censreg
 from .measure import seconds, timed
 from .report import publish_or_print
 
+METHODS = ("rclad", "zhou", "peng_huang", "frumento", "yang", "buckley_james", "gehan", "tobit")
 CODE = """
 import censreg, sys, time
 def work():
@@ -29,7 +30,7 @@ def row(method, limits):
     with tempfile.TemporaryDirectory() as cache:
         env = os.environ | {"NUMBA_CACHE_DIR": cache}
         run = partial(subprocess.run, env=env, check=True, capture_output=True)
-        first, later = (timed(partial(run, command), budget)[1] for budget in (1e-9, 6.0))
+        first, later = (timed(partial(run, command), budget)[1] for budget in (1e-9, 3.0))
         warm = float(run([*command, "again"]).stdout.split()[-1])
     times = {"First process": first, "Later": later, "Of which the work itself": warm}
     return {"Method": f"`{method}`", **{name: seconds(time) for name, time in times.items()}}
@@ -37,4 +38,4 @@ def row(method, limits):
 
 if __name__ == "__main__":
     limits = censreg.methods()["limits"]
-    publish_or_print("start-up", lambda method: row(method, limits[method]), limits.index)
+    publish_or_print("start-up", lambda method: row(method, limits[method]), METHODS)

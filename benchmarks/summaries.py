@@ -71,7 +71,7 @@ def rows():
                 "Ours": seconds(time),
                 "R's call": name,
                 "R": seconds(theirs),
-                "Ours over R": f"**{time / theirs:.2g}**",
+                "Ours over R": f"**{float(format(time / theirs, '.2g')):g}**",
             }
 
 
