@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._estimators.frumento import Frumento
 from .._estimators.process import PengHuang
 from .._fitting.fit import Fit
 from .._inference.support import Support
@@ -26,6 +27,8 @@ BEYOND_ESTIMATED, BEYOND_KNOWN = 0.2, 0.75
 """The shares of fits beyond follow-up, and beyond known limits, that draw a warning."""
 MOSTLY_BEYOND = 0.6
 """Past this share beyond follow-up, the objective is so flat that replicates understate it."""
+NEARLY_ALL = 0.8
+"""Past this, `frumento` leans on its first step even for the levels that are reached."""
 _NEAR = 1e-8
 
 
@@ -152,7 +155,9 @@ def _extrapolated(fit: Fit, own: _Sides) -> Iterator[Finding]:
     if not known and share > MOSTLY_BEYOND and sample.one_sided:
         # A level that is not reached extrapolates nothing, and must not spoil the others.
         weights = sample.weights * ~own.above.lacks(sample.XT.T)
-        if weights @ model.beyond_follow_up(fit.beta @ sample.XT) > MOSTLY_BEYOND * weights.sum():
+        outside = weights @ model.beyond_follow_up(fit.beta @ sample.XT)
+        guessed = isinstance(fit.estimator, Frumento) and share > NEARLY_ALL
+        if guessed or outside > MOSTLY_BEYOND * weights.sum():
             reason = f"{share:.0%} of the fits lie {beyond}"
             yield Finding(Cause.EXTRAPOLATED, Gravity.BIASED, f"{text} {ASK}", everything, reason)
             return

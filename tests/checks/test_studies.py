@@ -70,6 +70,14 @@ def test_a_median_that_is_mostly_extrapolated_is_marked_whatever_the_replicates_
     assert fit("nwtco", n_boot=2).doubts.str.contains("extrapolated: 8.% of the fits").all()
 
 
+def test_frumento_vouches_for_nothing_when_nearly_every_fit_is_beyond_follow_up():
+    chosen = replay("nwtco")
+    frame = chosen.draw(4028, np.random.default_rng([0, 8]))
+    res = censreg.fit(f"Surv(y, d) ~ {chosen.terms}", frame, "frumento", n_boot=25)
+    assert res.details["beyond_follow_up"] > 0.8
+    assert (res.doubts != "").all()
+
+
 def test_one_row_that_outlives_its_fit_is_not_enough():
     assert causes(fit("myeloid")) == {"trt[T.B]": "not reached"}
 
