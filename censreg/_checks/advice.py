@@ -10,7 +10,6 @@ import numpy as np
 
 from .._errors import CensregError
 from .._estimators.registry import MEAN, METHODS
-from .._estimators.rmst import Rmst
 from .._fitting.request import Request
 from .._types import Array
 from . import distribution, spread
@@ -70,14 +69,18 @@ class Adviser:
             method = "frumento"
         return self._call(method, **({} if tau == (fit.tau or 0.5) == 0.5 else {"tau": tau}))
 
+    def _falls_short(self, assessment: Assessment) -> bool:
+        """Whether the data do not reach this fit's quantile for some wanted coefficient."""
+        causes = {finding.cause for finding in self.troubles(assessment.early)}
+        return bool(causes & {Cause.NOT_REACHED, Cause.EXTRAPOLATED})
+
     def _reached(self, outermost: float) -> Iterator[float]:
         """The quantiles of the grid that the data reach, from `outermost` inwards."""
         sample = self.fit.sample
         for level in TAUS[sample.oriented(outermost) + 1e-9 >= TAUS]:
             tau = round(sample.oriented(float(level)), 2)
             trial = self._assess(self._quantile(tau))
-            causes = [] if trial is None else [one.cause for one in self.troubles(trial.early)]
-            if trial is not None and not {Cause.NOT_REACHED, Cause.EXTRAPOLATED} & set(causes):
+            if trial is not None and not self._falls_short(trial):
                 yield tau
 
     @cached_property
@@ -86,8 +89,7 @@ class Adviser:
         sample = self.fit.sample
         if sample.panel is not None:
             return None
-        causes = [one.cause for one in self.troubles(self.assessment.early)]
-        failed = self.fit.tau and {Cause.NOT_REACHED, Cause.EXTRAPOLATED} & set(causes)
+        failed = self.fit.tau and self._falls_short(self.assessment)
         start = sample.oriented(self.fit.tau or 0.5) - 1e-6 if failed else 1.0
         return next(self._reached(sample.oriented(start)), None)
 
@@ -120,7 +122,7 @@ class Adviser:
     def _restricted_means(self) -> Iterator[Call]:
         for call in (self._call("rmst"), Call("rmst", {"censoring": full_model(self.fit)})):
             trial = self._assess(call)
-            if trial is not None and isinstance(trial.fit.estimator, Rmst):
+            if trial is not None:
                 sample, horizon = self.fit.sample, trial.fit.report.details["horizon"]
                 unit = 10.0 ** np.floor(np.log10(sample.scale) - 2)
                 inward = sample.sign * np.floor(sample.sign * horizon / unit) * unit
