@@ -42,10 +42,10 @@ def test_without_censoring_a_mean_has_whites_errors_by_cluster():
     from statsmodels.formula.api import ols
 
     frame = heavy(2000).assign(t=lambda f: f.t + f.groupby("site").z.transform("first"))
-    res = censreg.fit("Surv(t) ~ x + g", frame, "buckley_james", cluster="site")
+    res = censreg.fit("Surv(t) ~ x + g", frame, "buckley_james", cluster="site", se="linearised")
     options = {"groups": frame.site, "use_correction": False}
     assert_allclose(
-        res.bse, ols("t ~ x + g", frame).fit(cov_type="cluster", cov_kwds=options).bse, rtol=0.05
+        res.bse, ols("t ~ x + g", frame).fit(cov_type="cluster", cov_kwds=options).bse, rtol=0.01
     )
 
 
