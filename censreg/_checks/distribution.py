@@ -2,6 +2,7 @@
 
 The test is Neyman's smooth test: the density is tilted by Legendre polynomials of its own
 distribution function. Location and scale take up the first two, so we test the third and fourth.
+Those are bounded, and on few rows miss a long tail, which another distribution's likelihood shows.
 """
 
 from __future__ import annotations
@@ -23,6 +24,8 @@ from .score_test import score_test
 from .tail import material_share
 from .words import ASK
 
+_FEW_ROWS = 5000
+
 
 def test(fit: Fit) -> WaldTest | None:
     if not isinstance(fit.estimator, Tobit) or not fit.converged:
@@ -30,7 +33,13 @@ def test(fit: Fit) -> WaldTest | None:
     likelihood = Likelihood(fit)
     scores = likelihood.unexplained(likelihood.shape_scores())
     scores /= np.maximum(scores.std(axis=1, keepdims=True), 1e-12)
-    return score_test(f"{fit.estimator.dist} errors", fit.sample, scores)
+    smooth = score_test(f"{fit.estimator.dist} errors", fit.sample, scores)
+    if smooth is None or fit.sample.nobs > _FEW_ROWS or not fit.has_plain_rows:
+        return smooth
+    # A wrong law is k times as likely as the true one in at most one sample of k.
+    gain = likelihood.gain(likelihood.likeliest.solution)
+    rival = WaldTest(smooth.hypothesis, gain, 2, float(np.exp(-gain / 2)))
+    return min(smooth, rival, key=lambda one: one.pvalue)
 
 
 def best_distribution(fit: Fit) -> Call:

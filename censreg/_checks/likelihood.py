@@ -2,28 +2,65 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 from numpy.polynomial import Legendre
 
+from .._estimators.distributions import DISTRIBUTIONS
+from .._estimators.likelihood import LogLikelihood
 from .._estimators.tobit import Tobit
 from .._fitting.fit import Fit
 from .._solvers.base.linear import grams
+from .._solvers.base.solution import CONVERGED, Solutions
 from .._types import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
-class Likelihood:
-    """The fit's own if it is tobit's, and otherwise that of normal errors."""
+class Widened(NamedTuple):
+    gain: float
+    """Twice the rise of the log-likelihood."""
+    shift: Array
+    """Of the standardised coefficients."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.sample = sample = fit.sample
-        if isinstance(fit.estimator, Tobit):
+
+class Likelihood:
+    """Under `dist`; by default the fit's own if it is tobit's, and otherwise the normal."""
+
+    def __init__(self, fit: Fit, dist: str | None = None) -> None:
+        self.fit, self.sample = fit, fit.sample
+        if isinstance(fit.estimator, Tobit) and dist is None:
             self.tobit, self.solution = fit.estimator, fit.solution
         else:
-            self.tobit = Tobit(sample)
-            self.solution = self.tobit.solve(sample.weights[None])
-        self.scores, self.log_scale = self.tobit.row_scores(self.solution)
+            scale = fit.options.get("scale") if isinstance(fit.estimator, Tobit) else None
+            self.tobit = Tobit(fit.sample, dist=dist or "normal", scale=scale)
+            self.solution = self.tobit.solve(fit.sample.weights[None])
+
+    @cached_property
+    def _row_scores(self) -> tuple[Array, Array]:
+        return self.tobit.row_scores(self.solution)
+
+    @property
+    def scores(self) -> Array:
+        return self._row_scores[0]
+
+    @property
+    def log_scale(self) -> Array:
+        """Each row's score for its own log scale."""
+        return self._row_scores[1]
+
+    def gain(self, other: Solutions) -> float:
+        """Twice the rise of the log-likelihood from this fit to another; 0 if that one failed."""
+        fall = float(self.solution.extra["loss"][0] - other.extra["loss"][0])
+        return 2 * self.sample.nobs * fall if other.status[0] == CONVERGED else 0.0
+
+    @cached_property
+    def likeliest(self) -> Likelihood:
+        """Of all the distributions that tobit has."""
+        others = [Likelihood(self.fit, name) for name in DISTRIBUTIONS if name != self.tobit.dist]
+        return max([self, *others], key=lambda one: self.gain(one.solution))
 
     def shape_scores(self) -> Array:
         """Of Legendre polynomials 3 and 4 in the fitted probability, for a tilt of the density.
@@ -56,3 +93,12 @@ class Likelihood:
         weights, rest = self.sample.weights, self.unexplained(extra)
         information = np.linalg.pinv(grams(rest, weights[None])[0], 1e-6, hermitian=True)
         return -(self._regression(extra) @ information @ (rest @ weights))[: self.sample.p]
+
+    def with_trend(self, column: Array) -> Widened:
+        """A refit in which the log scale follows one standardised `column`, (n,)."""
+        p, own = self.sample.p, self.tobit.likelihood
+        wider = LogLikelihood(own.errors, own.XT, column[None], own.bounds)
+        start = np.append(self.tobit.natural(self.solution.beta[0]), 0.0)
+        found = wider.maximise(self.sample.weights[None], start, 30)
+        beta = found.beta[0, :p] / found.beta[0, p]
+        return Widened(self.gain(found), beta - self.solution.beta[0, :p])

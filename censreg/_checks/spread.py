@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._estimators.registry import MEAN
 from .._estimators.risk_sets import GEHAN, SCALE, RiskSets
+from .._estimators.sandwich import outer_scores
 from .._estimators.tobit import Tobit
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
@@ -24,6 +26,16 @@ from .words import ASK
 
 _HYPOTHESIS = "errors with one spread for all rows"
 _ROWS_FOR_SLOPES = 10_000
+_ANY_COLUMN = 0.025
+"""The level of the tests of single columns, all taken together."""
+_LEANING = 3.84
+"""The 5% point of chi-square."""
+
+
+class _Trend(NamedTuple):
+    test: WaldTest
+    """Its p-value allows for the number of columns."""
+    shift: Array
 
 
 def assumed(fit: Fit) -> bool:
@@ -32,18 +44,19 @@ def assumed(fit: Fit) -> bool:
     return fit.method.independent_errors or fit.options.get("scale") == "constant"
 
 
-def test(fit: Fit) -> WaldTest | None:
-    """Under independent errors every weighted log-rank score of the residuals has mean 0.
+def _scores(fit: Fit) -> Array | None:
+    """Each row's scores for a trend of the log scale along the whitened slopes, (k, n).
 
-    That holds however censoring depends on the covariates. The part of the scale score that a
-    change of slopes explains is removed, so any consistent slopes will do.
+    Under independent errors every weighted log-rank score of the residuals has mean 0. That holds
+    however censoring depends on the covariates. The part of the scale score that a change of
+    slopes explains is removed, so any consistent slopes will do.
     """
     sample = fit.sample
     XT = sample.slopes_design()
     if not len(XT) or sample.panel is not None:
         return None
     if not sample.one_sided:
-        return _likelihood_test(fit, XT)
+        return _likelihood_scores(fit, XT)
     if fit.method.independent_errors and fit.has_estimate:
         residuals = sample.y - fit.beta[: sample.p] @ sample.XT
     else:
@@ -52,10 +65,46 @@ def test(fit: Fit) -> WaldTest | None:
     sets = RiskSets(residuals, sample.event, sample.weights, TIE)
     adjusted = sets.by_row(XT, SCALE)
     adjusted -= _explained_by_slopes(sample, XT, residuals) @ sets.by_row(XT, GEHAN)
-    return score_test(_HYPOTHESIS, sample, adjusted)
+    return adjusted
 
 
-def _likelihood_test(fit: Fit, XT: Array) -> WaldTest | None:
+def _trends(fit: Fit, scores: Array) -> Iterator[_Trend]:
+    """The single columns along which the spread changes.
+
+    A test of many columns together has little power against one. A likelihood ratio has, but
+    needs the errors' law. So the ranks must lean the same way, and the likeliest law must agree.
+    """
+    from scipy.special import chdtrc
+
+    sample, count = fit.sample, len(scores)
+    if count == 1 or not fit.has_plain_rows or not assumed(fit):
+        return
+    XT, likelihood = sample.slopes_design(), None
+    loadings = (sample.XT @ (XT * sample.weights).T).T @ sample.factor / sample.n
+    sizes = np.linalg.norm(loadings, axis=0)
+    covariance, totals = outer_scores(sample, scores), scores @ sample.weights
+    for j in np.flatnonzero(sizes > 1e-8 * np.linalg.norm(sample.factor, axis=0)):
+        way = loadings[:, j] / sizes[j]
+        if (way @ totals) ** 2 <= _LEANING * (way @ covariance @ way):
+            continue
+        likelihood, column = likelihood or Likelihood(fit), way @ XT
+        gain, shift = likelihood.with_trend(column)
+        if count * chdtrc(1, gain) < _ANY_COLUMN and likelihood.likeliest is not likelihood:
+            gain = min(gain, likelihood.likeliest.with_trend(column).gain)
+        if (pvalue := count * float(chdtrc(1, gain))) < _ANY_COLUMN:
+            yield _Trend(WaldTest(_HYPOTHESIS, gain, 1, pvalue), shift)
+
+
+def test(fit: Fit) -> WaldTest | None:
+    """Of all the columns together; or of a single one, if that tells more."""
+    scores = _scores(fit)
+    joint = None if scores is None else score_test(_HYPOTHESIS, fit.sample, scores)
+    if scores is None or joint is None or joint.pvalue < LEVEL:
+        return joint
+    return min([joint, *(one.test for one in _trends(fit, scores))], key=lambda one: one.pvalue)
+
+
+def _likelihood_scores(fit: Fit, XT: Array) -> Array | None:
     """Ranks need censoring on one side. Tobit's scores serve otherwise, if its law fits."""
     if not isinstance(fit.estimator, Tobit) or fit.sample.lower is not None:
         return None
@@ -63,7 +112,7 @@ def _likelihood_test(fit: Fit, XT: Array) -> WaldTest | None:
     if shape is None or shape.pvalue < LEVEL or not assumed(fit):
         return None
     likelihood = Likelihood(fit)
-    return score_test(_HYPOTHESIS, fit.sample, likelihood.unexplained(XT * likelihood.log_scale))
+    return likelihood.unexplained(XT * likelihood.log_scale)
 
 
 def _explained_by_slopes(sample: Sample, XT: Array, residuals: Array) -> Array:
@@ -81,19 +130,27 @@ def _explained_by_slopes(sample: Sample, XT: Array, residuals: Array) -> Array:
     return of_scale @ np.linalg.pinv(of_location)
 
 
+def _shifts(fit: Fit) -> list[Array]:
+    """How the coefficients would move with each change of spread that the data show."""
+    sample, scores = fit.sample, _scores(fit)
+    joint = None if scores is None else score_test(_HYPOTHESIS, sample, scores)
+    if scores is None or joint is None:
+        return []
+    if joint.pvalue > LEVEL:
+        return [one.shift for one in _trends(fit, scores)]
+    likelihood = Likelihood(fit)
+    return [likelihood.shift(sample.slopes_design() * likelihood.log_scale)]
+
+
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     sample = fit.sample
     harmless = fit.method.estimates == MEAN and np.mean(~sample.event) < material_share(sample)
-    found = test(fit) if assumed(fit) and not harmless else None
-    if found is None or found.pvalue > LEVEL:
-        return
-    likelihood = Likelihood(fit)
-    shift = likelihood.shift(sample.slopes_design() * likelihood.log_scale)
-    yield Finding(
-        Cause.SPREAD,
-        Gravity.BIASED,
-        "The errors' spread depends on the covariates, which this method rules out, and allowing "
-        f"for that moves {{names}}. {ASK}",
-        moved_by(shift, uncertainty),
-        "the errors' spread depends on the covariates",
-    )
+    if assumed(fit) and not harmless and (shifts := _shifts(fit)):
+        yield Finding(
+            Cause.SPREAD,
+            Gravity.BIASED,
+            "The errors' spread depends on the covariates, which this method rules out, and "
+            f"allowing for that moves {{names}}. {ASK}",
+            lambda rows: np.any([moved_by(shift, uncertainty)(rows) for shift in shifts], axis=0),
+            "the errors' spread depends on the covariates",
+        )

@@ -45,13 +45,13 @@ class Tobit(Estimator):
         bounds = Bounds(*sample.ends, sample.entry, sample.cutoff)
         self.likelihood = LogLikelihood(self.errors, sample.XT, self.WT, bounds)
 
-    def _natural(self, beta: Array) -> Array:
+    def natural(self, beta: Array) -> Array:
         p = self.sample.p
         return np.r_[np.append(beta[:p], 1.0) * np.exp(-beta[p]), beta[p + 1 :]]
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
         sample, p = self.sample, self.sample.p
-        start = self.likelihood.start(weights[0]) if warm is None else self._natural(warm)
+        start = self.likelihood.start(weights[0]) if warm is None else self.natural(warm)
         found = self.likelihood.maximise(weights, start)
         beta, precision = found.beta.copy(), found.beta[:, p]
         beta[:, :p] /= precision[:, None]
@@ -64,7 +64,7 @@ class Tobit(Estimator):
 
     def standard_residuals(self, fit: Solutions, values: Array | float) -> Array:
         """Of a value for each row, (..., n)."""
-        a, b = self.likelihood.lines(self._natural(fit.beta[0])[None])
+        a, b = self.likelihood.lines(self.natural(fit.beta[0])[None])
         return a[0] * values - b[0]
 
     def probabilities(self, fit: Solutions, values: Array | float) -> Array:
@@ -74,11 +74,11 @@ class Tobit(Estimator):
 
     def row_scores(self, fit: Solutions) -> tuple[Array, Array]:
         """Each row's scores for the parameters, (p + 1 + k, n), and for its own log scale."""
-        location, log_scale = self.likelihood.row_scores(self._natural(fit.beta[0]))
+        location, log_scale = self.likelihood.row_scores(self.natural(fit.beta[0]))
         return np.vstack([self.sample.XT * location, log_scale, self.WT * log_scale]), log_scale
 
     def covariance(self, fit: Solutions, kind: str) -> Array:
-        sample, p, natural = self.sample, self.sample.p, self._natural(fit.beta[0])
+        sample, p, natural = self.sample, self.sample.p, self.natural(fit.beta[0])
         information = self.likelihood.derivatives(natural[None], sample.weights[None]).hessian[0]
         jacobian = np.eye(natural.size)
         jacobian[:p, p], jacobian[p, p] = -fit.beta[0, :p], -1.0
@@ -104,7 +104,7 @@ class Tobit(Estimator):
         sample, loss = self.sample, fit.extra["loss"]
         shares = sample.weights / sample.weights.sum()
         if not np.array_equal(beta, fit.beta[0, : sample.p]):
-            natural = self._natural(np.append(beta, fit.beta[0, sample.p :]))
+            natural = self.natural(np.append(beta, fit.beta[0, sample.p :]))
             loss = self.likelihood.derivatives(natural[None], shares[None]).loss
         units = sample.observed * np.log(sample.scale) - self.likelihood.log_widths
         return float(loss[0] + shares @ units)

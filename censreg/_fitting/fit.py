@@ -65,6 +65,11 @@ class Fit:
         return bool(self.solution.status[0] == CONVERGED)
 
     @property
+    def has_plain_rows(self) -> bool:
+        """Whether the rows are independent and sampled alike, as a likelihood ratio needs."""
+        return self.sample.cluster is None and self.record.weight_label is None
+
+    @property
     def target(self) -> str:
         """What the linear predictor estimates."""
         if self.sample.panel is not None:
@@ -135,8 +140,8 @@ class Fit:
         """Another fit to the same rows. Another method gets its own default errors."""
         method, plan = METHODS[method_name], replace(self.plan, widens=True)
         if method_name != self.method_name or plan.automatic:
-            sampled = self.sample.cluster is not None or self.record.weight_label is not None
-            plan = replace(plan, se=method.kind_of_error(None, sampled), automatic=True)
+            se = method.kind_of_error(None, not self.has_plain_rows)
+            plan = replace(plan, se=se, automatic=True)
         return estimate(method, [dict(options)], self.sample, self.record, plan)[0]
 
 

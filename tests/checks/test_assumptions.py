@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import censreg
+from censreg._checks.likelihood import Likelihood
 from censreg.simulate import design
 from tests.helpers import sample, text
 from tests.studies.replays import replay
@@ -52,6 +53,43 @@ def test_unequal_spread_marks_the_methods_that_rule_it_out(method):
     res = censreg.fit("Surv(y, d) ~ x", frame, method, n_boot=50)
     assert "unequal spread" in res.doubts["x"]
     assert res.diagnose().refit().method == "rclad"
+
+
+def replayed(variant, method="tobit", count=40):
+    chosen = replay("bmt", variant)
+    for seed in range(count):
+        frame = chosen.draw(len(chosen.frame), np.random.default_rng([5, seed]))
+        yield censreg.fit(f"Surv(y, d) ~ {chosen.terms}", frame, method, n_boot=40)
+
+
+@pytest.mark.parametrize("method", ["tobit", "buckley_james"])
+def test_a_spread_that_follows_one_column_of_many_is_seen_in_a_small_study(method):
+    marked = [res for res in replayed("spread", method) if "unequal spread" in res.doubts.iloc[1]]
+    assert len(marked) >= 10  # the test of all nine columns together marks about one
+    assert marked[0].diagnose().checks.loc["spread", "found"]
+
+
+@pytest.mark.parametrize("variant", [None, "skewed"])
+def test_an_equal_spread_is_seldom_doubted_whatever_the_errors_law(variant):
+    fits = replayed(variant, "buckley_james")
+    assert sum(res.doubts.str.contains("unequal spread").any() for res in fits) <= 5  # 2 expected
+
+
+def test_the_gain_from_a_trend_in_the_spread_is_that_of_tobit_with_a_scale_formula():
+    frame = design("hkp_6").sample(300)
+    plain, wider = (censreg.fit("Surv(y, d) ~ x", frame, "tobit", scale=s) for s in (None, "x"))
+    standard = plain._fit.sample
+    gain, shift = Likelihood(plain._fit).with_trend(standard.slopes_design()[0])
+    assert gain == pytest.approx(2 * (wider.llf - plain.llf))
+    assert standard.to_params(plain._fit.beta[:2] + shift) == pytest.approx(wider.params.to_numpy())
+
+
+def test_skewed_errors_mark_tobits_intercept_in_a_small_study():
+    def marked(variant):
+        return sum("not normal" in res.doubts["Intercept"] for res in replayed(variant))
+
+    assert marked("skewed") >= 14  # the smooth test alone marks about six
+    assert marked(None) <= 3
 
 
 def test_unequal_spread_does_not_harm_a_mean_without_censoring():
