@@ -117,7 +117,7 @@ class Leurgans(Synthetic):
 
     def response(self, weights: Array) -> Array:
         curves = self.model.curves(weights)
-        stretch = Curves(curves.knots, curves.offsets, ratio(1.0, curves.values), curves.window)
+        stretch = Curves(curves.finder, curves.offsets, ratio(1.0, curves.values), curves.window)
         return stretch.area(self.sample.y)
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._types import Array, Index
-from .compiled import inner, kernel, leaf, unsigned
+from .compiled import inlined, inner, kernel, leaf, unsigned
 
 
 @leaf
@@ -29,8 +30,18 @@ def project(XT: Array, direction: Array, n: Index, out: Array) -> None:
     """Write ``direction @ XT[:, :n]`` to `out`."""
     for i in range(n):
         out[i] = 0.0
-    for j in range(direction.size):
-        add(out, direction[j], XT[j], n)
+    last = direction.size - 1
+    for j in range(0, last + 1, 4):  # four columns a pass, since `out` costs more than they do
+        k, m, q = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        a, b, c, d = (
+            direction[j],
+            direction[k] * (k > j),
+            direction[m] * (m > k),
+            direction[q] * (q > m),
+        )
+        w, x, y, z = XT[j], XT[k], XT[m], XT[q]
+        for i in range(n):
+            out[i] += a * w[i] + b * x[i] + c * y[i] + d * z[i]
 
 
 @leaf
@@ -40,12 +51,38 @@ def copy(source: Array, target: Array) -> None:
         target[i] = source[i]
 
 
+class Flags(NamedTuple):
+    """A byte for each row, padded with zeros; and the same bytes, eight at a time."""
+
+    rows: Array
+    words: Array
+
+
+@inlined
+def new_flags(n: int) -> Flags:
+    words = np.empty(n // 8 + 1, np.uint64)
+    words[n // 8] = 0
+    return Flags(words.view(np.uint8), words)
+
+
+@leaf
+def list_flagged(flags: Flags, out: Array) -> Index:
+    """List the flagged rows in `out`, which has room for one more. Quick where they are few."""
+    count = unsigned(0)
+    for word in range(flags.words.size):
+        if flags.words[word]:
+            for i in range(8):
+                out[count] = 8 * word + i
+                count += flags.rows[unsigned(8 * word + i)]
+    return np.int64(count)
+
+
 @inner
 def gather(XT: Array, rows: Array, n: Index) -> tuple[Array, Array]:
-    """The design of the first n `rows`, copied only if some are left out, and its row norms."""
+    """The design of the first n `rows`, copied only if some are left out, and 1 / their norms."""
     p, size = XT.shape
     part = XT if n == size else np.empty((p, n))
-    norms = np.empty(n, np.float32)
+    nearness = np.empty(n, np.float32)
     for k in range(n):
         total = 1e-60
         for j in range(p):
@@ -53,8 +90,8 @@ def gather(XT: Array, rows: Array, n: Index) -> tuple[Array, Array]:
             total += value * value
             if n < size:
                 part[j, k] = value
-        norms[k] = np.sqrt(total)
-    return part, norms
+        nearness[k] = 1 / np.sqrt(total)
+    return part, nearness
 
 
 @kernel

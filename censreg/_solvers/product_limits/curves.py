@@ -9,12 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._sample import TIE
-from ..._types import Array, Index
-from ..base.compiled import inlined, kernel, leaf, unsigned
+from ..._types import Array
+from ..base.compiled import kernel
 from ..base.loops import index_type
-
-BLOCK = 256
-"""Searches run side by side, in blocks of this many."""
+from .finder import Finder, find, new_finder
 
 
 class Steps(NamedTuple):
@@ -36,8 +34,6 @@ class Places(NamedTuple):
     """The last knot before it."""
     at: Array
     """The last knot at or before it."""
-    last: Array
-    """The curve's last knot."""
 
 
 class Integrals(NamedTuple):
@@ -48,48 +44,10 @@ class Integrals(NamedTuple):
     volume: Array
 
 
-class Searches(NamedTuple):
-    """Room for one block of `bisect`; all (BLOCK,)."""
-
-    rows: Array
-    at: Array
-    last: Array
-    times: Array
-
-
-@inlined
-def new_searches() -> Searches:
-    rows, at, last = np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64), np.empty(BLOCK, np.int64)
-    return Searches(rows, at, last, np.empty(BLOCK))
-
-
-@leaf
-def bisect(knots: Array, at: Array, last: Array, t: Array, count: Index) -> None:
-    """Move each ``at[k]`` up to the last knot, no later than ``last[k]``, that is at most ``t[k]``.
-
-    Taking one step of every search at a time leaves the processor no branch to guess, and no
-    load to wait for.
-    """
-    widest = 0
-    for k in range(count):
-        widest = max(widest, last[k] - at[k])
-    while widest > 0:
-        step = (widest + 1) >> 1
-        for k in range(count):
-            trial = min(at[k] + step, last[k])
-            at[k] += (trial - at[k]) * (knots[unsigned(trial)] <= t[k])
-        widest -= step
-
-
 @kernel
-def _segments(knots: Array, offsets: Array, window: Array, t: Array, out: Array) -> None:
-    last = np.empty(BLOCK, np.int64)
+def _locate(finder: Finder, window: Array, t: Array, rows: Array, out: Array) -> None:
     for b in range(t.shape[0]):
-        for start in range(0, t.shape[1], BLOCK):
-            at, count = out[b, start:], min(BLOCK, t.shape[1] - start)
-            for k in range(count):
-                at[k], last[k] = offsets[window[start + k]], offsets[window[start + k] + 1] - 1
-            bisect(knots, at, last, t[b, start:], count)
+        find(finder, window, t[b], rows, rows.size, out[b])
 
 
 @kernel
@@ -110,19 +68,25 @@ class Curves:
     shape (n,) or (B, n), one for each row, and return (B, n).
     """
 
-    knots: Array
-    """Each window's times, after a leading -inf; window g has ``offsets[g]:offsets[g + 1]``."""
+    finder: Finder
     offsets: Array
+    """Window g has the knots ``offsets[g]:offsets[g + 1]``."""
     values: Array
     """(B, knots)."""
     window: Array
     limit: Array | None = None
 
+    @property
+    def knots(self) -> Array:
+        return self.finder.knots
+
     def locate(self, t: Array, rows: slice = slice(None)) -> Array:
         """The index of each row's last knot at or before `t`."""
         times = np.ascontiguousarray(np.atleast_2d(t))
         out = np.empty(times.shape, np.int64)
-        _segments(self.knots, self.offsets, self.window[rows], times, out)
+        _locate(
+            self.finder, self.window[rows], times, np.arange(times.shape[1], dtype=np.int32), out
+        )
         return out
 
     @property
@@ -130,7 +94,7 @@ class Curves:
         return Steps(self.knots, self.offsets, self.values, self.window)
 
     def places(self, y: Array) -> Places:
-        knots = self.locate(y - TIE)[0], self.locate(y + TIE)[0], self.last
+        knots = self.locate(y - TIE)[0], self.locate(y + TIE)[0]
         return Places(*(index.astype(index_type(self.knots.size)) for index in knots))
 
     @staticmethod
@@ -193,4 +157,5 @@ class Curves:
 def flat_curves(n: int, count: int, limit: Array | None = None) -> Curves:
     """Curves that stay at 1 up to each row's limit."""
     offsets = np.arange(2)
-    return Curves(np.array([-np.inf]), offsets, np.ones((count, 1)), np.zeros(n, np.int32), limit)
+    finder = new_finder(np.array([-np.inf]), offsets)
+    return Curves(finder, offsets, np.ones((count, 1)), np.zeros(n, np.int32), limit)

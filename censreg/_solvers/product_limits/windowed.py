@@ -10,6 +10,7 @@ import numpy as np
 from ..._types import Array
 from ..base.compiled import kernel, unsigned
 from .curves import Curves
+from .finder import new_finder
 
 
 @kernel
@@ -87,6 +88,7 @@ class ProductLimit:
         before = np.searchsorted(np.flatnonzero(self.new), windows.starts)
         self.offsets = before + np.arange(before.size)
         self.knots = np.insert(times, before[:-1], -np.inf)
+        self.finder = new_finder(self.knots, self.offsets)
 
     def slots(self) -> Array:
         """For each entry, the last knot at which it is at risk."""
@@ -97,4 +99,4 @@ class ProductLimit:
         values, windows = np.empty((len(weights), self.knots.size)), self.windows
         entries = _Entries(windows.starts, windows.rows, windows.kernel, self.hit, self.new)
         _product_limit(entries, self.offsets, weights, values)
-        return Curves(self.knots, self.offsets, values, windows.window)
+        return Curves(self.finder, self.offsets, values, windows.window)

@@ -16,9 +16,10 @@ from ..base.blas import one_blas_thread
 from ..base.compiled import inlined, kernel, unsigned
 from ..base.loops import add, copy, dot, gather, project, spread
 from ..base.solution import CONVERGED, Answers, Solutions
-from ..product_limits.curves import Curves, Places, new_searches
+from ..product_limits.curves import Curves, Places
+from ..product_limits.finder import Finder
 from .censored_edges import Ball, jump
-from .censored_objective import Objective, evaluate
+from .censored_objective import Objective, Slopes, evaluate, new_slopes
 from .exchange import Problem, Vertex, release
 from .screening import Fitted, Screen, descend, screening
 from .smoothing import approach, is_wide, rows_left_near
@@ -39,7 +40,8 @@ class _Batch(NamedTuple):
     """Each row's limit, (n,); or one for all, (1,)."""
     upper: Array
     places: Places
-    knots: Array
+    window: Array
+    finder: Finder
     curves: Array
     """(B, knots)"""
     intercepts: Array
@@ -61,7 +63,7 @@ def _objective(batch: _Batch, b: Index, kept: Array) -> Objective:
         n += (weights[i] > 0) & (batch.event[i] | (batch.y[i] > batch.lower[i * has_lower]))
     y, lower, upper = np.empty(n), np.empty(n), np.empty(n)
     left, gain, kink, area = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    own_knot, last_knot = np.empty(n, np.int32), np.empty(n, np.int32)
+    window = np.empty(n, np.int32)
     for k in range(n):
         i = unsigned(kept[k])
         at, survivor = unsigned(places.at[i]), curve[unsigned(places.before[i])]
@@ -74,9 +76,9 @@ def _objective(batch: _Batch, b: Index, kept: Array) -> Objective:
         gain[k] = (1 - tau) * weights[i] * (batch.event[i] & (survivor > 0)) / max(survivor, 1e-300)
         kink[k] = gain[k] * curve[at] * (y[k] + TIE < upper[k])
         area[k] = intercept[at] + curve[at] * y[k]
-        own_knot[k], last_knot[k] = at, places.last[i]
+        window[k] = batch.window[i]
     return Objective(
-        y, lower, upper, left, gain, kink, area, own_knot, last_knot, batch.knots, curve, intercept
+        y, lower, upper, left, gain, kink, area, window, batch.finder, curve, intercept
     )
 
 
@@ -87,22 +89,21 @@ def _minimise(
     p, size = batch.XT.shape
     kept, basis, edges = np.empty(size + 1, np.int32), np.empty(p, np.int64), np.empty((p, p))
     no_linear_term, centre, move = np.empty(p), np.empty(p), np.empty(p)
-    searches = new_searches()
     for k in range(p):
         no_linear_term[k] = 0.0
     for b in range(len(losses)):
         objective = _objective(batch, b, kept)
         n = objective.y.size
-        XT, norms = gather(batch.XT, kept, n)
-        beta, fit, left, right = answers.beta[b], np.empty(n), np.empty(n), np.empty(n)
-        frozen = Problem(XT, objective.y, left, right, no_linear_term)
+        XT, nearness = gather(batch.XT, kept, n)
+        beta, fit, slopes = answers.beta[b], np.empty(n), new_slopes(n)
+        frozen = Problem(XT, objective.y, slopes.left, slopes.right, no_linear_term)
         vertex, scanned = Vertex(beta, basis, edges), False
         release(vertex)
         project(XT, beta, n, fit)
         for _ in range(_ROUNDS):
-            losses[b] = loss = evaluate(objective, fit, left, right, searches)
+            losses[b] = loss = evaluate(objective, fit, slopes)
             copy(beta, move)
-            status, pivots = descend(frozen, vertex, Fitted(fit, norms), screen)
+            status, pivots = descend(frozen, vertex, Fitted(fit, nearness), screen)
             answers.steps[b] += pivots
             add(move, -1.0, beta, p)
             if (status == CONVERGED) & (dot(move, move, p) > TIE * TIE):
@@ -113,7 +114,7 @@ def _minimise(
             copy(beta, move)
             add(move, -1.0, centre, p)
             scans = (status == CONVERGED) & (n <= SCAN_ROWS)
-            if not (scans and jump(objective, XT, vertex, fit, loss, Ball(move, radius), searches)):
+            if not (scans and jump(objective, XT, vertex, fit, loss, Ball(move, radius), slopes)):
                 answers.status[b] = status
                 break
 
@@ -124,8 +125,8 @@ def _one_objective(batch: _Batch, b: int, kept: Array) -> Objective:
 
 
 @kernel
-def _freeze(objective: Objective, fit: Array, left: Array, right: Array) -> float:
-    return evaluate(objective, fit, left, right, new_searches())
+def _freeze(objective: Objective, fit: Array, slopes: Slopes) -> float:
+    return evaluate(objective, fit, slopes)
 
 
 @one_blas_thread()
@@ -135,10 +136,11 @@ def _approach(batch: _Batch, b: int, beta: Array, rough: bool) -> float:
     objective = _one_objective(batch, b, kept)
     n = objective.y.size
     XT = batch.XT if n == batch.y.size else batch.XT.take(kept[:n], axis=1)
-    frozen = Problem(XT, objective.y, np.empty(n), np.empty(n), np.zeros(beta.size))
+    slopes = Slopes(np.empty(n), np.empty(n), kept, np.empty(n, np.int64))
+    frozen = Problem(XT, objective.y, slopes.left, slopes.right, np.zeros(beta.size))
 
     def freeze(fit: Array) -> float:
-        return _freeze(objective, fit, frozen.left, frozen.right)
+        return _freeze(objective, fit, slopes)
 
     before = freeze(np.dot(beta, XT))
     closer = approach(frozen, beta, freeze, rough)
@@ -191,7 +193,8 @@ def minimise_censored(
         lower=np.array([-np.inf]) if lower is None else lower,
         upper=np.array([np.inf]) if curves.limit is None else curves.limit,
         places=places,
-        knots=curves.knots,
+        window=curves.window,
+        finder=curves.finder,
         curves=curves.values,
         intercepts=curves.intercepts,
         weights=spread(weights, count, n),

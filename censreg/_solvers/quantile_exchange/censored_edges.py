@@ -9,8 +9,7 @@ import numpy as np
 from ..._types import Array
 from ..base.compiled import inlined, leaf
 from ..base.loops import add, dot, project
-from ..product_limits.curves import Searches
-from .censored_objective import Objective, evaluate
+from .censored_objective import Objective, Slopes, evaluate
 from .exchange import NO_ROW, Vertex
 
 _POINT = np.dtype(
@@ -37,16 +36,14 @@ class _Ray(NamedTuple):
 class _Workspace(NamedTuple):
     moved: Array
     """The fits at a point of the ray, (n,)."""
-    slopes: Array
-    """For the slopes that `evaluate` writes and a scan does not read, (n,)."""
+    slopes: Slopes
+    """Which `evaluate` writes and a scan does not read."""
     points: Array
     """Of `_POINT`: a stretch's near end, and a stack of far ends above it."""
 
 
 @leaf
-def _scan(
-    objective: Objective, ray: _Ray, best: float, work: _Workspace, searches: Searches
-) -> tuple[float, float]:
+def _scan(objective: Objective, ray: _Ray, best: float, work: _Workspace) -> tuple[float, float]:
     """The lowest point under `best` on the ray: its t (or 0) and its loss.
 
     Branch and bound. The objective is a convex part, above its tangents, plus a concave part,
@@ -68,7 +65,7 @@ def _scan(
         if top == 1 or (top > 1 and convex + chord < best):
             for i in range(fit.size):
                 moved[i] = fit[i] + t * rate[i]
-            loss = evaluate(objective, moved, slopes, slopes, searches)
+            loss = evaluate(objective, moved, slopes)
             if top > 1 and loss < best:
                 found, best = t, loss
         far = points[top]
@@ -109,12 +106,12 @@ def jump(
     fit: Array,
     loss: float,
     ball: Ball,
-    searches: Searches,
+    slopes: Slopes,
 ) -> bool:
     """Move `vertex` and its `fit` to the lowest point on any edge, if that is under `loss`."""
     p, n = XT.shape
     rate, direction = np.empty(n), np.empty(p)
-    work = _Workspace(np.empty(n), np.empty(n), np.empty(200, _POINT))
+    work = _Workspace(np.empty(n), slopes, np.empty(200, _POINT))
     room = ball.radius * ball.radius - dot(ball.offset, ball.offset, p)
     chosen, step, best = -1, 0.0, loss - 1e-11 * n
     for way in range(2 * p * (room > 0)):
@@ -123,10 +120,13 @@ def jump(
         unit = sense / np.sqrt(dot(edge, edge, p))
         for k in range(p):
             direction[k] = unit * edge[k]
-        project(XT, direction, n, rate)
+        if sense < 0:
+            project(XT, direction, n, rate)
+        for i in range(n * (sense > 0)):
+            rate[i] = -rate[i]
         outward = dot(direction, ball.offset, p)
         end = np.sqrt(outward * outward + room) - outward
-        t, best = _scan(objective, _Ray(fit, rate, end, loss), best, work, searches)
+        t, best = _scan(objective, _Ray(fit, rate, end, loss), best, work)
         if t > 0:
             chosen, step = j, t * unit
     if chosen >= 0:

@@ -15,8 +15,8 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
-from ..base.compiled import leaf, unsigned
-from ..product_limits.curves import BLOCK, Searches, bisect
+from ..base.compiled import inlined, leaf, unsigned
+from ..product_limits.finder import Finder, find
 
 
 class Objective(NamedTuple):
@@ -33,43 +33,55 @@ class Objective(NamedTuple):
     """The slope just above y, (n,)."""
     area: Array
     """``A(y)``, (n,)."""
-    own_knot: Array
-    """The last knot at or before y, (n,)."""
-    last_knot: Array
-    """The last knot of the row's curve, (n,)."""
-    knots: Array
+    window: Array
+    """Which curve each row reads, (n,)."""
+    finder: Finder
     curve: Array
     """S from each knot on, (knots,)."""
     intercept: Array
     """From knot k on, ``A(t) = intercept[k] + curve[k] * t``, (knots,)."""
 
 
+class Slopes(NamedTuple):
+    """The frozen slopes, as in `Problem`, and room to find them in."""
+
+    left: Array
+    right: Array
+    rows: Array
+    """(n + 1,)"""
+    knots: Array
+
+
+@inlined
+def new_slopes(n: int) -> Slopes:
+    return Slopes(np.empty(n), np.empty(n), np.empty(n + 1, np.int32), np.empty(n, np.int64))
+
+
 @leaf
-def evaluate(
-    objective: Objective, fit: Array, left: Array, right: Array, searches: Searches
-) -> float:
-    """The objective at `fit`. Writes the frozen slopes to `left` and `right`."""
+def evaluate(objective: Objective, fit: Array, slopes: Slopes) -> float:
+    """The objective at `fit`. Writes its frozen `slopes`."""
     y, lower, upper, gain = objective.y, objective.lower, objective.upper, objective.gain
-    n, loss = y.size, 0.0
+    n, loss, count = y.size, 0.0, unsigned(0)
+    left, right, rows, knots = slopes
+    times = left
     for i in range(n):
-        loss += objective.left[i] * max(y[i] - max(fit[i], lower[i]), 0.0)
-        left[i] = objective.left[i] if min(fit[i], y[i]) - TIE > lower[i] else 0.0
+        times[i] = (fit[i] if fit[i] < upper[i] else upper[i]) + TIE
+        knots[i] = (fit[i] > y[i]) & (objective.kink[i] > 0)
         right[i] = objective.kink[i]
-    rows, at, last, times = searches
-    for start in range(0, n, BLOCK):
-        count = np.int64(0)
-        for i in range(unsigned(start), unsigned(min(n, start + BLOCK))):
-            rows[count] = i
-            count += (fit[i] > y[i]) & (objective.kink[i] > 0)
-        for k in range(count):
-            i = unsigned(rows[k])
-            at[k], last[k] = objective.own_knot[i], objective.last_knot[i]
-            times[k] = min(fit[i], upper[i]) + TIE
-        bisect(objective.knots, at, last, times, count)
-        for k in range(count):
-            i, knot = unsigned(rows[k]), unsigned(at[k])
-            survivor = objective.curve[knot]
-            area = objective.intercept[knot] + survivor * min(fit[i], upper[i])
-            loss += gain[i] * (area - objective.area[i])
-            right[i] = gain[i] * survivor * (fit[i] + TIE < upper[i])
+    for i in range(n):
+        rows[count] = i
+        count += unsigned(knots[i])
+    find(objective.finder, objective.window, times, rows, count, knots)
+    for k in range(count):
+        i = unsigned(rows[k])
+        knot = unsigned(knots[i])
+        survivor = objective.curve[knot]
+        area = objective.intercept[knot] + survivor * (times[i] - TIE)
+        loss += gain[i] * (area - objective.area[i])
+        right[i] = gain[i] * survivor
+    for i in range(n):
+        gap = y[i] - (fit[i] if fit[i] > lower[i] else lower[i])
+        loss += objective.left[i] * (gap if gap > 0 else 0.0)
+        left[i] = objective.left[i] * ((fit[i] - TIE > lower[i]) & (y[i] - TIE > lower[i]))
+        right[i] *= (fit[i] <= y[i]) | (fit[i] + TIE < upper[i])
     return loss

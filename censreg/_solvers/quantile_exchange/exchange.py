@@ -12,13 +12,13 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
-from ..base.compiled import inner, leaf
-from ..base.loops import add, dot, project
+from ..base.compiled import inner, leaf, unsigned
+from ..base.loops import Flags, add, dot, list_flagged, new_flags, project
 from ..base.solution import CONVERGED, SINGULAR, UNBOUNDED, UNFINISHED
 
 NO_ROW = -1
 """In a basis, holds a direction and no row, which lets a descent start from any point."""
-_INFINITESIMAL = 1e-40
+_INFINITESIMAL, _ANYWHERE = 1e-40, 1e200
 
 
 class Problem(NamedTuple):
@@ -55,6 +55,24 @@ class Candidates(NamedTuple):
     keys: Array
     masses: Array
     rows: Array
+
+
+class _Sides(NamedTuple):
+    """Where the rows lie. A pivot moves few of them across the fit, and only those are visited."""
+
+    residual: Array
+    """(n + 1,), so that `NO_ROW` lands on a spare entry."""
+    slope: Array
+    """Of each row's cost in its fit, or 0 in the basis, (n,)."""
+    gradient: Array
+    """Of the linear term and the rows outside the basis, (p,)."""
+    near: Array
+    """The rows that may have changed side, (n + 1,)."""
+    rate: Array
+    """How fast each row's fit moves along the present edge, (n,)."""
+    flags: Flags
+    spare: Array
+    """(p,)"""
 
 
 @leaf
@@ -102,19 +120,43 @@ def _perturbation(row: int) -> float:
 
 
 @leaf
-def _break_ties(XT: Array, vertex: Vertex, residual: Array, shift: Array) -> None:
-    """Give each row that is fitted exactly, outside the basis, its perturbed residual."""
-    (p, n), (_, basis, edges) = XT.shape, vertex
-    for k in range(p):
-        shift[k] = 0.0
+def _update_sides(problem: Problem, vertex: Vertex, sides: _Sides, count: Index) -> None:
+    """Bring the first `count` of the near rows' slopes, and so the gradient, up to date.
+
+    A row that is fitted exactly, outside the basis, gets its perturbed residual.
+    """
+    XT, (_, basis, edges), shift = problem.XT, vertex, sides.spare
+    residual, slope, gradient, near = sides[:4]
+    p, tied = basis.size, False
     for j in range(p):
-        add(shift, _perturbation(basis[j]) * (basis[j] != NO_ROW), edges[j], p)
-    for i in range(n):
+        residual[basis[j]] = np.nan  # on neither side
+    for e in range(count):
+        i = unsigned(near[e])
         if abs(residual[i]) <= TIE:
-            lift = _perturbation(i)
+            for k in range(p * (1 - tied)):
+                shift[k] = 0.0
+            for j in range(p * (1 - tied)):
+                add(shift, _perturbation(basis[j]) * (basis[j] != NO_ROW), edges[j], p)
+            tied, lift = True, _perturbation(near[e])
             for k in range(p):
                 lift -= XT[k, i] * shift[k]
             residual[i] = _INFINITESIMAL * lift
+        new = problem.right[i] * (residual[i] <= 0) - problem.left[i] * (residual[i] > 0)
+        if new != slope[i]:
+            for k in range(p):
+                gradient[k] += (new - slope[i]) * XT[k, i]
+            slope[i] = new
+    for j in range(p):
+        residual[basis[j]] = 0.0
+
+
+@leaf
+def _list_near(sides: _Sides, horizon: float) -> Index:
+    """List the rows that a step of `horizon`, either way, could cross or tie with."""
+    residual, rate, flags = sides.residual, sides.rate, sides.flags
+    for i in range(rate.size):
+        flags.rows[i] = abs(residual[i]) <= horizon * abs(rate[i]) + 2 * TIE
+    return list_flagged(flags, sides.near)
 
 
 @leaf
@@ -138,35 +180,27 @@ def _steepest(
     return leaving, sense, fall
 
 
-@inner
-def exchange(problem: Problem, vertex: Vertex) -> tuple[int, int]:
-    """Pivot until no edge descends. Returns the status and the pivots."""
+@leaf
+def _pivot(problem: Problem, vertex: Vertex, sides: _Sides, ahead: Candidates) -> tuple[int, int]:
     XT, y, left, right, linear = problem
     beta, basis, edges = vertex
-    p, n = XT.shape
-    residual, slope = np.empty(n + 1), np.empty(n + 1)  # NO_ROW lands on the spare last entry
-    rate, gradient, entering_x = np.empty(n), np.empty(p), np.empty(p)
-    distances, masses, rows = np.empty(n), np.empty(n), np.empty(n, np.int32)
+    (p, n), (distances, masses, rows) = XT.shape, ahead
+    residual, slope, gradient, near, rate, _, entering_x = sides
     project(XT, beta, n, residual)
-    flat = 0.0
+    whole = spread = 0.0
     for i in range(n):
-        residual[i] = y[i] - residual[i]
-        flat += 1e-12 * (left[i] + right[i])
+        residual[i], rate[i] = y[i] - residual[i], 0.0
+        slope[i] = right[i] if residual[i] <= 0 else -left[i]
+        whole += left[i] + right[i]
+        spread += min(abs(residual[i]), 2.0)
+    for k in range(p):
+        gradient[k] = linear[k] + dot(slope, XT[k], n)
+    for j in range(p):
+        residual[basis[j]] = 0.0
+    flat, listed = 1e-12 * whole, _list_near(sides, 0.0)
     for pivots in range(10_000 + 200 * p):
         # The gradient of the rows outside the basis says which row should leave it.
-        for j in range(p):
-            residual[basis[j]] = 1.0
-        ties = 0
-        for i in range(n):
-            ties += abs(residual[i]) <= TIE
-        if ties:
-            _break_ties(XT, vertex, residual, gradient)
-        for i in range(n):
-            slope[i] = right[i] - (left[i] + right[i]) * (residual[i] > 0)
-        for j in range(p):
-            slope[basis[j]] = residual[basis[j]] = 0.0
-        for k in range(p):
-            gradient[k] = linear[k] + dot(slope, XT[k], n)
+        _update_sides(problem, vertex, sides, listed)
         leaving, sense, fall = _steepest(left, right, vertex, gradient, flat)
         if leaving < 0:
             for j in range(p):  # undo the rounding that the updates gathered
@@ -179,22 +213,30 @@ def exchange(problem: Problem, vertex: Vertex) -> tuple[int, int]:
         # Each row that the fit crosses on that edge slows the fall. The one that ends it enters.
         edge = edges[leaving]
         project(XT, edge, n, rate)
-        still = 1e-9 * np.sqrt(dot(edge, edge, p))
+        length = np.sqrt(dot(edge, edge, p))
+        # A guess at twice the step. It affects only the speed.
+        horizon = spread / n / length * (8 * max(fall, 0.0) / length / whole + 12 / n)
         count, total = np.int64(0), 0.0  # a plain 0 would make Numba compile `select` twice
-        for _ in range(2):
-            for i in range(n):
+        for attempt in range(5):
+            horizon = horizon if (attempt < 3) & (horizon < _ANYWHERE) else _ANYWHERE
+            listed, count, total = _list_near(sides, horizon), np.int64(0), 0.0
+            for e in range(listed):
+                i = unsigned(near[e])
                 speed = sense * rate[i]
-                mass = (left[i] + right[i]) * abs(speed)
-                distances[count], masses[count], rows[count] = residual[i] / speed, mass, i
-                ahead = (residual[i] * speed > 0) & (abs(speed) > still) & (mass > 0)
-                count += ahead
-                total += mass * ahead
-            if (count > 0) | (fall > 0):
+                distance, mass = residual[i] / speed, (left[i] + right[i]) * abs(speed)
+                distances[count], masses[count], rows[count] = distance, mass, i
+                met = (distance > 0) & (distance <= horizon)
+                met &= (abs(speed) > 1e-9 * length) & (mass > 0)
+                count += met
+                total += mass * met
+            if (count > 0) & (total >= fall):
                 break
-            sense = -sense  # a flat held direction may find a row on its other side
+            horizon *= 4
+            if (attempt == 3) & (fall <= 0):
+                sense = -sense  # a flat held direction may find a row on its other side
         if (count == 0) | (total < fall):
             return (UNBOUNDED if fall > 0 else SINGULAR), pivots
-        entering = select(Candidates(distances, masses, rows), count, fall)
+        entering = select(ahead, count, fall)
 
         # The pivot: move to that row, and turn the other edges so that they hold its fit.
         step = residual[entering] / rate[entering]
@@ -207,3 +249,21 @@ def exchange(problem: Problem, vertex: Vertex) -> tuple[int, int]:
             add(edges[j], -dot(entering_x, edges[j], p) * (j != leaving), edge, p)
         basis[leaving] = entering
     return UNFINISHED, pivots
+
+
+@inner
+def exchange(problem: Problem, vertex: Vertex) -> tuple[int, int]:
+    """Pivot until no edge descends. Returns the status and the pivots."""
+    p, n = problem.XT.shape
+    sides = _Sides(
+        residual=np.empty(n + 1),
+        slope=np.empty(n),
+        gradient=np.empty(p),
+        near=np.empty(n + 1, np.int32),
+        rate=np.empty(n),
+        flags=new_flags(n),
+        spare=np.empty(p),
+    )
+    return _pivot(
+        problem, vertex, sides, Candidates(np.empty(n), np.empty(n), np.empty(n, np.int32))
+    )

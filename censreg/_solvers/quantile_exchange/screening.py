@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
-from ..base.compiled import inlined, inner
-from ..base.loops import copy, dot, project
+from ..base.compiled import inlined, inner, leaf, unsigned
+from ..base.loops import copy, dot, list_flagged, new_flags, project
 from ..base.solution import CONVERGED
-from .exchange import NO_ROW, Candidates, Problem, Vertex, exchange, select
+from .exchange import NO_ROW, Problem, Vertex, exchange
 
 _SCREEN_ABOVE = 800
 
@@ -29,8 +29,30 @@ class Fitted(NamedTuple):
 
     fit: Array
     """``beta @ XT``, (n,)."""
-    norms: Array
-    """The length of each row of the design, (n,)."""
+    nearness: Array
+    """One over the length of each row of the design, (n,)."""
+
+
+@leaf
+def _flag_nearest(y: Array, fitted: Fitted, size: int, distances: Array, flags: Array) -> None:
+    """Flag about `size` rows, and all that are tied with the fit. `distances` is room, (n,)."""
+    (fit, nearness), n, reach = fitted, y.size, 0.0
+    for i in range(n):
+        gap = abs(y[i] - fit[i])
+        distances[i] = gap * nearness[i] if gap > 100 * TIE else 0.0
+        reach += (distances[i] if distances[i] < 1 else 1.0) * 1.5 * size / n / n
+    short, long = 0.0, np.inf
+    for _ in range(30):
+        count = 0
+        for i in range(n):
+            count += distances[i] <= reach
+        if (0.9 * size <= count <= 1.25 * size) | (long < 1.1 * short + TIE):
+            break
+        short, long = (reach, long) if count < size else (short, reach)
+        reach *= 1.05 * size / (count + 1)
+        reach = reach if short < reach < long else (short + long) / 2
+    for i in range(n):
+        flags[i] = distances[i] <= reach
 
 
 @inner
@@ -44,34 +66,28 @@ def _screened(
     """
     XT, y, left, right, linear = problem
     beta, basis, edges = vertex
-    fit, norms = fitted
-    (p, n), stride = XT.shape, size // 100 + 1
-    count = n // stride
-    distances, ones, near = np.empty(count), np.empty(count), np.empty(n + 1, np.int32)
-    for k in range(count):
-        i = k * stride
-        distances[k], ones[k], near[k] = abs(y[i] - fit[i]) / norms[i], 1.0, i
-    last = select(Candidates(distances, ones, near), count, size / stride)
-    reach = (abs(y[last] - fit[last]) + 100 * TIE) / norms[last]
-
-    far_slope, count = np.empty(n), np.int64(0)
+    fit = fitted.fit
+    p, n = XT.shape
+    far_slope, near, flags = np.empty(n), np.empty(n + 1, np.int32), new_flags(n)
+    _flag_nearest(y, fitted, size, far_slope, flags.rows)
+    count = list_flagged(flags, near)
     for i in range(n):
-        is_near = abs(y[i] - fit[i]) <= reach * norms[i] + 100 * TIE
-        far_slope[i] = (right[i] - (left[i] + right[i]) * (y[i] > fit[i])) * (1 - is_near)
-        near[count] = i
-        count += is_near
+        slope = -left[i] if y[i] > fit[i] else right[i]
+        far_slope[i] = 0.0 if flags.rows[i] else slope
     near_XT, near_y, folded = np.empty((p, count)), np.empty(count), np.empty(p)
     near_left, near_right = np.empty(count), np.empty(count)
     new_beta, new_basis, new_edges = np.empty(p), np.empty(p, np.int64), np.empty((p, p))
     for j in range(p):
-        folded[j] = linear[j] + dot(far_slope, XT[j], n)
-        new_beta[j], new_basis[j] = beta[j], NO_ROW
+        folded[j], place = linear[j] + dot(far_slope, XT[j], n), NO_ROW
+        for k in range(count):
+            place += (k - NO_ROW) * (near[k] == basis[j])
+        new_beta[j], new_basis[j] = beta[j], place
         copy(edges[j], new_edges[j])
         for k in range(count):
-            near_XT[j, k] = XT[j, near[k]]
-            new_basis[j] += (k - NO_ROW) * (near[k] == basis[j])
+            near_XT[j, k] = XT[j, unsigned(near[k])]
     for k in range(count):
-        near_y[k], near_left[k], near_right[k] = y[near[k]], left[near[k]], right[near[k]]
+        row = unsigned(near[k])
+        near_y[k], near_left[k], near_right[k] = y[row], left[row], right[row]
     status, pivots = exchange(
         Problem(near_XT, near_y, near_left, near_right, folded),
         Vertex(new_beta, new_basis, new_edges),
@@ -80,10 +96,8 @@ def _screened(
     new_fit, crossed = far_slope, 0
     project(XT, new_beta, n, new_fit)
     for i in range(n):
-        crossed += ((y[i] - fit[i]) * (y[i] - new_fit[i]) < 0) & (left[i] + right[i] > 0)
-    for k in range(count):  # near rows may cross
-        i = near[k]
-        crossed -= ((y[i] - fit[i]) * (y[i] - new_fit[i]) < 0) & (left[i] + right[i] > 0)
+        turned = (y[i] - fit[i]) * (y[i] - new_fit[i]) < 0
+        crossed += turned & (left[i] + right[i] > 0) & (flags.rows[i] == 0)
     proven, rise = (status == CONVERGED) & (crossed == 0), 0.0
     if close & ~proven:
         rise = dot(linear, new_beta, p) - dot(linear, beta, p)

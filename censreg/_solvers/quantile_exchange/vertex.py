@@ -36,7 +36,7 @@ def _minimise(problems: _Problems, answers: Answers, screen: Screen | None) -> N
         for i in range(size):
             kept[n] = i
             n += all_left[i] + all_right[i] > 0
-        XT, norms = gather(problems.XT, kept, n)
+        XT, nearness = gather(problems.XT, kept, n)
         y, left, right, fit = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
         for k in range(n):
             i = unsigned(kept[k])
@@ -45,7 +45,9 @@ def _minimise(problems: _Problems, answers: Answers, screen: Screen | None) -> N
         release(vertex)
         project(XT, vertex.beta, n, fit)
         problem = Problem(XT, y, left, right, problems.linear[b])
-        answers.status[b], answers.steps[b] = descend(problem, vertex, Fitted(fit, norms), screen)
+        answers.status[b], answers.steps[b] = descend(
+            problem, vertex, Fitted(fit, nearness), screen
+        )
 
 
 def _one_problem(problems: _Problems, b: int) -> Problem:

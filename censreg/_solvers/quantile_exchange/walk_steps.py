@@ -90,9 +90,9 @@ def take_steps(
         for i in range(size):
             kept[n] = i
             n += weights[i] > 0
-        XT, norms = gather(rows.XT, kept, n)
+        XT, nearness = gather(rows.XT, kept, n)
         y, weight, occurs = np.empty(n), np.empty(n), np.empty(n)
-        left, right, fit = np.empty(n), np.empty(n), np.empty(n)
+        left, right, fit, exposure = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
         for k in range(n):
             y[k], weight[k], occurs[k] = rows.y[kept[k]], weights[kept[k]], rows.event[kept[k]]
         copy(grid_beta, beta)
@@ -113,7 +113,8 @@ def take_steps(
                 hazard = np.log((1 - last) / (1 - tau))
                 for k in range(n):
                     at_risk = (last == 0) | (y[k] >= fit[k] - TIE)
-                    left[k] = weight[k] * (past[k] + hazard * at_risk)
+                    exposure[k] = past[k] + hazard * at_risk
+                    left[k] = weight[k] * exposure[k]
                     right[k] = weight[k] * occurs[k] - left[k]
             for j in range(p):
                 grid_basis[j], linear[j] = basis[j], band.linear[step, j]
@@ -123,7 +124,7 @@ def take_steps(
                 release(vertex)
                 project(XT, beta, n, fit)
             problem = Problem(XT, y, left, right, linear)
-            status, pivots = descend(problem, vertex, Fitted(fit, norms), screen)
+            status, pivots = descend(problem, vertex, Fitted(fit, nearness), screen)
             walks.pivots[b] += pivots
             away = 0.0
             for j in range(p):
@@ -144,7 +145,7 @@ def take_steps(
             else:
                 for k in range(n):
                     if not walks.portnoy:
-                        past[k] = left[k] / weight[k]
+                        past[k] = exposure[k]
                     elif fit[k] <= y[k] + TIE:
                         past[k] = 0.0
                     elif past[k] == 0:

@@ -11,33 +11,42 @@ from ..._types import Array, Index
 from ..base.compiled import inner, kernel, leaf, unsigned
 from ..base.loops import dot
 from ..base.rows import Rows
-from ..product_limits.curves import BLOCK, Curves, Steps, bisect, new_searches
+from ..product_limits.curves import Curves
+from ..product_limits.finder import Finder, find
 from ..product_limits.residuals import Ranking, rank
 
 
+class _Survivors(NamedTuple):
+    """As in `Curves`."""
+
+    finder: Finder
+    values: Array
+    window: Array
+
+
 @kernel
-def _survivor_scores(fits: Array, y: Array, weights: Array, censoring: Steps, tau: float) -> None:
-    n, (knots, offsets, curves, window) = y.size, censoring
-    rows, at, last, times = new_searches()
+def _survivor_scores(fits: Array, y: Array, weights: Array, curves: _Survivors, tau: float) -> None:
+    n, (finder, values, window) = y.size, curves
+    rows, times, knots = np.empty(n + 1, np.int32), np.empty(n), np.empty(n, np.int64)
     for b in range(fits.shape[0]):
         for k in range(fits.shape[1]):
-            for start in range(0, n, BLOCK):
-                count = np.int64(0)
-                for i in range(unsigned(start), unsigned(min(n, start + BLOCK))):
-                    rows[count], times[count] = i, fits[b, k, i] - TIE
-                    count += (y[i] >= times[count]) & (weights[b, i] > 0)
-                    fits[b, k, i] = (tau - 1) * weights[b, i]
-                for e in range(count):
-                    at[e], last[e] = offsets[window[rows[e]]], offsets[window[rows[e]] + 1] - 1
-                bisect(knots, at, last, times, count)
-                for e in range(count):
-                    survivor = curves[b, at[e]]
-                    fits[b, k, rows[e]] += weights[b, rows[e]] / survivor if survivor > 0 else 0.0
+            count = unsigned(0)
+            for i in range(n):
+                times[i] = fits[b, k, i] - TIE if weights[b, i] > 0 else np.inf
+                fits[b, k, i] = (tau - 1) * weights[b, i]
+            for i in range(n):
+                rows[count] = i
+                count += unsigned(y[i] >= times[i])
+            find(finder, window, times, rows, count, knots)
+            for e in range(count):
+                row = unsigned(rows[e])
+                survivor = values[b, unsigned(knots[row])]
+                fits[b, k, row] += weights[b, row] / survivor if survivor > 0 else 0.0
 
 
 def survivor_scores(fits: Array, y: Array, weights: Array, curves: Curves, tau: float) -> Array:
     """Overwrite `fits`, (B, K, n), with ``w (1{y >= u} / S(u-) - (1 - tau))``."""
-    _survivor_scores(fits, y, weights, curves.steps, tau)
+    _survivor_scores(fits, y, weights, _Survivors(curves.finder, curves.values, curves.window), tau)
     return fits
 
 

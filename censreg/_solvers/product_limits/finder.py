@@ -1,0 +1,62 @@
+"""Finds a time among sorted knots in about one step, by a table over cells of equal width."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._types import Array, Index
+from ..base.compiled import leaf, unsigned
+from ..base.loops import index_type
+
+_CELLS_A_KNOT, _CELLS_IN_CACHE = 8, 160_000
+
+
+class Finder(NamedTuple):
+    knots: Array
+    """Each window's times, after a leading -inf."""
+    table: Array
+    """Each window's last knot before each cell, and then its last of all, window after window."""
+    cells: int
+    origin: float
+    scale: float
+    """The cells in a unit of time. The first and the last cell take all that lies beyond."""
+
+
+def new_finder(knots: Array, offsets: Array) -> Finder:
+    """Window g has the knots ``offsets[g]:offsets[g + 1]``."""
+    windows, real = offsets.size - 1, knots > -np.inf
+    cells = min(_CELLS_A_KNOT * knots.size, max(_CELLS_IN_CACHE, knots.size)) // windows
+    some = knots[real][:: knots.size // 1000 + 1]
+    low, high = np.quantile(some, [0.01, 0.99]) if some.size else (0.0, 0.0)
+    scale = cells / (high - low) if high - low > 1e-100 else 1.0
+    place = np.clip((knots - low) * scale, 0, cells - 1).astype(np.int64)
+    place += real + np.repeat((cells + 1) * np.arange(windows), np.diff(offsets))
+    table = np.bincount(place, minlength=windows * (cells + 1)).cumsum(dtype=index_type(knots.size))
+    return Finder(knots, table - 1, cells, float(low), float(scale))
+
+
+@leaf
+def find(
+    finder: Finder, window: Array, times: Array, rows: Array, count: Index, out: Array
+) -> None:
+    """For the first `count` of `rows`, write each one's last knot that is at most its time.
+
+    `window`, `times` and `out` are (n,). What `out` has for the other rows means nothing.
+    """
+    knots, table, cells, origin, scale = finder
+    for i in range(times.size):
+        place = (times[i] - origin) * scale
+        place = place if place > 0 else 0.0
+        out[i] = window[i] * (cells + 1) + np.int32(place if place < cells - 1 else cells - 1.0)
+    for k in range(count):
+        i = unsigned(rows[k])
+        cell, time = unsigned(out[i]), times[i]
+        at, last = table[cell], table[cell + unsigned(1)]
+        while last - at > 1:
+            middle = (at + last + 1) >> 1
+            passed = knots[unsigned(middle)] <= time
+            at, last = middle if passed else at, last if passed else middle - 1
+        # The usual last step has no branch for the processor to guess wrong.
+        out[i] = at + (last - at) * (knots[unsigned(last)] <= time)
