@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
-from ..base.compiled import inner, leaf, unsigned
+from ..base.compiled import inlined, inner, leaf, unsigned
 from ..base.loops import Flags, add, dot, list_flagged, new_flags, project
 from ..base.solution import CONVERGED, SINGULAR, UNBOUNDED, UNFINISHED
 
@@ -119,7 +119,7 @@ def _perturbation(row: int) -> float:
     return (mixed * mixed % 2147483647) / 2147483647
 
 
-@leaf
+@inlined
 def _update_sides(problem: Problem, vertex: Vertex, sides: _Sides, count: Index) -> None:
     """Bring the first `count` of the near rows' slopes, and so the gradient, up to date.
 
@@ -150,7 +150,7 @@ def _update_sides(problem: Problem, vertex: Vertex, sides: _Sides, count: Index)
         residual[basis[j]] = 0.0
 
 
-@leaf
+@inlined
 def _list_near(sides: _Sides, horizon: float) -> Index:
     """List the rows that a step of `horizon`, either way, could cross or tie with."""
     residual, rate, flags = sides.residual, sides.rate, sides.flags
@@ -159,7 +159,7 @@ def _list_near(sides: _Sides, horizon: float) -> Index:
     return list_flagged(flags, sides.near)
 
 
-@leaf
+@inlined
 def _steepest(
     left: Array, right: Array, vertex: Vertex, gradient: Array, flat: float
 ) -> tuple[int, float, float]:
@@ -167,11 +167,13 @@ def _steepest(
     p, (_, basis, edges) = gradient.size, vertex
     leaving, best, sense, fall = -1, flat, 1.0, 0.0
     for j in range(p):
-        norm = np.sqrt(dot(edges[j], edges[j], p))
         down = dot(gradient, edges[j], p)
         up, priority = -down, 1e14 * flat + 1.0
         if basis[j] != NO_ROW:
             up, down, priority = up - right[basis[j]], down - left[basis[j]], 0.0
+            if (up <= 0) & (down <= 0):
+                continue
+        norm = np.sqrt(dot(edges[j], edges[j], p))
         downward = down > up + flat * norm
         steeper = down if downward else up
         if steeper / norm + priority > best:

@@ -18,8 +18,8 @@ _WORK = 20_000_000
 """Roughly the row steps between two checkpoints."""
 _BANDS_ABOVE, _BAND = 20_000, 0.2
 """Past this many rows, steps run on a band of about this share of them."""
-_CLOSE_COLUMNS = 10
-"""From this many columns on, it pays to try each step on the few rows nearest the last one."""
+_SCREENED_ENTRIES = 8000
+"""On a larger design, it pays to try each step on the few rows nearest the last one."""
 
 
 def _begin(portnoy: bool, weights: Array, p: int, guesses: bool) -> Walks:
@@ -40,8 +40,9 @@ def _go(rows: Rows, walks: Walks, route: Route, out: Estimates) -> None:
     checkpoint()
     p, n = rows.XT.shape
     whole = Band(np.zeros((route.levels.size, p)), np.zeros(p), np.inf)
-    close = int(np.sqrt(n * p) / 2) if p >= _CLOSE_COLUMNS and not walks.velocity.size else 0
-    take_steps(rows, walks, route, whole, out, screening(n, close))
+    close = 0 if walks.velocity.size else int(0.6 * np.sqrt(n * p))
+    screen = screening(n, close) if n * p > _SCREENED_ENTRIES else None
+    take_steps(rows, walks, route, whole, out, screen)
 
 
 def _go_on_band(rows: Rows, walks: Walks, route: Route, out: Estimates, norms: Array) -> int:

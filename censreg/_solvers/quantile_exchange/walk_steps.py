@@ -92,7 +92,7 @@ def take_steps(
             n += weights[i] > 0
         XT, nearness = gather(rows.XT, kept, n)
         y, weight, occurs = np.empty(n), np.empty(n), np.empty(n)
-        left, right, fit, exposure = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+        left, right, fit, present = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
         for k in range(n):
             y[k], weight[k], occurs[k] = rows.y[kept[k]], weights[kept[k]], rows.event[kept[k]]
         copy(grid_beta, beta)
@@ -106,15 +106,15 @@ def take_steps(
                 # A row crossed in this step is taken to be so half way. Its mass above tau has
                 # moved to infinity.
                 for k in range(n):
-                    crossed = past[k] if past[k] > 0 else (last + tau) / 2
+                    crossed = present[k] = past[k] if past[k] > 0 else (last + tau) / 2
                     share = 1.0 if occurs[k] > 0 else (tau - crossed) / (1 - crossed)
                     left[k], right[k] = weight[k] * tau, weight[k] * (share - tau)
             else:
                 hazard = np.log((1 - last) / (1 - tau))
                 for k in range(n):
                     at_risk = (last == 0) | (y[k] >= fit[k] - TIE)
-                    exposure[k] = past[k] + hazard * at_risk
-                    left[k] = weight[k] * exposure[k]
+                    present[k] = past[k] + hazard * at_risk
+                    left[k] = weight[k] * present[k]
                     right[k] = weight[k] * occurs[k] - left[k]
             for j in range(p):
                 grid_basis[j], linear[j] = basis[j], band.linear[step, j]
@@ -144,12 +144,7 @@ def take_steps(
                 walks.stuck[b] = True
             else:
                 for k in range(n):
-                    if not walks.portnoy:
-                        past[k] = exposure[k]
-                    elif fit[k] <= y[k] + TIE:
-                        past[k] = 0.0
-                    elif past[k] == 0:
-                        past[k] = (last + tau) / 2
+                    past[k] = present[k] * ((not walks.portnoy) | (fit[k] > y[k] + TIE))
                 for j in range(velocity.size * (last > 0)):
                     latest = (beta[j] - grid_beta[j]) / (tau - last)
                     velocity[j] = 0.7 * velocity[j] + 0.3 * latest if velocity[j] else latest
