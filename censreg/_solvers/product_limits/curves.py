@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
-from ..base.compiled import kernel
+from ..base.compiled import kernel, unsigned
 from ..base.loops import index_type
 from .finder import Finder, find, new_finder
 
@@ -47,7 +47,7 @@ class Integrals(NamedTuple):
 @kernel
 def _locate(finder: Finder, window: Array, t: Array, rows: Array, out: Array) -> None:
     for b in range(t.shape[0]):
-        find(finder, window, t[b], rows, rows.size, out[b])
+        find(finder, window, t[b], rows, unsigned(rows.size), out[b])
 
 
 @kernel

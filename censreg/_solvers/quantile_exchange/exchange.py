@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
-from ..base.compiled import inlined, inner, leaf, unsigned
+from ..base.compiled import inner, leaf, unsigned
 from ..base.loops import Flags, add, dot, list_flagged, new_flags, project
 from ..base.solution import CONVERGED, SINGULAR, UNBOUNDED, UNFINISHED
 
@@ -49,16 +49,17 @@ class Vertex(NamedTuple):
     """Moving by row j raises the fit of ``basis[j]`` by 1 and holds the others, (p, p)."""
 
 
-class Candidates(NamedTuple):
-    """Rows to `select` from; three arrays of one length."""
+class _Ahead(NamedTuple):
+    """The rows that an edge leads across; three arrays of one length."""
 
-    keys: Array
+    distances: Array
     masses: Array
     rows: Array
 
 
-class _Sides(NamedTuple):
-    """Where the rows lie. A pivot moves few of them across the fit, and only those are visited."""
+class Room(NamedTuple):
+    """What an exchange on n rows works in. A pivot moves few of them across the fit, and only
+    those are visited."""
 
     residual: Array
     """(n + 1,), so that `NO_ROW` lands on a spare entry."""
@@ -73,6 +74,23 @@ class _Sides(NamedTuple):
     flags: Flags
     spare: Array
     """(p,)"""
+    ahead: _Ahead
+
+
+@inner
+def new_room(problem: Problem) -> Room:
+    p, n = problem.XT.shape
+    ahead = _Ahead(np.empty(n), np.empty(n), np.empty(n, np.int32))
+    return Room(
+        residual=np.empty(n + 1),
+        slope=np.empty(n),
+        gradient=np.empty(p),
+        near=np.empty(n + 1, np.int32),
+        rate=np.empty(n),
+        flags=new_flags(n),
+        spare=np.empty(p),
+        ahead=ahead,
+    )
 
 
 @leaf
@@ -86,9 +104,9 @@ def release(vertex: Vertex) -> None:
 
 
 @leaf
-def select(candidates: Candidates, count: Index, need: float) -> Index:
-    """The row of the least key at which the cumulative mass reaches `need`. Reorders its input."""
-    keys, masses, rows = candidates
+def _select(ahead: _Ahead, count: Index, need: float) -> Index:
+    """The row at which the mass passed reaches `need`. Reorders its input."""
+    keys, masses, rows = ahead
     while True:
         pivot, row = keys[count // 2], rows[count // 2]
         below = through = 0.0
@@ -119,14 +137,14 @@ def _perturbation(row: int) -> float:
     return (mixed * mixed % 2147483647) / 2147483647
 
 
-@inlined
-def _update_sides(problem: Problem, vertex: Vertex, sides: _Sides, count: Index) -> None:
+@leaf
+def _update_sides(problem: Problem, vertex: Vertex, room: Room, count: Index) -> None:
     """Bring the first `count` of the near rows' slopes, and so the gradient, up to date.
 
     A row that is fitted exactly, outside the basis, gets its perturbed residual.
     """
-    XT, (_, basis, edges), shift = problem.XT, vertex, sides.spare
-    residual, slope, gradient, near = sides[:4]
+    XT, basis, edges, shift = problem.XT, vertex.basis, vertex.edges, room.spare
+    residual, slope, near = room.residual, room.slope, room.near
     p, tied = basis.size, False
     for j in range(p):
         residual[basis[j]] = np.nan  # on neither side
@@ -144,22 +162,21 @@ def _update_sides(problem: Problem, vertex: Vertex, sides: _Sides, count: Index)
         new = problem.right[i] * (residual[i] <= 0) - problem.left[i] * (residual[i] > 0)
         if new != slope[i]:
             for k in range(p):
-                gradient[k] += (new - slope[i]) * XT[k, i]
+                room.gradient[k] += (new - slope[i]) * XT[k, i]
             slope[i] = new
     for j in range(p):
         residual[basis[j]] = 0.0
 
 
-@inlined
-def _list_near(sides: _Sides, horizon: float) -> Index:
+@leaf
+def _list_near(residual: Array, rate: Array, horizon: float, flags: Flags, near: Array) -> Index:
     """List the rows that a step of `horizon`, either way, could cross or tie with."""
-    residual, rate, flags = sides.residual, sides.rate, sides.flags
     for i in range(rate.size):
         flags.rows[i] = abs(residual[i]) <= horizon * abs(rate[i]) + 2 * TIE
-    return list_flagged(flags, sides.near)
+    return list_flagged(flags, near)
 
 
-@inlined
+@leaf
 def _steepest(
     left: Array, right: Array, vertex: Vertex, gradient: Array, flat: float
 ) -> tuple[int, float, float]:
@@ -183,26 +200,27 @@ def _steepest(
 
 
 @leaf
-def _pivot(problem: Problem, vertex: Vertex, sides: _Sides, ahead: Candidates) -> tuple[int, int]:
+def exchange(problem: Problem, vertex: Vertex, room: Room) -> tuple[int, int]:
+    """Pivot until no edge descends. Returns the status and the pivots."""
     XT, y, left, right, linear = problem
     beta, basis, edges = vertex
+    residual, slope, gradient, near, rate, flags, entering_x, ahead = room
     (p, n), (distances, masses, rows) = XT.shape, ahead
-    residual, slope, gradient, near, rate, _, entering_x = sides
     project(XT, beta, n, residual)
     whole = spread = 0.0
     for i in range(n):
         residual[i], rate[i] = y[i] - residual[i], 0.0
         slope[i] = right[i] if residual[i] <= 0 else -left[i]
         whole += left[i] + right[i]
-        spread += min(abs(residual[i]), 2.0)
+        spread += abs(residual[i]) if abs(residual[i]) < 2 else 2.0
     for k in range(p):
         gradient[k] = linear[k] + dot(slope, XT[k], n)
     for j in range(p):
         residual[basis[j]] = 0.0
-    flat, listed = 1e-12 * whole, _list_near(sides, 0.0)
+    flat, listed = 1e-12 * whole, _list_near(residual, rate, 0.0, flags, near)
     for pivots in range(10_000 + 200 * p):
         # The gradient of the rows outside the basis says which row should leave it.
-        _update_sides(problem, vertex, sides, listed)
+        _update_sides(problem, vertex, room, listed)
         leaving, sense, fall = _steepest(left, right, vertex, gradient, flat)
         if leaving < 0:
             for j in range(p):  # undo the rounding that the updates gathered
@@ -217,11 +235,15 @@ def _pivot(problem: Problem, vertex: Vertex, sides: _Sides, ahead: Candidates) -
         project(XT, edge, n, rate)
         length = np.sqrt(dot(edge, edge, p))
         # A guess at twice the step. It affects only the speed.
-        horizon = spread / n / length * (8 * max(fall, 0.0) / length / whole + 12 / n)
-        count, total = np.int64(0), 0.0  # a plain 0 would make Numba compile `select` twice
+        horizon = spread / n / length * (8 * abs(fall) / length / whole + 12 / n)
+        count, total = np.int64(0), 0.0  # a plain 0 would make Numba compile `_select` twice
         for attempt in range(5):
             horizon = horizon if (attempt < 3) & (horizon < _ANYWHERE) else _ANYWHERE
-            listed, count, total = _list_near(sides, horizon), np.int64(0), 0.0
+            listed, count, total = (
+                _list_near(residual, rate, horizon, flags, near),
+                np.int64(0),
+                0.0,
+            )
             for e in range(listed):
                 i = unsigned(near[e])
                 speed = sense * rate[i]
@@ -238,7 +260,7 @@ def _pivot(problem: Problem, vertex: Vertex, sides: _Sides, ahead: Candidates) -
                 sense = -sense  # a flat held direction may find a row on its other side
         if (count == 0) | (total < fall):
             return (UNBOUNDED if fall > 0 else SINGULAR), pivots
-        entering = select(ahead, count, fall)
+        entering = _select(ahead, count, fall)
 
         # The pivot: move to that row, and turn the other edges so that they hold its fit.
         step = residual[entering] / rate[entering]
@@ -251,21 +273,3 @@ def _pivot(problem: Problem, vertex: Vertex, sides: _Sides, ahead: Candidates) -
             add(edges[j], -dot(entering_x, edges[j], p) * (j != leaving), edge, p)
         basis[leaving] = entering
     return UNFINISHED, pivots
-
-
-@inner
-def exchange(problem: Problem, vertex: Vertex) -> tuple[int, int]:
-    """Pivot until no edge descends. Returns the status and the pivots."""
-    p, n = problem.XT.shape
-    sides = _Sides(
-        residual=np.empty(n + 1),
-        slope=np.empty(n),
-        gradient=np.empty(p),
-        near=np.empty(n + 1, np.int32),
-        rate=np.empty(n),
-        flags=new_flags(n),
-        spare=np.empty(p),
-    )
-    return _pivot(
-        problem, vertex, sides, Candidates(np.empty(n), np.empty(n), np.empty(n, np.int32))
-    )

@@ -15,7 +15,7 @@ from ..._types import Array
 from ..base.compiled import inlined, kernel, leaf, unsigned
 from ..base.loops import copy, dot, project
 from ..base.solution import CONVERGED, UNFINISHED, Answers
-from .exchange import Problem, Vertex, exchange, release
+from .exchange import Problem, Vertex, exchange, new_room, release
 from .gehan_ranks import Ranked, approach, rank
 
 _LEAST_REACH = 100 * TIE
@@ -191,7 +191,7 @@ def minimise_ranked(distinct: Distinct, guide: Guide, weights: Array, answers: A
             _form_pairs(rows, low, high, problem)
             copy(beta, trial)
             release(vertex)
-            status[b], _ = exchange(problem, vertex)
+            status[b], _ = exchange(problem, vertex, new_room(problem))
             if status[b] == CONVERGED:
                 if _far_pairs_hold(rows, reach, trial, moved, ranks):
                     copy(trial, beta)

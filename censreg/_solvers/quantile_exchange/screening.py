@@ -11,7 +11,7 @@ from ..._types import Array
 from ..base.compiled import inlined, inner, leaf, unsigned
 from ..base.loops import copy, dot, list_flagged, new_flags, project
 from ..base.solution import CONVERGED
-from .exchange import NO_ROW, Problem, Vertex, exchange
+from .exchange import NO_ROW, Problem, Vertex, exchange, new_room
 
 _SCREEN_ABOVE = 800
 
@@ -88,10 +88,8 @@ def _screened(
     for k in range(count):
         row = unsigned(near[k])
         near_y[k], near_left[k], near_right[k] = y[row], left[row], right[row]
-    status, pivots = exchange(
-        Problem(near_XT, near_y, near_left, near_right, folded),
-        Vertex(new_beta, new_basis, new_edges),
-    )
+    part = Problem(near_XT, near_y, near_left, near_right, folded)
+    status, pivots = exchange(part, Vertex(new_beta, new_basis, new_edges), new_room(part))
 
     new_fit, crossed = far_slope, 0
     project(XT, new_beta, n, new_fit)
@@ -129,7 +127,7 @@ def descend(
             if proven:
                 return CONVERGED, total
             size = 3 * size // 2 + 1 if close else 3 * size + 1
-    status, pivots = exchange(problem, vertex)
+    status, pivots = exchange(problem, vertex, new_room(problem))
     project(problem.XT, vertex.beta, n, fitted.fit)
     return status, total + pivots
 
