@@ -9,7 +9,7 @@ from censreg.simulate import Design, run
 from .measure import mixed
 from .report import publish
 
-METHODS = ("rclad", "portnoy", "peng_huang", "buckley_james", "gehan")
+METHODS = ("rclad", "portnoy", "peng_huang", "frumento", "buckley_james", "gehan")
 
 
 def awkward(rare, n, rng):

@@ -31,7 +31,7 @@ CASES = [
     (1_000_000, 10, SURVREG, ["rclad"]),
     (20_000, 200, INTERIOR, ["rclad"]),
 ]
-SCALED = {"ying": 100, "yang": 100, "khan_tamer": 100, "frumento": 20}
+SCALED = {"ying": 100, "yang": 100, "khan_tamer": 100}
 """Methods whose replicates take so long that only this many are timed."""
 
 

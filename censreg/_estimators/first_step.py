@@ -62,13 +62,13 @@ class FirstStep:
         XT, WT, size = sample.XT, sample.slopes_design(), sample.distinct_rows
         if sample.constant is None:  # the errors' centre need not be 0 where the quantile is
             XT = np.vstack([XT, np.ones(sample.n)])
-        self._likelihood = LogLikelihood(Logistic(), XT, WT, self._fenced())
+        self.likelihood = LogLikelihood(Logistic(), XT, WT, self._fenced())
         self._knots = np.linspace(0, 1, int(min(2 * size ** (1 / 3), 60)) + 2)
-        self._effort = Effort(_PRIOR_ROWS / size, 2e-3 / np.sqrt(size), 500)
+        self.effort = Effort(_PRIOR_ROWS / size, 2e-3 / np.sqrt(size), 500)
         # Weighing by leverage puts the same penalty on a level's effect however rare it is.
         leverage = sample.weights * (sample.XT**2).sum(axis=0) / sample.n
-        self._ridge, p = np.zeros((len(XT) + 1 + len(WT),) * 2), len(XT)
-        self._ridge[p + 1 :, p + 1 :] = _PRIOR_ROWS * grams(WT, leverage[None])[0] / size
+        self.ridge, p = np.zeros((len(XT) + 1 + len(WT),) * 2), len(XT)
+        self.ridge[p + 1 :, p + 1 :] = _PRIOR_ROWS * grams(WT, leverage[None])[0] / size
 
     def _fenced(self) -> Bounds:
         sample, weights = self.sample, self.sample.weights
@@ -83,20 +83,18 @@ class FirstStep:
         return Bounds(low, np.where(above, np.inf, np.where(below, bottom, high)), sample.entry)
 
     @cached_property
-    def _natural(self) -> Array:
-        likelihood, weights = self._likelihood, self.sample.weights
-        return likelihood.maximise(weights[None], likelihood.start(weights), 50, self._ridge).beta[
-            0
-        ]
+    def natural(self) -> Array:
+        likelihood, weights = self.likelihood, self.sample.weights
+        return likelihood.maximise(weights[None], likelihood.start(weights), 50, self.ridge).beta[0]
 
     def under(self, weights: Array) -> Distributions:
         """The whole first step, under each row of `weights`."""
-        sample, likelihood = self.sample, self._likelihood
-        natural = likelihood.maximise(weights, self._natural, _REPLICATE_STEPS, self._ridge).beta
+        sample, likelihood = self.sample, self.likelihood
+        natural = likelihood.maximise(weights, self.natural, _REPLICATE_STEPS, self.ridge).beta
         laws = Distributions(*likelihood.lines(natural), Histograms.even(self._knots, len(weights)))
         low, high = map(laws.logistic, sample.ends)
         entry = None if sample.entry is None else laws.logistic(sample.entry)
-        make_consistent(laws.shapes, Intervals(low, high, weights), self._effort, entry)
+        make_consistent(laws.shapes, Intervals(low, high, weights), self.effort, entry)
         return laws
 
     @cached_property

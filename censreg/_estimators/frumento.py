@@ -7,18 +7,22 @@ quantile regression on those points.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._progress import checkpoint
 from .._sample import TIE, Sample
-from .._solvers.base.linear import least_squares, ratio
+from .._solvers.base.linear import grams, least_squares, ratio
 from .._solvers.base.solution import UNFINISHED, Solutions
 from .._solvers.quantile_exchange.vertex import minimise_quantile
 from .._types import Array
-from .base import Estimator, Report
+from .base import LINEARISED, RESAMPLING, Estimator, Report
 from .first_step import Distributions, FirstStep
+from .first_step_effect import with_first_step
+from .influence import without_inversion_bias
+from .sandwich import hall_sheather, kernel_at_zero
 
 _CELLS = 12
 """The points into which an interval is cut."""
@@ -43,8 +47,9 @@ def _offsets(round_: int) -> Array:
 
 
 class Frumento(Estimator):
-    """Every replicate redoes both steps."""
+    """A replicate redoes both steps, and a row's influence passes through both."""
 
+    se_kinds = (*RESAMPLING, LINEARISED)
     wild = True
     step_name = "pivots"
 
@@ -156,6 +161,35 @@ class Frumento(Estimator):
         residuals = y[0] - beta @ self._XT
         losses = mass[0] * residuals * (level[0] - (residuals < 0))
         return self.mean(np.bincount(self._owner, losses, sample.n), 1)
+
+    def _densities(self, fit: Array) -> Array:
+        """How fast each row's term falls as its `fit`, (n,), rises; smoothed."""
+        sample, laws = self.sample, self.first_step.fitted
+        reach = hall_sheather(self.level, sample.count(sample.informative))
+        low, high = laws.quantiles(self.level + np.array([[[-reach], [reach]]]))[0]
+        width = (high - low) / 2
+        near = kernel_at_zero(sample.y - fit, width)
+        if self._two_sided:
+            rise = self._shares_below(laws, fit + width) - self._shares_below(laws, fit - width)
+            return np.where(sample.observed, near, rise[0] / (2 * width))
+        # This is 0 where the first step puts the quantile just where the second does.
+        short = self._level_after(laws, fit)[0]
+        entering = 0 if sample.entry is None else kernel_at_zero(sample.entry - fit, width)
+        return np.where(sample.event, near, near * short) - entering * short
+
+    @property
+    def linearises(self) -> bool:
+        """Not for intervals: their density is then the histogram's, which is too noisy."""
+        return self.sample.low is None
+
+    def influence(self, fit: Solutions) -> Array:
+        sample, beta = self.sample, fit.beta[0]
+        near = self._densities(beta @ sample.XT)
+        hessian = grams(sample.XT, (sample.weights * near)[None])[0]
+        if np.linalg.matrix_rank(hessian, hermitian=True) < sample.p:
+            return np.full(sample.XT.shape, np.nan)
+        effect = with_first_step(self.first_step, partial(self.estimating_function, beta))
+        return without_inversion_bias(sample, near, np.linalg.inv(hessian) @ effect)
 
     def report(self, fit: Solutions, report: Report) -> None:
         bins = self.first_step.fitted.shapes.mass.size

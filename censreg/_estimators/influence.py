@@ -67,14 +67,17 @@ def of_gehan(sample: Sample, beta: Array) -> Array:
     return _from_equations(sample, beta, equations, np.vstack([hazard, sets.by_row(slopes, GEHAN)]))
 
 
-def without_inversion_bias(sample: Sample, beta: Array, tau: float, influence: Array) -> Array:
+def events_near(sample: Sample, beta: Array, tau: float) -> Array:
+    """Each row's weight in the kernel Hessian of a quantile."""
+    return sample.observed * density_weights(sample, sample.y - beta @ sample.XT, tau)
+
+
+def without_inversion_bias(sample: Sample, near: Array, influence: Array) -> Array:
     """The inverse of a kernel Hessian from k rows is too large, as an inverse Wishart matrix is.
 
     The variance that it gives is inflated by about ``(1 - p / k) ** -3``.
     """
-    near = (
-        sample.weights * sample.observed * density_weights(sample, sample.y - beta @ sample.XT, tau)
-    )
+    near = sample.weights * near
     if near.any():
         influence *= (
             max(1 - sample.p * (near @ (near / sample.repeats)) / near.sum() ** 2, 0.5) ** 1.5
@@ -108,4 +111,5 @@ def of_a_walk(sample: Sample, levels: Array, path: Sequence[Array]) -> Array:
         effect = effect @ np.linalg.pinv(events[k] + half * leaving[k], hermitian=True)
         influence -= effect @ XT * terms[k]
         later += effect
-    return without_inversion_bias(sample, path[-1], float(levels[-1]), influence)
+    near = events_near(sample, path[-1], float(levels[-1]))
+    return without_inversion_bias(sample, near, influence)

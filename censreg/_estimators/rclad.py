@@ -20,7 +20,7 @@ from .._solvers.quantile_exchange.smoothing import is_wide
 from .._solvers.quantile_exchange.thinning import thinnings
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, limits_or_pooled
-from .influence import without_inversion_bias
+from .influence import events_near, without_inversion_bias
 from .sandwich import censored_quantile_influence, outer_scores
 from .tobit import Tobit
 
@@ -125,7 +125,8 @@ class Rclad(Estimator):
 
     def influence(self, fit: Solutions) -> Array:
         influence = censored_quantile_influence(self.model, self.level, fit.beta[0])
-        return without_inversion_bias(self.sample, fit.beta[0], self.level, influence)
+        near = events_near(self.sample, fit.beta[0], self.level)
+        return without_inversion_bias(self.sample, near, influence)
 
     def covariance(self, fit: Solutions, kind: str) -> Array:
         return outer_scores(

@@ -69,24 +69,33 @@ def _from_top(values: Array, offsets: Array, window: Array) -> Array:
     return sums[:-1] - sums[offsets[window + 1]]
 
 
+def hall_sheather(tau: float, rows: float) -> float:
+    """How far to look, in quantile levels to each side of `tau`, to measure the density there."""
+    normal = NormalDist()
+    z = normal.inv_cdf(tau)
+    levels = (1.96**2 * 1.5 * normal.pdf(z) ** 2 / (2 * z * z + 1) / rows) ** (1 / 3)
+    return min(levels, 0.9 * tau, 0.9 * (1 - tau))
+
+
+def kernel_at_zero(residuals: Array, width: Array | float) -> Array:
+    """A normal kernel with the variance of a uniform one that reaches `width` to each side."""
+    # A tie at the fit is an atom, not a density; the p rows of the vertex are there by design.
+    near = np.flatnonzero((np.abs(residuals) > 1e-8) & (np.abs(residuals) < 5 * width))
+    weights, width = np.zeros(residuals.size), np.broadcast_to(width, residuals.shape)[near]
+    weights[near] = np.exp(-1.5 * (residuals[near] / width) ** 2) * np.sqrt(1.5 / np.pi) / width
+    return weights
+
+
 def density_weights(sample: Sample, residuals: Array, tau: float) -> Array:
     """A kernel at 0 over the residuals, of Hall and Sheather's bandwidth for this quantile."""
     normal, seen = NormalDist(), sample.observed
-    z = normal.inv_cdf(tau)
-    levels = (1.96**2 * 1.5 * normal.pdf(z) ** 2 / (2 * z * z + 1) / sample.count(seen)) ** (1 / 3)
-    levels = min(levels, 0.9 * tau, 0.9 * (1 - tau))
+    levels = hall_sheather(tau, sample.count(seen))
     some = np.flatnonzero(seen)[:: sample.n // _ROWS_FOR_WIDTH + 1]
     low, high = weighted_quantile(residuals[some], sample.weights[some], [0.25, 0.75])
     width = (
         (high - low) * MAD_TO_SD / 4 * (normal.inv_cdf(tau + levels) - normal.inv_cdf(tau - levels))
     )
-    if width <= 1e-8:
-        return np.zeros(sample.n)
-    # A tie at the fit is an atom, not a density; the p rows of the vertex are there by design.
-    near = np.flatnonzero((np.abs(residuals) > 1e-8) & (np.abs(residuals) < 5 * width))
-    weights = np.zeros(sample.n)
-    weights[near] = np.exp(-1.5 * (residuals[near] / width) ** 2) * np.sqrt(1.5 / np.pi) / width
-    return weights
+    return kernel_at_zero(residuals, width) if width > 1e-8 else np.zeros(sample.n)
 
 
 def censored_quantile_influence(censoring: Censoring, tau: float, beta: Array) -> Array:

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import censreg
+from censreg._estimators.first_step_effect import with_first_step
 from censreg.simulate import design
 from tests.helpers import sample
 from tests.studies import STUDIES
@@ -34,6 +35,19 @@ def test_it_solves_the_equation_for_delayed_entry():
     terms -= (rows.y <= u + 1e-10) * (1 - ~rows.event * 0.4 / left(rows.y))
     assert_allclose(estimator.estimating_function(beta), terms, atol=1e-12)
     assert_allclose(rows.XT @ terms, 0, atol=6)  # three rows lie on the fit
+
+
+def test_rows_move_the_equations_through_the_first_step_as_a_refit_of_it_does():
+    estimator, rows, beta, _ = fitted("entry", 6000, 0.6)
+    step, terms = estimator.first_step, lambda laws: estimator.estimating_function(beta, laws)
+    effect = with_first_step(step, terms) - rows.XT * terms(step.fitted)
+    groups = [rows.y < np.quantile(rows.y, 0.3), ~rows.event, rows.event & (rows.XT[1] > 0)]
+    refits = [
+        rows.XT @ (terms(step.under(1 + 0.1 * g[None])) - terms(step.under(1 - 0.1 * g[None])))
+        for g in groups
+    ]
+    expected = np.array(refits) / 0.2
+    assert_allclose(np.array(groups) @ effect.T, expected, atol=0.1 * np.abs(expected).max())
 
 
 @pytest.mark.parametrize("name", ["visits", "visits_skewed", "current_status", "entry"])

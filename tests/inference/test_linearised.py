@@ -29,13 +29,25 @@ def test_the_covariance_is_the_exact_bootstraps(method):
     if method == "clad":
         formula = "Censored(y, right=c) ~ x + g"
     cheap, exact = (
-        censreg.fit(formula, frame, method, se=se, weights="w", n_boot=150)
+        censreg.fit(formula, frame, method, se=se, weights="w", n_boot=400)
         for se in ("linearised", "bootstrap")
     )
     # The bootstrap error of a quantile, gehan's intercept too, is itself noisy.
     assert_allclose(cheap.bse, exact.bse, rtol=0.15 if method == "buckley_james" else 0.3)
     assert (cheap.bse / exact.bse).mean() == pytest.approx(1, abs=0.15)
     assert_allclose(cheap.draws.corr(), exact.draws.corr(), atol=0.2)
+
+
+@pytest.mark.parametrize("response", ["Surv(entry, y, d)", "Censored(between, left=0, right=2)"])
+def test_frumentos_covariance_is_the_exact_bootstraps_for_other_responses(response):
+    frame = sample(3000).assign(entry=lambda f: f.z - 1, between=lambda f: f.t.clip(0, 2))
+    frame = frame[frame.y > frame.entry] if "entry" in response else frame
+    cheap, exact = (
+        censreg.fit(response + " ~ x + g", frame, "frumento", se=se, n_boot=150)
+        for se in ("linearised", "bootstrap")
+    )
+    assert_allclose(cheap.bse, exact.bse, rtol=0.3)
+    assert (cheap.bse / exact.bse).mean() == pytest.approx(1, abs=0.15)
 
 
 def test_without_censoring_a_mean_has_whites_errors_by_cluster():
@@ -86,3 +98,6 @@ def test_options_that_it_does_not_serve_are_refused():
     assert (
         kind(censreg.fit(FORMULA, heavy(), "buckley_james", tail="none", n_boot=5)) == "bootstrap"
     )
+    intervals = heavy().assign(low=lambda f: np.floor(f.t), high=lambda f: np.floor(f.t) + 1)
+    with refused("Leave se= out"):
+        censreg.fit("Surv(low, high, type='interval2') ~ x", intervals, "frumento", se="linearised")

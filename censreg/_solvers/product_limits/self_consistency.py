@@ -13,7 +13,7 @@ from ..._types import Array
 from ..base.compiled import kernel, leaf, unsigned
 from ..base.loops import spread
 
-_THINNEST = 1e-7
+THINNEST = 1e-7
 """The width, in bins, that stands for an exact value."""
 
 
@@ -105,8 +105,8 @@ def _iterate(rows: Intervals, entry: Array, laws: Histograms, effort: Effort, me
         kept, total, truncated = 0, 0.0, entry.shape[1] > 0
         for i in range(n):
             if rows.weights[b, i] > 0:
-                low[kept] = min(_place(knots, rows.low[b, i]), bins - _THINNEST)
-                high[kept] = max(_place(knots, rows.high[b, i]), low[kept] + _THINNEST)
+                low[kept] = min(_place(knots, rows.low[b, i]), bins - THINNEST)
+                high[kept] = max(_place(knots, rows.high[b, i]), low[kept] + THINNEST)
                 late[kept] = min(_place(knots, entry[b, i]), low[kept]) if truncated else 0.0
                 share[kept] = rows.weights[b, i]
                 total, kept = total + share[kept], kept + 1
