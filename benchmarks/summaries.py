@@ -26,13 +26,12 @@ CASES = [
         BOOTSTRAP,
         ["rclad", "peng_huang", "portnoy", "gehan", "ying", "yang", "khan_tamer"],
     ),
+    (1000, 5, BOOTSTRAP, ["khan_tamer"]),
     (5000, 50, SURVREG, ["rclad"]),
     (100_000, 20, SURVREG, ["rclad", "buckley_james", "peng_huang", "gehan", "frumento"]),
     (1_000_000, 10, SURVREG, ["rclad"]),
     (20_000, 200, INTERIOR, ["rclad"]),
 ]
-SCALED = {"ying": 100, "yang": 100, "khan_tamer": 100}
-"""Methods whose replicates take so long that only this many are timed."""
 
 
 @cache
@@ -43,17 +42,15 @@ def yardstick(n, p, name):
 def ours(formula, frame, method, fit_alone):
     """The seconds, and the kind of errors."""
 
-    def work(n_boot, summary=not fit_alone):
+    def work(n_boot):
         res = censreg.fit(formula, frame, method, n_boot=n_boot, progress=False)
-        return res, summary and str(res.summary())
+        return res, fit_alone or str(res.summary())
 
     work(2)
-    n_boot = SCALED.get(method, 1000)
-    (res, _), time = timed(lambda: work(n_boot))
-    if n_boot < 1000:
-        fitting = timed(lambda: work(2, summary=False), budget=1)[1]
-        return fitting + (time - fitting) * 1000 / n_boot, f"bootstrap, timed on {n_boot}"
-    return time, "none: the fit alone" if fit_alone else res._fit.plan.se
+    (res, _), time = timed(lambda: work(1000))
+    if fit_alone:
+        return time, "none: the fit alone"
+    return time, res._fit.plan.se if res.bse.notna().any() else "none: too many variables"
 
 
 def rows():

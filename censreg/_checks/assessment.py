@@ -26,7 +26,7 @@ from . import (
     tail,
     weights,
 )
-from .finding import Cause, Finding, Gravity
+from .finding import Cause, Finding, Gravity, everything
 
 # Of two equally grave findings that withhold an error, the earlier one gives the cause.
 _OF_THE_ESTIMATE = (rare, reach, coarse, convergence, tail, weights, construction)
@@ -123,9 +123,17 @@ class Assessment:
         return Verdicts(findings, self.fit.sample.unwhitener)
 
     @cached_property
+    def wants_errors(self) -> bool:
+        """Replicates are not waited for where no error at all would be given."""
+        return self.fit.has_estimate and not any(
+            finding.gravity == Gravity.NO_ERROR and finding.touches is everything
+            for finding in self.early.findings
+        )
+
+    @cached_property
     def _uncertainty(self) -> Uncertainty | FitError:
         try:
-            return Uncertainty(self.fit, ~self.early.withheld)
+            return Uncertainty(self.fit, ~self.early.withheld, self.wants_errors)
         except FitError as error:
             return error.with_traceback(None)
 
@@ -146,7 +154,7 @@ class Assessment:
         fit, late = self.fit, []
         if not self.has_errors:
             late = [replicates.no_errors(str(self._uncertainty))]
-        elif fit.has_estimate:
+        elif self.wants_errors:
             late = [found for one in _OF_THE_ERRORS for found in one.check(fit, self.uncertainty)]
         verdicts = Verdicts([*self.early.findings, *late], fit.sample.unwhitener)
         if self.has_errors and not self.silent:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from .._errors import listing
 from .._estimators.iterated import Lam
@@ -71,12 +72,13 @@ def _boxes(fit: Fit, estimator: KhanTamer) -> Iterator[Finding]:
             "Raise max_boxes= for more."
         )
     if not boxes.on_a_line and boxes.size > 30 and boxes.members.size < 3 * boxes.used:
-        yield _biased(
+        empty = _biased(
             "With this many variables most boxes hold only their own corners, so the objective "
-            "says little.",
+            "says little, and the estimate can be far off.",
             "its boxes are nearly empty",
             "rclad",
         )
+        yield replace(empty, gravity=Gravity.NO_ERROR)
     if fit.objective == 0 and not fit.sample.event.all():
         yield _biased(
             "The objective is 0 over a whole region, so the data only bound the coefficients. The "

@@ -24,6 +24,8 @@ from .rclad import Rclad, pilot
 
 _FITS = 500_000
 """The most fitted values to hold at a time."""
+_NEWTONS_REPLICATES = 1000
+"""On fewer rows they stop too near their start, and errors come out up to a tenth too small."""
 
 
 class StepFunction(Estimator):
@@ -114,15 +116,17 @@ class Equations(StepFunction):
     def _minimise(self, weights: Array, start: Array, scale: float, way: float | None) -> Solutions:
         """On many rows Newton's method finds a root; the search is left those that it misses."""
         n, p = self.sample.nobs, self.sample.p
-        if n <= MANY_ROWS:
+        if n <= MANY_ROWS if way is None else n < _NEWTONS_REPLICATES:
             return super()._minimise(weights, start, scale, way)
         noise = np.sqrt(p * self.level * (1 - self.level) / n)
-        # In the equations' sampling errors. A replicate's miss of 0.2 widens errors by 2% at most.
-        aim, allowed, effort = (0.01, 0.1, self.effort) if way is None else (0.03, 0.2, 0)
+        # In the equations' sampling errors. A miss of 0.2 widens errors by 2% at most, and on few
+        # rows a column the steps are so coarse that the search, too, misses by 2 sqrt(p / n).
+        coarse = np.clip(4 * np.sqrt(p / n), 0.2, 0.5)
+        aim, allowed = (0.01, 0.1) if way is None else (0.03, coarse)
         equations = self._of_coefficients(self.equations(weights))
         roots, steps = near_roots(equations, start, 6 * scale / np.sqrt(n), aim * noise)
         objective = _sum_of_squares(equations)
-        found = settle(objective, roots, start, scale, n, effort)
+        found = settle(objective, roots, start, scale, n, self.effort if way is None else 0)
         found.steps[:] += steps
         norms = np.sqrt(objective(found.beta[:, None])[:, 0])
         missed = (norms > allowed * noise) | (found.status != CONVERGED)
@@ -206,7 +210,9 @@ class KhanTamer(StepFunction):
 
     @property
     def footprint(self) -> int:
-        return max(super().footprint, 0 if self.boxes.on_a_line else self.boxes.used)
+        if self.boxes.on_a_line:
+            return super().footprint
+        return max(super().footprint, self.boxes.used, self.boxes.members.size // 32)
 
     def criterion(self, weights: Array) -> Objective:
         return BoxObjective(self.boxes, self.sample.y, self.sample.event, weights, self.level)

@@ -62,16 +62,16 @@ class Uncertainty:
     """Raises `FitError` if too many replicates fail.
 
     `trusted` marks the coefficients by which a replicate is judged wild, so that one which the
-    data do not identify costs the others no replicates.
+    data do not identify costs the others no replicates. Errors that are not `wanted` are NaN.
     """
 
-    def __init__(self, fit: Fit, trusted: Array) -> None:
+    def __init__(self, fit: Fit, trusted: Array, wanted: bool) -> None:
         self.fit, self.wild = fit, 0
         self.deviations: Array | None = None
         """The good replicates less the estimate."""
         self.covariance = np.full((fit.beta.size, fit.beta.size), np.nan)
         """Of the standardised coefficients, followed by any nuisance parameters."""
-        if not fit.has_estimate:
+        if not wanted:
             return
         if fit.plan.resamples:
             self.deviations = good_draws(fit.draws) - fit.beta

@@ -102,7 +102,7 @@ class Combinations:
             return self.values[:, None] + np.outer(reach, [-1, 1])
         if not self.fit.plan.resamples:
             raise InputError("Percentile intervals need replicates. Refit with se='bootstrap'.")
-        if not self.fit.has_estimate or not self.assessment.has_errors:
+        if not self.assessment.wants_errors or not self.assessment.has_errors:
             return np.full((self.values.size, 2), np.nan)
         levels = [alpha / 2, 1 - alpha / 2]
         ends = self.assessment.uncertainty.of_replicates(

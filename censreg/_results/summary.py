@@ -76,7 +76,7 @@ def _fit_facts(assessment: Assessment) -> dict[str, str]:
 
 def _error_facts(coefficients: Combinations, facts: dict[str, str], kind: str) -> None:
     assessment, fit = coefficients.assessment, coefficients.fit
-    facts["Standard errors"] = describe(fit)
+    facts["Standard errors"] = describe(fit) if assessment.wants_errors else "none"
     if not assessment.has_errors:
         return
     if wild := assessment.uncertainty.wild:

@@ -132,6 +132,38 @@ def test_khan_tamer_by_stretches_and_sorting_is_the_triple_sum(ties, few, monkey
         assert res.objective_at(b) == pytest.approx(expected, abs=1e-15)
 
 
+def test_khan_tamers_replicates_are_the_triple_sum_over_the_rows_drawn():
+    frame = sample(40)
+    fit = censreg.fit("Surv(y, d) ~ x + z", frame, "khan_tamer", tau=0.4)._fit
+    rows, rng = fit.sample, np.random.default_rng(0)
+    covariates = np.column_stack(list(rows.covariates(["x", "z"])[0].values()))
+    drawn, fits = rng.random((3, 40)) < 0.5, rng.normal(0, 0.5, (3, 4, 3)) @ rows.XT
+    expected = [
+        [literal.khan_tamer(rows.y[at], rows.event[at], u[at], covariates[at], 0.4) for u in some]
+        for at, some in zip(drawn, fits, strict=True)
+    ]
+    assert_allclose(fit.estimator.criterion(1.0 * drawn)(fits), expected, atol=1e-15)
+
+
+def test_khan_tamer_gives_no_errors_from_empty_boxes_and_does_not_wait_for_them(monkeypatch):
+    frame = sample(150).assign(**{f"z{k}": sample(150, k).z for k in range(1, 7)})
+    res = censreg.fit("Surv(y, d) ~ x + z1 + z2 + z3 + z4 + z5 + z6", frame, "khan_tamer")
+    monkeypatch.delattr(step_functions, "quick_search")
+    assert "most boxes hold only their own corners" in text(res.summary(kind="percentile"))
+    assert res.bse.isna().all()
+
+
+@pytest.mark.parametrize("method", ["ying", "yang"])
+def test_newtons_replicates_spread_as_the_searchs_do(method, monkeypatch):
+    def errors():
+        return censreg.fit("Surv(y, d) ~ x + z", sample(1000), method, n_boot=100).bse
+
+    newtons = errors()
+    monkeypatch.setattr(step_functions, "_NEWTONS_REPLICATES", np.inf)
+    assert not (searchs := errors()).equals(newtons)
+    assert_allclose(newtons, searchs, rtol=0.1)
+
+
 def test_boxes_are_counted_past_32_bits():
     assert Boxes(np.arange(100_000.0)[:, None], 1).used == 5_000_050_000
 
@@ -184,6 +216,7 @@ def test_the_short_cuts_for_many_rows_end_where_the_full_search_does(method, mon
     draws = quick.draws
     for module in (search, step_functions):
         monkeypatch.setattr(module, "MANY_ROWS", np.inf)
+    monkeypatch.setattr(step_functions, "_NEWTONS_REPLICATES", np.inf)
     full = censreg.fit(design.formula, frame, method, n_boot=12)
     errors = full.draws.std()
     assert (abs(quick.params - full.params) < 0.1 * errors).all()

@@ -9,7 +9,7 @@ import numpy as np
 from ..._progress import checkpoint
 from ..._sample import TIE, cells
 from ..._types import Array
-from ..base.compiled import kernel
+from ..base.compiled import kernel, unsigned
 from .khan_tamer_line import ABOVE, BELOW, Points, interval_sums
 
 
@@ -18,7 +18,7 @@ class _Tracker(NamedTuple):
 
     starts: Array
     members: Array
-    """Point a lies in the boxes ``members[starts[a]:starts[a + 1]]``."""
+    """Point a lies in the boxes ``members[starts[b, a]:starts[b, a + 1]]``."""
     pair_weights: Array
     """The weight of each box's pair of corners, (B, boxes)."""
     counted: Array
@@ -43,12 +43,27 @@ def _track(fits: Array, points: Points, tracker: _Tracker, out: Array) -> None:
                     if counts != counted[b, side, i] and weights[b, i] > 0:
                         counted[b, side, i] = counts
                         change = weights[b, i] if counts else -weights[b, i]
-                        for e in range(starts[point[i]], starts[point[i] + 1]):
+                        for e in range(starts[b, point[i]], starts[b, point[i] + 1]):
                             running[members[e]] += change
                 for box in range(running.size):
                     excess = running[box] if running[box] > 0 else 0.0
                     total += pair_weights[b, box] * excess * excess
             out[b, k] = total
+
+
+@kernel
+def _renumber(starts: Array, members: Array, mass: Array, places: Array, out: _Tracker) -> None:
+    """List, for each point with `mass`, the `places` of its boxes; those at -1 are left out."""
+    count = unsigned(0)
+    for b in range(mass.shape[0]):
+        for a in range(mass.shape[1]):
+            out.starts[b, a] = count
+            if mass[b, a] > 0:
+                for e in range(starts[a], starts[a + 1]):
+                    place = places[b, members[e]]
+                    out.members[count] = place
+                    count += unsigned(place >= 0)
+        out.starts[b, mass.shape[1]] = count
 
 
 class Boxes:
@@ -91,6 +106,26 @@ class Boxes:
             )
         self.starts = np.r_[0, np.cumsum([boxes.size for boxes in members])].astype(np.uint64)
         self.members = np.concatenate(members)
+        self.sizes = np.bincount(self.members, minlength=self.used)
+
+    def tracker(self, mass: Array, own: Array, n: int) -> _Tracker:
+        """Over the boxes whose corners both have `mass`, (B, points): in a replicate, a quarter."""
+        count, low, high = len(mass), self.low, self.high
+        pair_weights = np.ascontiguousarray(
+            mass[:, low] * mass[:, high] - own[:, low] * (low == high)
+        )
+        starts, counted = np.tile(self.starts, (count, 1)), np.zeros((count, 2, n), bool)
+        if mass.all():
+            sums = np.zeros((count, 2, self.used))
+            return _Tracker(starts, self.members, pair_weights, counted, sums)
+        kept = pair_weights > 0
+        places = np.where(kept, kept.cumsum(axis=1) - 1, -1)
+        packed = np.zeros((count, places.max() + 1))
+        packed[kept.nonzero()[0], places[kept]] = pair_weights[kept]
+        members = np.empty(kept.sum(axis=0) @ self.sizes + 1, np.uint32)
+        tracker = _Tracker(starts, members, packed, counted, np.zeros((count, 2, packed.shape[1])))
+        _renumber(self.starts, self.members, mass, places, tracker)
+        return tracker
 
 
 class BoxObjective:
@@ -110,12 +145,8 @@ class BoxObjective:
         self.tracker = None
         if not boxes.on_a_line:
             self.pairs *= boxes.used / boxes.total
-            low, high = boxes.low, boxes.high
-            pair_weights = mass[:, low] * mass[:, high] - own[:, low] * (low == high)
-            counted, sums = np.zeros((count, 2, n), bool), np.zeros((count, 2, boxes.used))
-            self.tracker = _Tracker(
-                boxes.starts, boxes.members, np.ascontiguousarray(pair_weights), counted, sums
-            )
+            self.tracker = boxes.tracker(mass, own, n)
+            sums = self.tracker.sums
             # Count every row in, read off the boxes' masses, and leave H1 with all rows counted.
             self(np.full((count, 1, n), -np.inf))
             sums[:, BELOW] = -tau * sums[:, ABOVE]

@@ -133,12 +133,14 @@ def settle(
     """End as `search` does, near minima `found` in another way.
 
     The more rows, the less there is to gain by sifting, so it gets a fixed amount of work.
+    With no `effort` the points are only judged.
     """
     state, p, error = _Search(objective, start, scale, found), start.shape[1], scale / np.sqrt(n)
     size, round_shape = 8 * p + 8, np.eye(p)[None]
     rounds = min(effort * p, _SIFTED_FITS // (n * size))
-    state.sift(round_shape, scale / n, 10 * p * scale / n, size, rounds)
-    state.centre(scale / n, 0.02 * error)
+    if effort:
+        state.sift(round_shape, scale / n, 10 * p * scale / n, size, rounds)
+        state.centre(scale / n, 0.02 * error)
     return state.solutions()
 
 
