@@ -12,6 +12,7 @@ from .report import publish
 
 SLOW = ("ying", "yang", "khan_tamer", "hvk", "portnoy", "peng_huang", "frumento")
 LIMITED = "Censored(capped, right=1.7) ~ x"
+EQUATIONS = ("ying", "yang")
 FORMULAS = {"clad": LIMITED, "scls": LIMITED, "miller": "Surv(y_along, d_along) ~ x"}
 
 
@@ -51,7 +52,7 @@ def row(label, recipe, n_jobs=None):
     n_boot = 100 if recipe.get("method") in SLOW else 200
     recipe = dict(recipe)
     n, design = recipe.pop("n", 200), Design(FORMULA, partial(draw, recipe.pop("size", 4)), TRUTH)
-    reps, n_boot = (500, n_boot) if n == 200 else (200, 50)
+    reps, n_boot = (500, n_boot) if n <= 1000 else (200, 50)
     table = run(design, {label: recipe}, n, reps, n_boot=n_boot, n_jobs=n_jobs).loc[label]
     cells = [f"{100 * share:.1f}" for share in table["coverage"]]
     return {
@@ -84,8 +85,8 @@ def others():
         },
         "gehan, panel=": {**clustered, "method": "gehan", "panel": "unit"},
         "pairwise, panel=": {**clustered, "method": "pairwise", "panel": "unit"},
-        # Past 5,000 rows, these solvers take another path.
-        **{f"{m}, 6,000 rows": {"method": m, "n": 6000} for m in ("ying", "yang")},
+        # At these sizes their replicates, and then their fits, take another path.
+        **{f"{m}, {n:,} rows": {"method": m, "n": n} for n in (1000, 6000) for m in EQUATIONS},
     }
 
 

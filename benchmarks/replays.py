@@ -19,9 +19,8 @@ REPLAYS = [
         for study in ("myeloid", "bmt")
         for variant in ("skewed", "spread", "months")
     ),
+    *("gsoep", "nwtco", "rotterdam"),
 ]
-LARGE = ["gsoep", "nwtco", "rotterdam"]
-"""Too slow for the two methods that walk a grid of quantiles."""
 FOR_THE_OTHERS = ["kidney", "lung", "melanoma"]
 SLOW = (
     "frumento",
@@ -52,9 +51,8 @@ def cell(name, method, n_jobs=None, **options):
 
 
 def main_rows(cell):
-    for name in [*REPLAYS, *LARGE]:
-        skipped = ("portnoy", "peng_huang") if name in LARGE else ()
-        cells = {f"`{m}`": "" if m in skipped else cell(name, m) for m in MAIN}
+    for name in REPLAYS:
+        cells = {f"`{m}`": cell(name, m) for m in MAIN}
         yield {"Replay": name.replace("/", ", "), **cells}
     takes = censreg.methods()["options"].str.contains("censoring")
     model = censreg.RiskScore()

@@ -154,14 +154,15 @@ def test_khan_tamer_gives_no_errors_from_empty_boxes_and_does_not_wait_for_them(
 
 
 @pytest.mark.parametrize("method", ["ying", "yang"])
-def test_newtons_replicates_spread_as_the_searchs_do(method, monkeypatch):
+def test_newtons_replicates_spread_as_searched_ones_do(method, monkeypatch):
     def errors():
         return censreg.fit("Surv(y, d) ~ x + z", sample(1000), method, n_boot=100).bse
 
     newtons = errors()
     monkeypatch.setattr(step_functions, "_NEWTONS_REPLICATES", np.inf)
-    assert not (searchs := errors()).equals(newtons)
-    assert_allclose(newtons, searchs, rtol=0.1)
+    searched = errors()
+    assert not searched.equals(newtons)
+    assert_allclose(newtons, searched, rtol=0.1)
 
 
 def test_boxes_are_counted_past_32_bits():
