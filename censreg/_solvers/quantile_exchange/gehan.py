@@ -47,17 +47,21 @@ class Gehan:
 
     def __init__(self, XT: Array, y: Array, event: Array, group: Array) -> None:
         self.XT, self.y, self.event, self.group = XT, y, event, group
-        sizes = np.bincount(group)
-        self.ends = np.repeat(np.cumsum(sizes), sizes)
-        self.firsts = self.ends - np.repeat(sizes, sizes)
+        self.sizes = sizes = np.bincount(group)
         self.count = int(sizes @ (sizes - 1)) // 2
         self.all_formed = self.count <= max(60_000, 10 * y.size)
         self.replicates_formed = self.count <= max(1000, 10 * y.size)
         self._guides: dict[bytes, Guide] = {}
         if self.all_formed:
             order = np.argsort(group, kind="stable")
-            self.pairs = self._informative(*(order[at] for at in _pairs(self.ends)))
+            self.pairs = self._informative(*(order[at] for at in _pairs(self._spans[1])))
             self.differences = self._differences(*self.pairs)
+
+    @cached_property
+    def _spans(self) -> tuple[Array, Array]:
+        """With the rows in order of group, where each one's group starts and ends."""
+        ends = np.repeat(np.cumsum(self.sizes), self.sizes)
+        return ends - np.repeat(self.sizes, self.sizes), ends
 
     def _informative(self, low: Array, high: Array) -> tuple[Array, Array]:
         useful = self.event[low] | self.event[high]
@@ -79,12 +83,12 @@ class Gehan:
     def _pull(self, order: Array, weights: Array) -> Array:
         """Each residual's coefficient in the loss, while the residuals keep this order."""
         checkpoint()
-        mass = weights[order]
+        mass, (firsts, ends) = weights[order], self._spans
         events = mass * self.event[order]
         rows_so_far, events_so_far = np.cumsum(mass), np.cumsum(events) - events
         pull = np.empty_like(mass)
-        pull[order] = mass * (events_so_far - events_so_far[self.firsts]) - events * (
-            rows_so_far[self.ends - 1] - rows_so_far
+        pull[order] = mass * (events_so_far - events_so_far[firsts]) - events * (
+            rows_so_far[ends - 1] - rows_so_far
         )
         return pull
 
@@ -112,21 +116,22 @@ class Gehan:
     def _distinct(self) -> Distinct:
         mixed = np.einsum("j,ji->i", np.sqrt(np.arange(2.0, len(self.XT) + 2)) ** np.pi, self.XT)
         order = np.lexsort((self.y, mixed, self.group))
-        XT, y, group = self.XT.take(order, axis=1), self.y[order], self.group[order]
-        new_cell = np.r_[True, (XT[:, 1:] != XT[:, :-1]).any(axis=0) | (np.diff(group) != 0)]
-        new = new_cell | np.r_[True, np.diff(y) != 0]
-        of_row = np.empty_like(order)
+        new_cell = np.r_[True, np.diff(self.group[order]) != 0]
+        for column in self.XT:
+            new_cell[1:] |= np.diff(column[order]) != 0
+        new = new_cell | np.r_[True, np.diff(self.y[order]) != 0]
+        of_row = np.empty(order.size, np.int32)
         of_row[order] = np.cumsum(new) - 1
-        XT, cell = XT.compress(new, axis=1), np.cumsum(new_cell)[new]
-        return Distinct(XT, y[new], group[new], cell, of_row, self.event.copy())
+        first, cell = order[new].astype(np.int32), np.cumsum(new_cell, dtype=np.int32)[new]
+        return Distinct(self.XT, self.y, self.event, self.group, of_row, first, cell)
 
     def _guide(self, start: Array) -> Guide:
         """Kept for the last start, which all batches of replicates share."""
         guide = self._guides.get(start.tobytes())
         if guide is None:
-            hessian, XT = self._smoothed_hessian(start), self._distinct.XT
+            hessian, XT = self._smoothed_hessian(start), self.XT
             inverse = np.ascontiguousarray(np.linalg.inv(hessian))
-            leverage = np.einsum("ji,ji->i", inverse @ XT, XT)
+            leverage = np.einsum("ji,ji->i", inverse @ XT, XT)[self._distinct.first]
             leverage = 0.1 + 0.9 * leverage / leverage.mean()
             merged = self.y.size / leverage.size
             guide = Guide(inverse, leverage, float(merged * len(XT) / np.trace(hessian)))

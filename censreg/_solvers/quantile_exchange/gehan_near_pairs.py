@@ -22,18 +22,19 @@ _LEAST_REACH = 100 * TIE
 
 
 class Distinct(NamedTuple):
-    """The m distinct rows among n, group after group."""
+    """n rows, and the m distinct ones among them, group after group."""
 
     XT: Array
-    """(p, m)"""
+    """(p, n)"""
     y: Array
-    group: Array
-    cell: Array
-    """Equal for rows with equal covariates, (m,)."""
-    of_row: Array
-    """Which of them each of the n rows is, (n,)."""
     event: Array
-    """(n,)"""
+    group: Array
+    of_row: Array
+    """Which of the distinct rows each row is, (n,)."""
+    first: Array
+    """A row for each distinct one, (m,)."""
+    cell: Array
+    """Equal for distinct rows with equal covariates, (m,)."""
 
 
 class Guide(NamedTuple):
@@ -50,7 +51,7 @@ class Guide(NamedTuple):
 @inlined
 def _weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
     """The distinct rows that have weight."""
-    p, size = distinct.XT.shape
+    p, first, size = len(distinct.XT), distinct.first, distinct.first.size
     mass, events, kept = np.empty(size), np.empty(size), np.empty(size + 1, np.int64)
     for i in range(size):
         mass[i] = events[i] = 0.0
@@ -68,7 +69,7 @@ def _weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
         events=np.empty(m),
         cell=np.empty(m, np.int64),
         leverage=np.empty(m),
-        bounds=np.empty(distinct.group[size - 1] + 2, np.int64),
+        bounds=np.empty(distinct.group[first[size - 1]] + 2, np.int64),
         order=np.empty(m, np.int64),
         residuals=np.empty(m),
     )
@@ -76,9 +77,10 @@ def _weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
         rows.bounds[group] = 0
     for k in range(m):
         i = kept[k]
-        rows.y[k], rows.mass[k], rows.events[k] = distinct.y[i], mass[i], events[i]
+        kept[k] = row = first[i]
+        rows.y[k], rows.mass[k], rows.events[k] = distinct.y[row], mass[i], events[i]
         rows.cell[k], rows.leverage[k], rows.order[k] = distinct.cell[i], leverage[i], k
-        rows.bounds[distinct.group[i] + 1] += 1
+        rows.bounds[distinct.group[row] + 1] += 1
     for group in range(1, rows.bounds.size):
         rows.bounds[group] += rows.bounds[group - 1]
     for j in range(p):
@@ -161,13 +163,12 @@ def _form_pairs(rows: Ranked, low: Array, high: Array, problem: Problem) -> None
 def minimise_ranked(distinct: Distinct, guide: Guide, weights: Array, answers: Answers) -> None:
     """Find each minimum, or stop `UNFINISHED` close to it where the near pairs are too many."""
     betas, status, sorts = answers
-    p, most = len(distinct.XT), 300_000 + 8 * distinct.y.size
+    p, most = len(distinct.XT), 300_000 + 8 * distinct.first.size
     inverse, gradient, trial = np.empty((p, p)), np.empty(p), np.empty(p)
     vertex = Vertex(trial, np.empty(p, np.int64), np.empty((p, p)))
     for b in range(len(betas)):
         rows, beta = _weighted(distinct, guide.leverage, weights[b]), betas[b]
         m, leverage, unlisted = rows.y.size, rows.leverage, np.empty(0, np.int64)
-        reach, moved, ranks = np.empty(m), np.empty(m), np.empty(m, np.int64)
         for j in range(p):
             copy(guide.inverse[j], inverse[j])
         wanted = 30 + 20 * p
@@ -175,7 +176,7 @@ def minimise_ranked(distinct: Distinct, guide: Guide, weights: Array, answers: A
         while (status[b] != CONVERGED) & ~everything:
             sorts[b] += 1 + approach(rows, beta, inverse, 2 * guide.spacing * p)
             rank(rows, beta, gradient)
-            count = 0
+            count, reach = 0, np.empty(m)
             while (count < wanted) & ~everything:
                 for i in range(reach.size):
                     reach[i] = scale * leverage[i] + _LEAST_REACH
@@ -193,7 +194,7 @@ def minimise_ranked(distinct: Distinct, guide: Guide, weights: Array, answers: A
             release(vertex)
             status[b], _ = exchange(problem, vertex, new_room(problem))
             if status[b] == CONVERGED:
-                if _far_pairs_hold(rows, reach, trial, moved, ranks):
+                if _far_pairs_hold(rows, reach, trial, np.empty(m), np.empty(m, np.int64)):
                     copy(trial, beta)
                 else:
                     status[b] = UNFINISHED
