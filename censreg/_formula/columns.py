@@ -121,7 +121,8 @@ def clean(name: str, values: pd.Series, as_factor: bool = False) -> pd.Series:
     result = _around_gaps(values, lambda present: _clean(name, present, as_factor))
     if result.dtype.kind != "f":
         return result
-    zeros = np.abs(result.to_numpy() - _SAS_ZERO) < 1e-3 * _SAS_ZERO  # it may have been printed
+    numbers = result.to_numpy()
+    zeros = (numbers > 0.999 * _SAS_ZERO) & (numbers < 1.001 * _SAS_ZERO)  # it may be rounded
     return result.mask(zeros, 0.0) if zeros.any() else result
 
 

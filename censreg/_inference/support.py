@@ -19,6 +19,7 @@ from .._types import Array
 _SLIGHT = 0.005
 """A row or cluster of less leverage is one of at least 200, and needs no counting."""
 _WHOLE = 1 - 1e-7
+_ROWS = 2048
 _SHARED = 0.5
 """The correlation within clusters at which their sizes are weighed."""
 
@@ -32,6 +33,10 @@ class Precision(NamedTuple):
     """Its degrees of freedom, after Bell and McCaffrey (2002)."""
 
 
+def _chunks(rows: Array) -> list[Array]:
+    return [rows[start : start + _ROWS] for start in range(0, rows.size, _ROWS)]
+
+
 class Support:
     """The rows that have positive `mass`, each of which may stand for `counts` rows."""
 
@@ -42,13 +47,15 @@ class Support:
         p, n = XT.shape
         self.free, self.heavy = np.empty((p, 0)), np.empty(0, np.int64)
         self.leverage = np.empty(0)
+        self._last = np.empty((0, p)), np.empty((2, 0))
+        """The last combinations and their sums. Several checks ask about the same ones."""
         if n > 5 * CHUNK and self._all_slight():
             return
         self.free = free_directions(self._gram / n)
-        leverage = np.empty(n)
-        for start in range(0, n, CHUNK):
-            rows = slice(start, start + CHUNK)
-            leverage[rows] = self.single[rows] * ((self._root.T @ XT[:, rows]) ** 2).sum(axis=0)
+        leverage = np.zeros(n)
+        for rows in _chunks(np.flatnonzero(mass)):
+            white = self._root.T @ XT.take(rows, axis=1)
+            leverage[rows] = self.single[rows] * np.einsum("ji,ji->i", white, white)
         self.heavy = np.flatnonzero(leverage > _SLIGHT)
         self.leverage = leverage[self.heavy]
 
@@ -70,6 +77,8 @@ class Support:
 
     @cached_property
     def _variance(self) -> Array:
+        if (self.single[self.mass > 0] == 1).all():
+            return np.eye(self._root.shape[1])
         return self._root.T @ grams(self.XT, (self.mass * self.single)[None])[0] @ self._root
 
     def lacks(self, combinations: Array) -> Array:
@@ -81,13 +90,22 @@ class Support:
         sums = np.zeros((2, len(combinations)))
         if not self.heavy.size:
             return sums
-        influence = self._root.T @ self.XT[:, self.heavy] * self.single[self.heavy]
-        counts = self.mass[self.heavy] / self.single[self.heavy]
-        for start in range(0, len(combinations), 500):
-            some = combinations[start : start + 500] @ self._root
-            total = (some @ self._variance * some).sum(axis=1, keepdims=True)
-            shares = ratio((some @ influence) ** 2, total)
-            sums[:, start : start + 500] = shares**2 @ counts, shares @ (counts * self.leverage)
+        if np.array_equal((last := self._last)[0], combinations):
+            return last[1]
+        white = combinations @ self._root
+        total = (white @ self._variance * white).sum(axis=1, keepdims=True)
+        loadings = ratio(white, np.sqrt(total)) @ self._root.T
+        for some in _chunks(np.arange(self.heavy.size)):
+            rows = self.heavy[some]
+            counts = self.mass[rows] / self.single[rows]
+            XT = self.XT.take(rows, axis=1) * self.single[rows]
+            for start in range(0, len(combinations), 500):
+                shares = loadings[start : start + 500] @ XT
+                shares *= shares
+                sums[1, start : start + 500] += shares @ (counts * self.leverage[some])
+                shares *= shares
+                sums[0, start : start + 500] += shares @ counts
+        self._last = combinations.copy(), sums
         return sums
 
     def rows(self, combinations: Array) -> Array:
