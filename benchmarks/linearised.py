@@ -1,15 +1,19 @@
 """Coverage of linearised errors on the least data allowed: python -m benchmarks.linearised"""
 
+import warnings
 from functools import partial
 
 import numpy as np
 
+import censreg
 from censreg.simulate import Design, run
+from tests.studies import STUDIES
 
 from .measure import mixed
 from .report import publish
 
 METHODS = ("rclad", "portnoy", "peng_huang", "frumento", "buckley_james", "gehan")
+LARGER_STUDIES = ("gsoep", "nwtco", "rotterdam")
 
 
 def awkward(rare, n, rng):
@@ -44,5 +48,22 @@ def row(method, n_jobs=None):
     }
 
 
+def beside_the_bootstrap(name):
+    """Linearised errors over exact ones, for the coefficients that are not in doubt."""
+    cells = {"Study": name}
+    for method in METHODS:
+        cheap, exact, default = (
+            STUDIES[name].fit(method, se=se) for se in ("linearised", "bootstrap", None)
+        )
+        ratios = cheap.summary_frame().std_err / exact.summary_frame().std_err
+        ratios, text = ratios[exact.doubts == ""].dropna(), ""
+        if len(ratios):
+            text = f"{ratios.median():.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
+        cells[f"`{method}`"] = f"**{text}**" if default._fit.plan.se == "linearised" else text
+    return cells
+
+
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", censreg.CensregWarning)
+    publish("linearised studies", list(map(beside_the_bootstrap, LARGER_STUDIES)))
     publish("linearised", list(map(row, METHODS)))

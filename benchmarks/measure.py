@@ -62,3 +62,14 @@ def mixed(n, p, rng=None):
         frame,
         {"Intercept": 0, **dict(zip(names, slopes, strict=True))},
     )
+
+
+def with_a_factor(n, levels):
+    """The formula and frame of `mixed` on five columns, and a factor with N(0, 0.3^2) effects."""
+    formula, frame, truth = mixed(n, 5, rng := np.random.default_rng(levels))
+    X, level = frame.drop(columns=["y", "d"]), rng.integers(levels, size=n)
+    latent = X @ list(truth.values())[1:] + rng.normal(0, 0.3, levels)[level] + rng.normal(size=n)
+    limit = rng.normal(1, 1.5, n)
+    return f"{formula} + g", X.assign(
+        g=pd.Categorical(level), y=np.minimum(latent, limit), d=1.0 * (latent <= limit)
+    )

@@ -1,11 +1,14 @@
 """From formula to printed summary, at real widths, beside R: python -m benchmarks.summaries"""
 
 import warnings
-from functools import cache
+
+import pandas as pd
 
 import censreg
+from tests.studies import STUDIES
 
-from .measure import mixed, seconds, timed
+from .linearised import LARGER_STUDIES, METHODS
+from .measure import mixed, seconds, timed, with_a_factor
 from .r import in_r
 from .report import publish
 
@@ -34,11 +37,6 @@ CASES = [
 ]
 
 
-@cache
-def yardstick(n, p, name):
-    return in_r(mixed(n, p)[1], YARDSTICKS[name])[0]
-
-
 def ours(formula, frame, method, fit_alone):
     """The seconds, and the kind of errors."""
 
@@ -50,19 +48,27 @@ def ours(formula, frame, method, fit_alone):
     (res, _), time = timed(lambda: work(1000))
     if fit_alone:
         return time, "none: the fit alone"
-    return time, res._fit.plan.se if res.bse.notna().any() else "none: too many variables"
+    return time, res._fit.plan.se if res.bse.notna().any() else "none"
+
+
+def data_sets():
+    """A label, our formula and frame, the frame of numbers for R, its call, and our methods."""
+    for n, p, name, methods in CASES:
+        formula, frame, _ = mixed(n, p)
+        yield f"{n:,} x {p}", formula, frame, frame, name, methods
+    formula, frame = with_a_factor(20_000, 200)
+    dummies = pd.get_dummies(frame.g, prefix="g", drop_first=True)
+    numbers = dummies.join(frame.drop(columns="g"))
+    yield "20,000 x 204, a factor", formula, frame, numbers, INTERIOR, ["rclad"]
 
 
 def rows():
-    for n, p, name, methods in CASES:
-        formula, frame, _ = mixed(n, p)
+    for label, formula, frame, numbers, name, methods in data_sets():
+        theirs = in_r(numbers, YARDSTICKS[name])[0]
         for method in methods:
-            theirs, (time, errors) = (
-                yardstick(n, p, name),
-                ours(formula, frame, method, name == INTERIOR),
-            )
+            time, errors = ours(formula, frame, method, name == INTERIOR)
             yield {
-                "Rows by columns": f"{n:,} x {p}",
+                "Rows by columns": label,
                 "Method": f"`{method}`",
                 "Errors": errors,
                 "Ours": seconds(time),
@@ -72,6 +78,16 @@ def rows():
             }
 
 
+def study_rows():
+    for name in LARGER_STUDIES:
+        study = STUDIES[name]
+        frame = study.frame()
+        cells = {m: ours(study.formula, frame, m, fit_alone=False) for m in METHODS}
+        texts = {f"`{m}`": f"{seconds(time)}, {errors}" for m, (time, errors) in cells.items()}
+        yield {"Study": name, "Rows": f"{len(frame):,}", **texts}
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", censreg.CensregWarning)
     publish("summaries", list(rows()))
+    publish("study times", list(study_rows()))

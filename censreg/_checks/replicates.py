@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._estimators.base import LINEARISED
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty, describe_failures
 from .finding import Cause, Finding, Gravity, Touches, everything
@@ -37,6 +38,7 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     if fit.plan.resamples:
         yield from _failures(fit)
         yield from _wild(uncertainty)
+        yield from _linearised_on_few_rows(fit)
     elif fit.converged and np.isnan(uncertainty.covariance).any():
         text = "Too few uncensored rows lie near the fit for these errors. Use se='bootstrap'."
         yield Finding(
@@ -59,6 +61,17 @@ def _failures(fit: Fit) -> Iterator[Finding]:
     if fit.plan.n_boot < 100:
         text = f"Errors from {fit.plan.n_boot} replicates are rough. Raise n_boot."
         yield Finding(Cause.REMARK, Gravity.NOTE, text)
+
+
+def _linearised_on_few_rows(fit: Fit) -> Iterator[Finding]:
+    asked = fit.plan.se == LINEARISED and not fit.plan.automatic
+    if asked and fit.method.local and not fit.is_large_enough:
+        text = (
+            "There are too few rows or clusters, or too many ties, for a quantile's linearised "
+            "errors, which can then be far too small. Use se='bootstrap'."
+        )
+        reason = "linearised errors need more of them"
+        yield Finding(Cause.FEW_ROWS, Gravity.BIASED, text, everything, reason)
 
 
 def _wild(uncertainty: Uncertainty) -> Iterator[Finding]:

@@ -74,7 +74,7 @@ def draw(estimators: Sequence[Estimator], fits: Sequence[Solutions], plan: Plan)
     covariance = outer_scores(estimators[0].sample, stacked)
     noise = np.random.default_rng(plan.seed).standard_normal((plan.n_boot, len(covariance)))
     if not np.isfinite(covariance).all():
-        failures = {"too few rows lie near the fit for se='linearised'": plan.n_boot}
+        failures = {"too few rows lie near the fit to linearise; use se='bootstrap'": plan.n_boot}
         return [Draws(np.full((plan.n_boot, fit.beta.size), np.nan), failures) for fit in fits]
     if plan.n_boot > 2 * len(covariance):  # then the draws can have just that covariance
         left, _, right = np.linalg.svd(noise - noise.mean(axis=0), full_matrices=False)

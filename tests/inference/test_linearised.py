@@ -85,6 +85,15 @@ def test_the_default_takes_them_only_where_they_are_as_good():
     assert chosen(cluster=frame.index % 50) == "bootstrap"
 
 
+def test_a_quantiles_are_in_doubt_where_the_default_would_not_take_them():
+    def doubts(n, method="rclad", se="linearised"):
+        return censreg.fit(FORMULA, heavy(n), method, se=se, n_boot=100).doubts
+
+    assert doubts(300).str.contains("linearised errors need more").all()
+    for sound in (doubts(5000), doubts(300, se="bootstrap"), doubts(300, "gehan")):
+        assert (sound == "").all()
+
+
 def test_a_stored_result_remembers_the_choice():
     res = censreg.fit(FORMULA, heavy(), "gehan")
     early, summary = pickle.loads(pickle.dumps(res)), str(res.summary())
