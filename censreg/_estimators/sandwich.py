@@ -86,8 +86,8 @@ def kernel_at_zero(residuals: Array, width: Array | float) -> Array:
     return weights
 
 
-def density_weights(sample: Sample, residuals: Array, tau: float) -> Array:
-    """A kernel at 0 over the residuals, of Hall and Sheather's bandwidth for this quantile."""
+def density_weights(sample: Sample, residuals: Array, tau: float, widen: float = 1.0) -> Array:
+    """A kernel at 0 over the residuals, of `widen` times Hall and Sheather's bandwidth."""
     normal, seen = NormalDist(), sample.observed
     levels = hall_sheather(tau, sample.count(seen))
     some = np.flatnonzero(seen)[:: sample.n // _ROWS_FOR_WIDTH + 1]
@@ -95,7 +95,7 @@ def density_weights(sample: Sample, residuals: Array, tau: float) -> Array:
     width = (
         (high - low) * MAD_TO_SD / 4 * (normal.inv_cdf(tau + levels) - normal.inv_cdf(tau - levels))
     )
-    return kernel_at_zero(residuals, width) if width > 1e-8 else np.zeros(sample.n)
+    return kernel_at_zero(residuals, widen * width) if width > 1e-8 else np.zeros(sample.n)
 
 
 def censored_quantile_influence(censoring: Censoring, tau: float, beta: Array) -> Array:

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._estimators.base import Estimator
-from .._estimators.sandwich import outer_scores
+from .._estimators.sandwich import density_weights, outer_scores
 from .._inference.replicates import Draws, Plan
 from .._inference.support import Support
+from .._sample import Sample
+from .._solvers.base.linear import grams
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._types import Array
 
@@ -26,6 +28,10 @@ class Needs(NamedTuple):
 OF_EVENTS, ON_EACH_SIDE = Needs(2000, 50, 50), Needs(1000, 25, 75)
 """What a mean needs, and a quantile, whose density comes from the few rows near its fit."""
 FEWEST_CLUSTERS = 200
+_KERNELS = 0.25, 2.0
+"""A narrow and a wide one, in the usual bandwidths."""
+_HEAP, _BEYOND_CHANCE = 0.5, 3.0
+"""A heap adds this share to the density, and more than so many standard errors."""
 
 
 def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> bool:
@@ -48,7 +54,29 @@ def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> b
     return all(
         _enough(estimator, rows, ON_EACH_SIDE)
         for rows in (residuals > 0, sample.observed & (residuals < 0))
+    ) and _has_smooth_density(sample, residuals, sample.oriented(estimator.tau or 0.5))
+
+
+def _has_smooth_density(sample: Sample, residuals: Array, tau: float) -> bool:
+    """Whether a narrow kernel finds no more density than a wide one, behind every coefficient.
+
+    It finds more where one level's values are heaped, or spread far less than the others'.
+    """
+    tied = np.abs(residuals) <= 1e-8
+    if sample.count(tied) > 2 * sample.p:  # a kernel skips them, as if they were the vertex
+        residuals = residuals + 1e-7 * tied
+    narrow, wide = (
+        sample.weights * sample.observed * density_weights(sample, residuals, tau, widen)
+        for widen in _KERNELS
     )
+    rows = np.flatnonzero(wide > 0.01 * sample.weights * (wide / sample.weights).max())
+    XT, narrow, wide = sample.XT.take(rows, axis=1), narrow[rows], wide[rows]
+    parts = sample.unwhitener @ np.linalg.pinv(grams(XT, wide[None])[0], hermitian=True) @ XT
+    parts *= parts
+    gap, level = parts @ (narrow - wide), parts @ wide
+    parts *= parts
+    noise = np.sqrt(parts @ ((narrow - wide) ** 2 / sample.repeats[rows]))
+    return not (gap > np.maximum(_HEAP * level, _BEYOND_CHANCE * noise)).any()
 
 
 def _enough(estimator: Estimator, rows: Array, needs: Needs) -> bool:

@@ -85,6 +85,18 @@ def test_the_default_takes_them_only_where_they_are_as_good():
     assert chosen(cluster=frame.index % 50) == "bootstrap"
 
 
+@pytest.mark.parametrize("formula", ["Surv(t) ~ level", "Surv(t) ~ level + z"])
+def test_one_level_with_heaped_or_crowded_values_keeps_exact_replicates(formula):
+    frame = sample(8000).assign(t=lambda f: f.t - f.x, level=lambda f: f.index < 400)
+
+    def chosen(values):
+        data = frame.assign(t=frame.t.mask(frame.level, values))
+        return kind(censreg.fit(formula, data, n_boot=10))
+
+    assert chosen(frame.t) == "linearised"
+    assert chosen(np.round(4 * frame.t) / 4) == chosen(frame.t / 50) == "bootstrap"
+
+
 def test_a_quantiles_are_in_doubt_where_the_default_would_not_take_them():
     def doubts(n, method="rclad", se="linearised"):
         return censreg.fit(FORMULA, heavy(n), method, se=se, n_boot=100).doubts
