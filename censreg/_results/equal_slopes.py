@@ -23,13 +23,14 @@ def equal_slopes(assessments: Sequence[Assessment]) -> WaldTest:
     unfit = [one.fit.tau for one in assessments if one.early.unidentified[1:].any()]
     if unfit:
         raise FitError(f"The data do not identify tau = {listing(unfit)}. Leave it out.")
-    good = np.all([fit.draws.good for fit in fits], axis=0)
-    if good.mean() < 1 - MOST_FAILURES:
-        raise FitError(f"Only {good.sum()} of {good.size} replicates succeeded at every tau.")
     tested = ~np.any([one.early.withheld for one in assessments], axis=0)
     tested[0], label = False, f"equal slopes at tau = {listing([fit.tau for fit in fits], 30)}"
     if not tested.any():
-        raise FitError("No slope has an error at every tau. Merge rare levels, or use other taus.")
+        causes = "; ".join(dict.fromkeys(filter(None, (one.early.causes() for one in assessments))))
+        raise FitError(f"No slope has an error at every tau ({causes}). summary() has the remedy.")
+    good = np.all([fit.draws.good for fit in fits], axis=0)
+    if good.mean() < 1 - MOST_FAILURES:
+        raise FitError(f"Only {good.sum()} of {good.size} replicates succeeded at every tau.")
     if not tested[1:].all():
         label += f", but for {listing(np.array(sample.names)[1:][~tested[1:]])}"
     # Whitened slopes are equal exactly when the user's are.
