@@ -18,6 +18,7 @@ from . import (
     construction,
     convergence,
     distribution,
+    first_step,
     rare,
     reach,
     replicates,
@@ -30,7 +31,7 @@ from .finding import Cause, Finding, Gravity, everything
 
 # Of two equally grave findings that withhold an error, the earlier one gives the cause.
 _OF_THE_ESTIMATE = (rare, reach, coarse, convergence, tail, weights, construction)
-_OF_THE_ERRORS = (replicates, censoring, spread, distribution, rival)
+_OF_THE_ERRORS = (replicates, censoring, spread, distribution, first_step, rival)
 
 
 class Verdicts:

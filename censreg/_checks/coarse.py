@@ -10,7 +10,7 @@ from .._estimators.frumento import Frumento
 from .._estimators.interval_means import IntervalBuckleyJames
 from .._fitting.fit import Fit
 from .._inference.support import Support
-from .._sample import weighted_quantile
+from .._sample import TIE, weighted_quantile
 from .._types import Array
 from .finding import Cause, Finding, Gravity, Touches, everything
 from .reach import FEWEST
@@ -91,12 +91,14 @@ def _late_entries(fit: Fit, estimator: Frumento, entry: Array) -> Iterator[Findi
     earliest = weighted_quantile(entry, sample.repeats, min(FEWEST / sample.nobs, 1))
     missed = laws.probabilities(np.full(sample.n, earliest))[0]
     share, material = float(np.average(missed, weights=sample.weights)), material_share(sample)
+    from_zero = sample.sign > 0 and abs(sample.to_response(earliest)) < TIE * sample.scale
+    remedy = " If no time can lie below 0, take logarithms of times and entries." * bool(from_zero)
     if share > estimator.level:
         yield Finding(
             Cause.NOT_REACHED,
             Gravity.UNIDENTIFIED,
             f"The data do not identify {{names}}: {what} lies beyond the {first}, where nobody "
-            "could be sampled.",
+            f"could be sampled.{remedy}",
             everything,
             f"{what} lies beyond the {first}",
         )
@@ -106,7 +108,9 @@ def _late_entries(fit: Fit, estimator: Frumento, entry: Array) -> Iterator[Findi
         Cause.TAIL,
         Gravity.BIASED,
         f"Part of the distribution lies beyond the {first} of the rows behind {{names}}, where "
-        "nobody could be sampled. The first step extrapolates it, and the fit rests on that.",
+        "nobody could be sampled. The first step extrapolates it, and the fit rests on that."
+        + " If no time can lie below 0, take logarithms of times and entries."
+        * bool(from_zero),
         everything if share > material else _thin(fit, early, 1, among=2 * FEWEST),
         f"what lies beyond the {first} is extrapolated",
     )

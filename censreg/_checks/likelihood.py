@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import Legendre
@@ -12,6 +13,7 @@ from .._estimators.distributions import DISTRIBUTIONS
 from .._estimators.likelihood import LogLikelihood
 from .._estimators.tobit import Tobit
 from .._fitting.fit import Fit
+from .._sample import Sample
 from .._solvers.base.linear import grams
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._types import Array
@@ -24,6 +26,33 @@ class Widened(NamedTuple):
     """Twice the rise of the log-likelihood."""
     shift: Array
     """Of the standardised coefficients."""
+
+
+def shape_scores(sample: Sample, cdf: Callable[[Any], Array]) -> Array:
+    """Of Legendre polynomials 3 and 4 in the fitted probability, for a tilt of the density.
+
+    Each is its mean over the row's interval, less that over what could have been sampled.
+    """
+
+    def means(*ends: Array | float) -> Array:
+        low, high = map(cdf, ends)
+        points = low + (high - low) * (_NODES[:, None] + 1) / 2
+        return np.array([_WEIGHTS @ Legendre.basis(k, [0, 1])(points) / 2 for k in (3, 4)])
+
+    if sample.entry is None:
+        return means(*sample.ends)
+    cutoff = np.inf if sample.cutoff is None else sample.cutoff
+    return means(*sample.ends) - means(sample.entry, cutoff)
+
+
+def _regression(extra: Array, scores: Array, weights: Array) -> Array:
+    own = np.linalg.pinv(grams(scores, weights[None])[0], 1e-10, hermitian=True)
+    return own @ (scores @ (extra * weights).T)
+
+
+def unexplained(extra: Array, scores: Array, weights: Array) -> Array:
+    """Further scores, (k, n), less what a model's own `scores` explain of them."""
+    return extra - _regression(extra, scores, weights).T @ scores
 
 
 class Likelihood:
@@ -63,36 +92,17 @@ class Likelihood:
         return max([self, *others], key=lambda one: self.gain(one.solution))
 
     def shape_scores(self) -> Array:
-        """Of Legendre polynomials 3 and 4 in the fitted probability, for a tilt of the density.
-
-        Each is its mean over the row's interval, less that over what could have been sampled.
-        """
-        sample = self.sample
-
-        def means(*ends: Array | float) -> Array:
-            low, high = (self.tobit.probabilities(self.solution, end) for end in ends)
-            points = low + (high - low) * (_NODES[:, None] + 1) / 2
-            return np.array([_WEIGHTS @ Legendre.basis(k, [0, 1])(points) / 2 for k in (3, 4)])
-
-        if sample.entry is None:
-            return means(*sample.ends)
-        cutoff = np.inf if sample.cutoff is None else sample.cutoff
-        return means(*sample.ends) - means(sample.entry, cutoff)
+        return shape_scores(self.sample, partial(self.tobit.probabilities, self.solution))
 
     def unexplained(self, extra: Array) -> Array:
-        """Further scores, (k, n), less what the model's own explain of them."""
-        return extra - self._regression(extra).T @ self.scores
-
-    def _regression(self, extra: Array) -> Array:
-        weights = self.sample.weights
-        own = np.linalg.pinv(grams(self.scores, weights[None])[0], 1e-10, hermitian=True)
-        return own @ (self.scores @ (extra * weights).T)
+        return unexplained(extra, self.scores, self.sample.weights)
 
     def shift(self, extra: Array) -> Array:
         """One scoring step of the coefficients, once parameters with these scores are added."""
         weights, rest = self.sample.weights, self.unexplained(extra)
         information = np.linalg.pinv(grams(rest, weights[None])[0], 1e-6, hermitian=True)
-        return -(self._regression(extra) @ information @ (rest @ weights))[: self.sample.p]
+        slopes = _regression(extra, self.scores, weights)
+        return -(slopes @ information @ (rest @ weights))[: self.sample.p]
 
     def with_trend(self, column: Array) -> Widened:
         """A refit in which the log scale follows one standardised `column`, (n,)."""

@@ -25,6 +25,7 @@ class Errors(Protocol):
     def excess(self, z: Array) -> Array:
         """``E (e - z)+``."""
 
+    def cdf(self, z: Array) -> Array: ...
     def quantile(self, level: Array) -> Array: ...
 
 
@@ -50,6 +51,11 @@ class Normal:
     def excess(self, z: Array) -> Array:
         return np.exp(self.density(z)[0]) - z * np.exp(self.upper(z)[0])
 
+    def cdf(self, z: Array) -> Array:
+        from scipy.special import ndtr
+
+        return ndtr(z)
+
     def quantile(self, level: Array) -> Array:
         from scipy.special import ndtri
 
@@ -73,6 +79,9 @@ class Logistic:
 
     def excess(self, z: Array) -> Array:
         return np.logaddexp(0, -z)
+
+    def cdf(self, z: Array) -> Array:
+        return 0.5 + 0.5 * np.tanh(z / 2)
 
     def quantile(self, level: Array) -> Array:
         return np.log(level) - np.log1p(-level)
@@ -106,6 +115,9 @@ class Extreme:
 
         return np.where(z < -40, self.mean - z, exp1(_exp(np.maximum(z, -40.0))))
 
+    def cdf(self, z: Array) -> Array:
+        return -np.expm1(-_exp(z))
+
     def quantile(self, level: Array) -> Array:
         return np.log(-np.log1p(-level))
 
@@ -132,6 +144,9 @@ class Negated:
     def excess(self, z: Array) -> Array:
         return self.errors.excess(-z) + self.mean - z
 
+    def cdf(self, z: Array) -> Array:
+        return 1 - self.errors.cdf(-z)
+
     def quantile(self, level: Array) -> Array:
         return -self.errors.quantile(1 - level)
 
@@ -141,3 +156,8 @@ DISTRIBUTIONS: dict[str, Errors] = {
     "logistic": Logistic(),
     "extreme": Extreme(),
 }
+
+
+def oriented(name: str, sign: float) -> Errors:
+    """The law of the errors of a response that was multiplied by `sign`."""
+    return DISTRIBUTIONS[name] if sign > 0 else Negated(DISTRIBUTIONS[name])

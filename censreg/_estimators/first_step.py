@@ -1,7 +1,7 @@
 """The conditional distribution that `frumento` needs: location and log scale linear in the
 design, and errors of any law.
 
-A logistic likelihood gives the location and the scale. On the scale of its probabilities, a
+A likelihood gives the location and the scale. On the scale of its probabilities, a
 self-consistent histogram then corrects the shape.
 """
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from .._sample import MAD_TO_SD, Sample, weighted_quantile
 from .._solvers.base.linear import grams
+from .._solvers.base.solution import CONVERGED, Solutions
 from .._solvers.product_limits.self_consistency import (
     Effort,
     Histograms,
@@ -22,7 +23,7 @@ from .._solvers.product_limits.self_consistency import (
 )
 from .._solvers.quantile_exchange.vertex import minimise_quantile
 from .._types import Array
-from .distributions import Logistic
+from .distributions import DISTRIBUTIONS, Errors, oriented
 from .likelihood import Bounds, LogLikelihood
 
 _FENCE = 8.0
@@ -37,32 +38,35 @@ class Distributions(NamedTuple):
 
     a: Array
     b: Array
-    """A value t has the logistic residual ``a t - b``; each (B, n)."""
+    """A value t has the residual ``a t - b``; each (B, n)."""
+    errors: Errors
+    """The likelihood's law."""
     shapes: Histograms
 
-    def logistic(self, values: Array) -> Array:
-        return 0.5 + 0.5 * np.tanh((self.a * values - self.b) / 2)
+    def plain(self, values: Array) -> Array:
+        """Probabilities by the likelihood alone."""
+        return self.errors.cdf(self.a * values - self.b)
 
     def probabilities(self, values: Array) -> Array:
         """At a value for each row, (n,) or (B, n)."""
-        return self.shapes.probabilities(self.logistic(values))
+        return self.shapes.probabilities(self.plain(values))
 
     def quantiles(self, levels: Array) -> Array:
         """At m levels for each row, (B, m, n)."""
         share = np.clip(self.shapes.quantiles(levels), 1e-15, 1 - 1e-15)
-        return (np.log(share / (1 - share)) + self.b[:, None]) / self.a[:, None]
+        return (self.errors.quantile(share) + self.b[:, None]) / self.a[:, None]
 
     def of_rows(self, rows: Array) -> Distributions:
-        return Distributions(self.a[:, rows], self.b[:, rows], self.shapes)
+        return self._replace(a=self.a[:, rows], b=self.b[:, rows])
 
 
 class FirstStep:
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
+    def __init__(self, sample: Sample, law: str) -> None:
+        self.sample, self.law = sample, law
         XT, WT, size = sample.XT, sample.slopes_design(), sample.distinct_rows
         if sample.constant is None:  # the errors' centre need not be 0 where the quantile is
             XT = np.vstack([XT, np.ones(sample.n)])
-        self.likelihood = LogLikelihood(Logistic(), XT, WT, self._fenced())
+        self.likelihood = LogLikelihood(oriented(law, sample.sign), XT, WT, self._fenced())
         self._knots = np.linspace(0, 1, int(min(2 * size ** (1 / 3), 60)) + 2)
         self.effort = Effort(_PRIOR_ROWS / size, 2e-3 / np.sqrt(size), 500)
         # Weighing by leverage puts the same penalty on a level's effect however rare it is.
@@ -83,20 +87,44 @@ class FirstStep:
         return Bounds(low, np.where(above, np.inf, np.where(below, bottom, high)), sample.entry)
 
     @cached_property
-    def natural(self) -> Array:
+    def _maximum(self) -> Solutions:
         likelihood, weights = self.likelihood, self.sample.weights
-        return likelihood.maximise(weights[None], likelihood.start(weights), 50, self.ridge).beta[0]
+        return likelihood.maximise(weights[None], likelihood.start(weights), 50, self.ridge)
+
+    @property
+    def natural(self) -> Array:
+        return self._maximum.beta[0]
+
+    @property
+    def deviance(self) -> float:
+        """Of the penalised likelihood; inf if it has no maximum."""
+        found = self._maximum
+        loss = found.extra["loss"][0] if found.status[0] == CONVERGED else np.inf
+        return 2 * self.sample.nobs * float(loss)
 
     def under(self, weights: Array) -> Distributions:
         """The whole first step, under each row of `weights`."""
         sample, likelihood = self.sample, self.likelihood
         natural = likelihood.maximise(weights, self.natural, _REPLICATE_STEPS, self.ridge).beta
-        laws = Distributions(*likelihood.lines(natural), Histograms.even(self._knots, len(weights)))
-        low, high = map(laws.logistic, sample.ends)
-        entry = None if sample.entry is None else laws.logistic(sample.entry)
+        even = Histograms.even(self._knots, len(weights))
+        laws = Distributions(*likelihood.lines(natural), likelihood.errors, even)
+        low, high = map(laws.plain, sample.ends)
+        entry = None if sample.entry is None else laws.plain(sample.entry)
         make_consistent(laws.shapes, Intervals(low, high, weights), self.effort, entry)
         return laws
 
     @cached_property
     def fitted(self) -> Distributions:
         return self.under(self.sample.weights[None])
+
+
+def first_steps(sample: Sample) -> list[FirstStep]:
+    """Under each law that is tried, the likeliest first.
+
+    A wrong law biases the location and the scale, which the histogram cannot mend. That reaches
+    the quantile only through late entries and intervals; otherwise the robust logistic law serves.
+    """
+    if sample.entry is None and sample.low is None:
+        return [FirstStep(sample, "logistic")]
+    steps = [FirstStep(sample, law) for law in DISTRIBUTIONS]
+    return sorted(steps, key=lambda step: (step.deviance, step.law != "logistic"))

@@ -1,6 +1,6 @@
 """How each row moves equations that depend on `frumento`'s first step.
 
-The step has two stages: the logistic likelihood's parameters, and given those the histogram's
+The step has two stages: the likelihood's parameters, and given those the histogram's
 distribution function at its inner knots. A row moves each stage by its score.
 """
 
@@ -20,7 +20,7 @@ Terms = Callable[[Distributions], Array]
 """Each row's term, (n,), of equations that sum them along the design."""
 
 _NUDGE = 0.03
-"""Of the logistic residuals. It is wide enough to carry many rows into another bin."""
+"""Of the likelihood's residuals. It is wide enough to carry many rows into another bin."""
 
 
 def _log_slopes(laws: Distributions, low: Array, high: Array) -> Any:
@@ -28,10 +28,8 @@ def _log_slopes(laws: Distributions, low: Array, high: Array) -> Any:
     from scipy.sparse import csc_array
 
     mass, n = laws.shapes.mass[0], low.size
-    first = np.minimum(mass.size * laws.logistic(low)[0], mass.size - THINNEST)
-    places = np.column_stack(
-        [first, np.maximum(mass.size * laws.logistic(high)[0], first + THINNEST)]
-    )
+    first = np.minimum(mass.size * laws.plain(low)[0], mass.size - THINNEST)
+    places = np.column_stack([first, np.maximum(mass.size * laws.plain(high)[0], first + THINNEST)])
     bins = np.minimum(places.astype(np.int32), mass.size - 1)
     parts = places - bins
     below = (np.cumsum(mass) - mass)[bins] + parts * mass[bins]

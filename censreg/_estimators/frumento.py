@@ -19,7 +19,7 @@ from .._solvers.base.solution import UNFINISHED, Solutions
 from .._solvers.quantile_exchange.vertex import minimise_quantile
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, Report
-from .first_step import Distributions, FirstStep
+from .first_step import Distributions, FirstStep, first_steps
 from .first_step_effect import with_first_step
 from .influence import without_inversion_bias
 from .sandwich import hall_sheather, kernel_at_zero
@@ -56,7 +56,7 @@ class Frumento(Estimator):
     def __init__(self, sample: Sample, *, tau: float = 0.5) -> None:
         super().__init__(sample)
         self.level = self.use_tau(tau)
-        self.first_step = FirstStep(sample)
+        self.first_step, *self.other_first_steps = first_steps(sample)
         self._two_sided = sample.low is not None or sample.lower is not None
         self._exact, self._vague = np.flatnonzero(sample.observed), np.flatnonzero(~sample.observed)
         copies = _CELLS if self._two_sided else 2
@@ -154,6 +154,10 @@ class Frumento(Estimator):
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
         return self.solve_together([self], weights, [warm])[0]
 
+    def after(self, step: FirstStep, warm: Array) -> Array:
+        """The coefficients that another first step would lead to."""
+        return self._second_step(step.fitted, self.sample.weights[None], warm[None]).beta[0]
+
     def objective(self, beta: Array, fit: Solutions) -> float:
         """The check loss of the points, as they are at the estimate."""
         sample, laws = self.sample, self.first_step.fitted
@@ -192,5 +196,5 @@ class Frumento(Estimator):
         return without_inversion_bias(sample, near, np.linalg.inv(hessian) @ effect)
 
     def report(self, fit: Solutions, report: Report) -> None:
-        bins = self.first_step.fitted.shapes.mass.size
-        report.facts["First step"] = f"linear location and log scale; errors' law in {bins} bins"
+        law, bins = self.first_step.law, self.first_step.fitted.shapes.mass.size
+        report.facts["First step"] = f"{law} location and log scale; errors' law in {bins} bins"

@@ -12,7 +12,7 @@ from .._solvers.base.linear import grams
 from .._solvers.base.solution import UNBOUNDED, Solutions
 from .._types import Array
 from .base import RESAMPLING, Estimator, Report
-from .distributions import DISTRIBUTIONS, Errors, Negated
+from .distributions import DISTRIBUTIONS, oriented
 from .likelihood import Bounds, LogLikelihood
 from .sandwich import outer_scores
 
@@ -35,8 +35,7 @@ class Tobit(Estimator):
         if ours := _OF_LOGS.get(str(dist).lower()):
             raise InputError(f"For dist={dist!r}, write Surv(log(time), d) and pass dist={ours!r}.")
         self.dist = check_choice("dist", _R_NAMES.get(str(dist), dist), list(DISTRIBUTIONS))
-        errors = DISTRIBUTIONS[self.dist]
-        self.errors: Errors = errors if sample.sign > 0 else Negated(errors)
+        self.errors = oriented(self.dist, sample.sign)
         self.scale_names, self.WT, self.to_scale = ["Intercept"], np.empty((0, sample.n)), np.eye(1)
         """`to_scale` turns the solutions' last entries into the log scale's coefficients."""
         if scale is not None and sample.scale_design is not None:

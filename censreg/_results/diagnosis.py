@@ -47,7 +47,7 @@ def _unseen(assessment: Assessment, causes: set[Cause]) -> _Check:
         finding = "tau not reached"
     elif Cause.NOT_REACHED in causes:
         finding = f"{assessment.early.unidentified.sum()} of {fit.sample.p} coefficients"
-    elif measures.beyond is not None:
+    elif measures.beyond is not None and (fit.sample.entry is None or Cause.TAIL not in causes):
         finding = f"{measures.beyond:.0%} of fits"
     elif measures.tail is not None:
         finding = f"{measures.tail.thin:.0%} of the mass"

@@ -1,7 +1,9 @@
 """Doubts and advice for intervals and late entries."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import censreg
 from censreg.simulate import design
@@ -64,3 +66,36 @@ def test_the_right_tobit_passes(name):
     res = censreg.fit(design(name).formula, design(name).sample(5000), "tobit", scale=scale)
     assert res.diagnose().checks.loc["distribution", "pvalue"] > 0.01
     assert res.diagnose().refit() is res
+
+
+def late_entries(errors, n=40_000):
+    """log T = 3 - 0.3 x + 0.35 `errors`, less their median; one in fifty enters before age 12."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(0, 0.5, n)
+    time = np.exp(3 - 0.3 * x + 0.35 * (errors.rvs(size=n, random_state=rng) - errors.median()))
+    start = np.where(rng.random(n) < 0.02, rng.uniform(0, 12, n), rng.uniform(12, 25, n))
+    stop = np.minimum(time, start + rng.uniform(8, 14, n))
+    return pd.DataFrame({"x": x, "start": start, "stop": stop, "d": stop == time})[time > start]
+
+
+LOGGED = "Surv(log(start), log(stop), d) ~ x"
+
+
+@pytest.mark.parametrize("errors", [stats.gumbel_l, stats.norm])
+def test_the_first_step_takes_the_likeliest_law_where_few_enter_early(errors):
+    res = censreg.fit(LOGGED, late_entries(errors), "frumento")
+    assert (res.doubts == "").all()
+    assert (abs(res.params - [3, -0.3]) < 3 * res.bse).all()
+
+
+def test_a_slope_that_hangs_on_a_law_that_does_not_fit_is_marked():
+    res = censreg.fit(LOGGED, late_entries(stats.gumbel_r), "frumento")
+    assert "first step's guess" in res.doubts["x"]
+
+
+def test_times_counted_from_the_entry_of_many_need_logarithms():
+    frame = late_entries(stats.gumbel_l, 3000).query("stop > 18")
+    frame = frame.assign(start=np.maximum(frame.start - 18, 0), stop=frame.stop - 18)
+    res = censreg.fit("Surv(start, stop, d) ~ x", frame, "frumento", n_boot=20)
+    assert "take logarithms of times and entries" in " ".join(res.notes)
+    assert "tail unseen" not in " ".join(censreg.fit(LOGGED, frame, "frumento", n_boot=20).doubts)

@@ -1,0 +1,49 @@
+"""Does `frumento`'s answer depend on the law that its first step started from?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._estimators.first_step import FirstStep
+from .._estimators.frumento import Frumento
+from .._fitting.fit import Fit
+from .._fitting.uncertainty import Uncertainty
+from .finding import LEVEL, Cause, Finding, Gravity, moved_by
+from .likelihood import shape_scores, unexplained
+from .score_test import score_test
+
+_AS_LIKELY = -2 * np.log(LEVEL)
+"""A law stays a rival until another is a hundred times as likely."""
+
+
+def _misfits(step: FirstStep) -> bool:
+    """By the smooth test of `distribution`."""
+    sample, likelihood = step.sample, step.likelihood
+    location, log_scale = likelihood.row_scores(step.natural)
+    own = np.vstack([likelihood.XT * location, log_scale, likelihood.WT * log_scale])
+    tilts = shape_scores(sample, lambda values: step.fitted.plain(values)[0])
+    found = score_test(step.law, sample, unexplained(tilts, own, sample.weights))
+    return found is not None and found.pvalue < LEVEL
+
+
+def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
+    estimator = fit.estimator
+    if not isinstance(estimator, Frumento) or not estimator.other_first_steps:
+        return
+    chosen = estimator.first_step
+    worst = np.inf if _misfits(chosen) else chosen.deviance + _AS_LIKELY
+    rivals = [step for step in estimator.other_first_steps if step.deviance < worst]
+    moved = [moved_by(estimator.after(step, fit.beta) - fit.beta, uncertainty) for step in rivals]
+    if not moved:
+        return
+    why = "the intervals are wide" if fit.sample.entry is None else "few rows enter early"
+    yield Finding(
+        Cause.DISTRIBUTION,
+        Gravity.BIASED,
+        f"Since {why}, the first step's guess at the errors' law matters. The data do not settle "
+        "it, and another guess moves {names}.",
+        lambda combinations: np.any([touches(combinations) for touches in moved], axis=0),
+        "it depends on the first step's guess at the errors' law",
+    )
