@@ -108,9 +108,7 @@ def _late_entries(fit: Fit, estimator: Frumento, entry: Array) -> Iterator[Findi
         Cause.TAIL,
         Gravity.BIASED,
         f"Part of the distribution lies beyond the {first} of the rows behind {{names}}, where "
-        "nobody could be sampled. The first step extrapolates it, and the fit rests on that."
-        + " If no time can lie below 0, take logarithms of times and entries."
-        * bool(from_zero),
+        f"nobody could be sampled. The fit rests on the first step's guess at it.{remedy}",
         everything if share > material else _thin(fit, early, 1, among=2 * FEWEST),
         f"what lies beyond the {first} is extrapolated",
     )
