@@ -66,10 +66,17 @@ def diagnosis():
 def equal_slopes():
     def rejects(formula, frame, _):
         fits = censreg.fit_quantiles(formula, frame, [0.25, 0.5, 0.75], n_boot=500, n_jobs=1)
-        return fits.test_equal_slopes().pvalue < 0.05
+        try:
+            return [fits.test_equal_slopes().pvalue < 0.05, True]
+        except censreg.FitError:  # the upper quartile is not reached
+            return [False, False]
+
+    def cell(name, n):
+        rejected, tested = over_samples(rejects, name, n, 500)
+        return f"{percent(rejected / tested)} ({100 * tested:.0f})"
 
     for name, equal in (("hkp_1", 1), ("zhou_c_25", 1), ("hkp_5", 0), ("zhou_d_25", 0)):
-        shares = {f"n = {n}": percent(over_samples(rejects, name, n, 500)) for n in (200, 400)}
+        shares = {f"n = {n}": cell(name, n) for n in (200, 400)}
         yield {"Design": f"`{name}`", "Slopes": "equal" if equal else "unequal", **shares}
 
 
