@@ -98,14 +98,24 @@ def _tail(sample: Sample, inverse: Array) -> Tail:
     return Tail(leftover, leftover + max(float(last * (inverse[-1] - 1) / weights.sum()), 0))
 
 
+def _by_residual(sample: Sample, beta: Array) -> tuple[Array, Array, int]:
+    """The active rows' weights and events in the order of their residuals, and the last's count."""
+    residuals, weights = sample.y - beta @ sample.XT + TIE * ~sample.event, sample.active_weights
+    if sample.counts is None and (weights == weights[0]).all():
+        # With the event in a residual's last bit, a plain sort serves, at a fraction of the time.
+        marked = residuals.view(np.int64) & ~1 | sample.event
+        marked.view(float).sort()
+        return weights, (marked & 1).astype(bool), 1
+    order = np.argsort(residuals)
+    order = order[weights[order] > 0]
+    return sample.weights[order], sample.event[order], sample.repeats[order[-1]]
+
+
 def _residual_tail(sample: Sample, beta: Array) -> Tail:
     """In NumPy, so that a method without kernels compiles none for this."""
-    order = np.argsort(sample.y - beta @ sample.XT + TIE * ~sample.event)
-    order = order[sample.active_weights[order] > 0]
-    weights, event = sample.weights[order], sample.event[order]
+    weights, event, copies = _by_residual(sample, beta)
     at_risk = np.cumsum(weights[::-1])[::-1]
     before_last = float(np.prod(1 - (weights * event / at_risk)[:-1]))
-    copies = sample.repeats[order[-1]]
     thin = before_last / (copies if event[-1] else 1) - weights[-1] / copies / at_risk[0]
     return Tail(before_last * (not event[-1]), max(thin, 0.0))
 

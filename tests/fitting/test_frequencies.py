@@ -85,3 +85,14 @@ def test_what_differs_from_the_request_is_said():
     with pytest.warns(censreg.CensregWarning, match="sandwich.*freq_weights="):
         res = censreg.fit(FORMULA, sample(), "tobit", weights="w", se="analytic")
     assert "are a sandwich" in text(res.summary())
+
+
+@pytest.mark.parametrize("ties", [False, True])
+def test_the_unseen_tail_is_the_same_by_either_sort(ties):
+    frame = sample(200, ties=ties).assign(d=lambda f: f.d * (f.y < 1.5), w=lambda f: 1 + f.w / 1e12)
+    even, uneven = (
+        censreg.fit("Surv(y, d) ~ x", frame, "tobit", weights=w)._fit.measures.tail
+        for w in (None, "w")
+    )
+    assert even.thin > 0.1
+    assert vars(even) == pytest.approx(vars(uneven))
