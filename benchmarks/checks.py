@@ -68,7 +68,7 @@ def equal_slopes():
         fits = censreg.fit_quantiles(formula, frame, [0.25, 0.5, 0.75], n_boot=500, n_jobs=1)
         try:
             return [fits.test_equal_slopes().pvalue < 0.05, True]
-        except censreg.FitError:  # the upper quartile is not reached
+        except censreg.CensregError:  # the upper quartile is not reached
             return [False, False]
 
     def cell(name, n):
