@@ -52,14 +52,12 @@ def beside_the_bootstrap(name):
     """Linearised errors over exact ones, for the coefficients that are not in doubt."""
     cells = {"Study": name}
     for method in METHODS:
-        cheap, exact, default = (
-            STUDIES[name].fit(method, se=se) for se in ("linearised", "bootstrap", None)
-        )
+        cheap, exact = (STUDIES[name].fit(method, se=se) for se in ("linearised", "bootstrap"))
         ratios = cheap.summary_frame().std_err / exact.summary_frame().std_err
         ratios, text = ratios[exact.doubts == ""].dropna(), ""
         if len(ratios):
             text = f"{ratios.median():.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
-        cells[f"`{method}`"] = f"**{text}**" if default._fit.plan.se == "linearised" else text
+        cells[f"`{method}`"] = text
     return cells
 
 

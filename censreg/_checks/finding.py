@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 from typing import Any
@@ -105,3 +105,7 @@ def moved_by(shift: Array, uncertainty: Uncertainty, errors: float = MATERIAL) -
     return lambda combinations: (
         np.abs(combinations @ shift) > errors * uncertainty.errors(combinations)
     )
+
+
+def moved_by_any(shifts: Sequence[Array], uncertainty: Uncertainty) -> Touches:
+    return lambda rows: np.any([moved_by(shift, uncertainty)(rows) for shift in shifts], axis=0)

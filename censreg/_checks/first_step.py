@@ -10,7 +10,7 @@ from .._estimators.first_step import FirstStep
 from .._estimators.frumento import Frumento
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
-from .finding import LEVEL, Cause, Finding, Gravity, moved_by
+from .finding import LEVEL, Cause, Finding, Gravity, moved_by_any
 from .likelihood import shape_scores, unexplained
 from .score_test import score_test
 
@@ -20,9 +20,7 @@ _AS_LIKELY = -2 * np.log(LEVEL)
 
 def _misfits(step: FirstStep) -> bool:
     """By the smooth test of `distribution`."""
-    sample, likelihood = step.sample, step.likelihood
-    location, log_scale = likelihood.row_scores(step.natural)
-    own = np.vstack([likelihood.XT * location, log_scale, likelihood.WT * log_scale])
+    sample, (own, _) = step.sample, step.likelihood.parameter_scores(step.natural)
     tilts = shape_scores(sample, lambda values: step.fitted.plain(values)[0])
     found = score_test(step.law, sample, unexplained(tilts, own, sample.weights))
     return found is not None and found.pvalue < LEVEL
@@ -35,15 +33,15 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     chosen = estimator.first_step
     worst = np.inf if _misfits(chosen) else chosen.deviance + _AS_LIKELY
     rivals = [step for step in estimator.other_first_steps if step.deviance < worst]
-    moved = [moved_by(estimator.after(step, fit.beta) - fit.beta, uncertainty) for step in rivals]
-    if not moved:
+    if not rivals:
         return
+    shifts = [estimator.after(step, fit.beta) - fit.beta for step in rivals]
     why = "the intervals are wide" if fit.sample.entry is None else "few rows enter early"
     yield Finding(
         Cause.DISTRIBUTION,
         Gravity.BIASED,
         f"Since {why}, the first step's guess at the errors' law matters. The data do not settle "
         "it, and another guess moves {names}.",
-        lambda combinations: np.any([touches(combinations) for touches in moved], axis=0),
+        moved_by_any(shifts, uncertainty),
         "it depends on the first step's guess at the errors' law",
     )

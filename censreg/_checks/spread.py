@@ -18,7 +18,7 @@ from .._sample import TIE, Sample, weighted_quantile
 from .._solvers.quantile_exchange.gehan import Gehan
 from .._types import Array
 from . import distribution
-from .finding import LEVEL, Cause, Finding, Gravity, moved_by
+from .finding import LEVEL, Cause, Finding, Gravity, moved_by_any
 from .likelihood import Likelihood
 from .score_test import score_test
 from .tail import material_share
@@ -151,6 +151,6 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
             Gravity.BIASED,
             "The errors' spread depends on the covariates, which this method rules out, and "
             f"allowing for that moves {{names}}. {ASK}",
-            lambda rows: np.any([moved_by(shift, uncertainty)(rows) for shift in shifts], axis=0),
+            moved_by_any(shifts, uncertainty),
             "the errors' spread depends on the covariates",
         )

@@ -60,31 +60,32 @@ class Distributions(NamedTuple):
         return self._replace(a=self.a[:, rows], b=self.b[:, rows])
 
 
+def _fenced(sample: Sample) -> Bounds:
+    weights = sample.weights
+    centre = minimise_quantile(sample.XT, sample.y, weights[None], weights[None]).beta[0]
+    centre = centre @ sample.XT
+    size = float(weighted_quantile(np.abs(sample.y - centre), weights, 0.5)) * MAD_TO_SD
+    reach = _FENCE * (size if size > 1e-3 else 1.0)
+    (low, high), entry = sample.ends, -np.inf if sample.entry is None else sample.entry
+    top, bottom = np.maximum(centre + reach, entry), centre - reach
+    above, below = low > top, high < bottom
+    low = np.where(above, top, np.where(below, entry, low))
+    return Bounds(low, np.where(above, np.inf, np.where(below, bottom, high)), sample.entry)
+
+
 class FirstStep:
-    def __init__(self, sample: Sample, law: str) -> None:
+    def __init__(self, sample: Sample, law: str, bounds: Bounds) -> None:
         self.sample, self.law = sample, law
         XT, WT, size = sample.XT, sample.slopes_design(), sample.distinct_rows
         if sample.constant is None:  # the errors' centre need not be 0 where the quantile is
             XT = np.vstack([XT, np.ones(sample.n)])
-        self.likelihood = LogLikelihood(oriented(law, sample.sign), XT, WT, self._fenced())
+        self.likelihood = LogLikelihood(oriented(law, sample.sign), XT, WT, bounds)
         self._knots = np.linspace(0, 1, int(min(2 * size ** (1 / 3), 60)) + 2)
         self.effort = Effort(_PRIOR_ROWS / size, 2e-3 / np.sqrt(size), 500)
         # Weighing by leverage puts the same penalty on a level's effect however rare it is.
         leverage = sample.weights * (sample.XT**2).sum(axis=0) / sample.n
         self.ridge, p = np.zeros((len(XT) + 1 + len(WT),) * 2), len(XT)
         self.ridge[p + 1 :, p + 1 :] = _PRIOR_ROWS * grams(WT, leverage[None])[0] / size
-
-    def _fenced(self) -> Bounds:
-        sample, weights = self.sample, self.sample.weights
-        centre = minimise_quantile(sample.XT, sample.y, weights[None], weights[None]).beta[0]
-        centre = centre @ sample.XT
-        size = float(weighted_quantile(np.abs(sample.y - centre), weights, 0.5)) * MAD_TO_SD
-        reach = _FENCE * (size if size > 1e-3 else 1.0)
-        (low, high), entry = sample.ends, -np.inf if sample.entry is None else sample.entry
-        top, bottom = np.maximum(centre + reach, entry), centre - reach
-        above, below = low > top, high < bottom
-        low = np.where(above, top, np.where(below, entry, low))
-        return Bounds(low, np.where(above, np.inf, np.where(below, bottom, high)), sample.entry)
 
     @cached_property
     def _maximum(self) -> Solutions:
@@ -124,7 +125,8 @@ def first_steps(sample: Sample) -> list[FirstStep]:
     A wrong law biases the location and the scale, which the histogram cannot mend. That reaches
     the quantile only through late entries and intervals; otherwise the robust logistic law serves.
     """
+    bounds = _fenced(sample)
     if sample.entry is None and sample.low is None:
-        return [FirstStep(sample, "logistic")]
-    steps = [FirstStep(sample, law) for law in DISTRIBUTIONS]
+        return [FirstStep(sample, "logistic", bounds)]
+    steps = [FirstStep(sample, law, bounds) for law in DISTRIBUTIONS]
     return sorted(steps, key=lambda step: (step.deviance, step.law != "logistic"))

@@ -173,6 +173,11 @@ class LogLikelihood:
             log_scale[piece.rows] -= piece.sign * (a * t.a + b * t.b)[0]
         return location, log_scale
 
+    def parameter_scores(self, natural: Array) -> tuple[Array, Array]:
+        """Each row's scores for the parameters, (p + 1 + k, n), and for its own log scale."""
+        location, log_scale = self.row_scores(natural)
+        return np.vstack([self.XT * location, log_scale, self.WT * log_scale]), log_scale
+
     def start(self, weights: Array) -> Array:
         """Natural parameters to start from, for one weight vector."""
         low, high = self.bounds[:2]

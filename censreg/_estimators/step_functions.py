@@ -116,7 +116,8 @@ class Equations(StepFunction):
     def _minimise(self, weights: Array, start: Array, scale: float, way: float | None) -> Solutions:
         """On many rows Newton's method finds a root; the search is left those that it misses."""
         n, p = self.sample.nobs, self.sample.p
-        if n <= MANY_ROWS if way is None else n < _NEWTONS_REPLICATES:
+        by_newton = (n > MANY_ROWS) if way is None else (n >= _NEWTONS_REPLICATES)
+        if not by_newton:
             return super()._minimise(weights, start, scale, way)
         noise = np.sqrt(p * self.level * (1 - self.level) / n)
         # In the equations' sampling errors. A miss of 0.2 widens errors by 2% at most, and on few
@@ -212,6 +213,7 @@ class KhanTamer(StepFunction):
     def footprint(self) -> int:
         if self.boxes.on_a_line:
             return super().footprint
+        # A replicate lists the members of its own boxes: about an eighth of all, in 4 bytes each.
         return max(super().footprint, self.boxes.used, self.boxes.members.size // 32)
 
     def criterion(self, weights: Array) -> Objective:

@@ -72,9 +72,7 @@ class Tobit(Estimator):
         return np.exp(self.errors.lower(z)[0])
 
     def row_scores(self, fit: Solutions) -> tuple[Array, Array]:
-        """Each row's scores for the parameters, (p + 1 + k, n), and for its own log scale."""
-        location, log_scale = self.likelihood.row_scores(self.natural(fit.beta[0]))
-        return np.vstack([self.sample.XT * location, log_scale, self.WT * log_scale]), log_scale
+        return self.likelihood.parameter_scores(self.natural(fit.beta[0]))
 
     def covariance(self, fit: Solutions, kind: str) -> Array:
         sample, p, natural = self.sample, self.sample.p, self.natural(fit.beta[0])

@@ -20,6 +20,7 @@ _SLIGHT = 0.005
 """A row or cluster of less leverage is one of at least 200, and needs no counting."""
 _WHOLE = 1 - 1e-7
 _ROWS = 2048
+"""Rows at a time, so that their shares in hundreds of combinations stay in the cache."""
 _SHARED = 0.5
 """The correlation within clusters at which their sizes are weighed."""
 

@@ -98,15 +98,14 @@ class Boxes:
             some = slice(bounds[a], bounds[a + 1])
             self.high[some] = np.flatnonzero(above(points[:, a]))[chosen[some] - ends[a]]
         lows, highs = (np.ascontiguousarray(points[:, at]) for at in (self.low, self.high))
-        members = []
+        members, self.sizes = [], np.zeros(self.used, np.int64)
         for x in points.T[:, :, None]:
             checkpoint()
-            members.append(
-                np.flatnonzero(((lows <= x) & (x <= highs)).all(axis=0)).astype(np.uint32)
-            )
+            inside = ((lows <= x) & (x <= highs)).all(axis=0)
+            members.append(np.flatnonzero(inside).astype(np.uint32))
+            self.sizes += inside
         self.starts = np.r_[0, np.cumsum([boxes.size for boxes in members])].astype(np.uint64)
         self.members = np.concatenate(members)
-        self.sizes = np.bincount(self.members, minlength=self.used)
 
     def tracker(self, mass: Array, own: Array, n: int) -> _Tracker:
         """Over the boxes whose corners both have `mass`, (B, points): in a replicate, a quarter."""
