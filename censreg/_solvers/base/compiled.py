@@ -14,6 +14,7 @@ from numba.core import event
 
 from ..._progress import say
 from .cache import STAMP, KernelCache
+from .linking import ForLinking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -61,12 +62,12 @@ def kernel(function: Function) -> Function:
     return cast(Function, call)
 
 
-inner = _compiler(no_cpython_wrapper=True, _nrt=True)
+inner = _compiler(pipeline_class=ForLinking, no_cpython_wrapper=True, _nrt=True)
 """For a function that only other kernels call."""
-leaf = _compiler(no_cpython_wrapper=True, _nrt=False)
+leaf = _compiler(pipeline_class=ForLinking, no_cpython_wrapper=True, _nrt=False)
 """Like `inner`, for a function that allocates nothing and so need not count references."""
 inlined = _compiler(inline="always")
-"""For a function with one caller. Each level of calls has LLVM optimise all below it again."""
+"""For a small function, or one with a single caller, to spare passing its many arrays."""
 
 
 class _Usher(event.Listener):
