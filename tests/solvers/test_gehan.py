@@ -39,7 +39,7 @@ def literal_loss(gehan, beta, weights):
 @pytest.mark.parametrize("kind", KINDS)
 def test_replicates_reach_the_minimum_over_all_pairs(kind, p):
     gehan, weights = problem(kind, 160, p, np.random.default_rng(p))
-    assert not gehan.replicates_formed
+    assert not gehan.all_formed
     start = gehan.minimise(np.ones((1, 160)), None).beta[0]
     found = gehan.minimise(weights, start)
     low, high = np.nonzero(np.equal.outer(gehan.group, gehan.group) & gehan.event[:, None])

@@ -49,8 +49,7 @@ class Gehan:
         self.XT, self.y, self.event, self.group = XT, y, event, group
         self.sizes = sizes = np.bincount(group)
         self.count = int(sizes @ (sizes - 1)) // 2
-        self.all_formed = self.count <= max(60_000, 10 * y.size)
-        self.replicates_formed = self.count <= max(1000, 10 * y.size)
+        self.all_formed = self.count <= max(1000, 10 * y.size)
         self._guides: dict[bytes, Guide] = {}
         if self.all_formed:
             order = np.argsort(group, kind="stable")
@@ -95,11 +94,11 @@ class Gehan:
     @property
     def footprint(self) -> int:
         """The floats in the largest array that one replicate needs."""
-        return max(self.y.size, self.count * self.replicates_formed)
+        return max(self.y.size, self.count * self.all_formed)
 
     def minimise(self, weights: Array, start: Array | None) -> Solutions:
         """The exact minimum under each row of `weights`, (B, n), from a `start` near them all."""
-        if self.replicates_formed or (self.all_formed and start is None):
+        if self.all_formed:
             return minimise_quantile(*self.differences, *self._costs(weights, *self.pairs), start)
         count, p = len(weights), len(self.XT)
         start = np.zeros(p) if start is None else start
