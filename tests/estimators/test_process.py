@@ -95,21 +95,36 @@ def test_quantiles_out_of_reach_are_reported(method, heart):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.parametrize(
+    ("n", "terms", "guesses"),
+    [(700, "x + g + z", False), (700, "0 + z + g + x", False), (6000, "x + g + z", True)],
+)
 @pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
-def test_bands_of_rows_give_the_walk_on_all(method, ties, monkeypatch):
-    frame = sample(6000, ties=ties).assign(
-        y=lambda f: f.y.clip(upper=1), d=lambda f: f.d & (f.y < 1)
-    )
+def test_bands_of_rows_give_the_walk_on_all(method, ties, n, terms, guesses, monkeypatch):
+    frame = sample(n, ties=ties).assign(y=lambda f: f.y.clip(upper=1), d=lambda f: f.d & (f.y < 1))
 
     def walked():
         fits = censreg.fit_quantiles(
-            "Surv(y, d) ~ x + g + z", frame, [0.1, 0.333, 0.6, 0.99], method, weights="w", n_boot=3
+            f"Surv(y, d) ~ {terms}", frame, [0.1, 0.333, 0.6, 0.99], method, weights="w", n_boot=3
         )
-        return fits.params, fits[0.333].draws, fits[0.99].details["reached"]
+        last = fits[0.99].details.get("reached", 1)
+        return fits.params, fits[0.333].draws, fits[0.333].objective, last
 
-    whole, steps, go = walked(), [], walk._go_on_band
-    monkeypatch.setattr(walk, "_BANDS_ABOVE", 5000)
-    monkeypatch.setattr(walk, "_go_on_band", lambda *a: steps.append(go(*a)) or steps[-1])
+    with monkeypatch.context() as patch:
+        patch.setattr(walk, "_has_bands", lambda n, p: False)
+        whole = walked()
+    monkeypatch.setattr(walk, "_GUESSED_ROWS", 0 if guesses else n)
+    assert walk._has_bands(n, 6)
     for banded, expected in zip(walked(), whole, strict=True):
         assert_allclose(banded, expected, atol=1e-9)
-    assert sum(steps) > 100
+
+
+@pytest.mark.parametrize("portnoy", [False, True])
+def test_other_quantiles_change_no_estimate_where_minima_are_not_unique(portnoy):
+    rng = np.random.default_rng(0)
+    XT = np.vstack([np.ones(800), rng.integers(2, size=(4, 800))])
+    y, event = np.round(rng.normal(size=800), 1), rng.random(800) < 0.8
+    rows = (XT, y, event, 1.0 * rng.integers(3, size=(20, 800)), portnoy)
+    (alone,) = walk.walk(*rows, [0.5], 0.01, False)
+    *_, last = walk.walk(*rows, [*np.arange(0.013, 0.49, 0.017), 0.5], 0.01, False)
+    assert_allclose(last.beta, alone.beta, atol=1e-12)

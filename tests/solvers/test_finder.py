@@ -16,8 +16,9 @@ KNOTS = {
 
 
 @kernel
-def find_all(finder, window, times, rows, out):
-    find(finder, window, times, rows, rows.size, out)
+def find_all(finder, window, times, out):
+    for i in range(times.size):
+        out[i] = find(finder, window[i], times[i])
 
 
 @pytest.mark.parametrize("kind", KNOTS)
@@ -28,7 +29,7 @@ def test_it_finds_the_last_knot_of_the_rows_window(kind, sizes):
     knots, offsets = np.concatenate(windows), np.cumsum([0, *map(len, windows)])
     times = np.r_[knots, np.nextafter(knots, -np.inf), KNOTS[kind](rng, 500), -1e300, np.inf]
     window, found = rng.integers(len(sizes), size=times.size), np.empty(times.size, np.int64)
-    find_all(new_finder(knots, offsets), window, times, np.arange(times.size), found)
+    find_all(new_finder(knots, offsets), window, times, found)
     expected = [
         offsets[g] + np.searchsorted(windows[g], time, side="right") - 1
         for g, time in zip(window, times, strict=True)

@@ -99,6 +99,7 @@ def test_walks_on_the_nearest_rows_are_those_on_all(kind, portnoy, monkeypatch):
     rng = np.random.default_rng(0)
     (X, y), limit = design(kind, rng, p=12), rng.normal(2, 1.5, N)
     rows = (X.T.copy(), np.minimum(y, limit), y <= limit, rng.exponential(size=(2, N)))
+    monkeypatch.setattr(walk, "_SCREENED_ENTRIES", 0)
     (near,) = walk.walk(*rows, portnoy, [0.3], 0.005, False)
     monkeypatch.setattr(walk, "screening", lambda *arguments: None)
     (whole,) = walk.walk(*rows, portnoy, [0.3], 0.005, False)

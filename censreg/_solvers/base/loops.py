@@ -6,42 +6,59 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..._types import Array, Index
 from .compiled import inlined, inner, kernel, leaf, unsigned
+from .lanes import WIDTH, load, multiply_add, repeat, store, total
+
+_BLOCK = 4 * WIDTH
+_BYTES_TO_BITS = np.uint64(0x0102040810204080)
+"""Times eight bytes of 0 or 1, it has them as the bits of its top byte."""
 
 
 @leaf
 def dot(first: Array, second: Array, n: Index) -> float:
-    total = 0.0
-    for i in range(n):
-        total += first[i] * second[i]
-    return total
+    even = odd = repeat(0.0)  # two sums, so that neither waits for the other
+    whole = n & -WIDTH
+    for i in range(0, whole, WIDTH):
+        even, odd = odd, multiply_add(load(first, i, WIDTH), load(second, i, WIDTH), even)
+    even = multiply_add(load(first, whole, n - whole), load(second, whole, n - whole), even)
+    return total(multiply_add(repeat(1.0), even, odd))
 
 
 @leaf
 def add(target: Array, factor: float, source: Array, n: Index) -> None:
-    for i in range(n):
-        target[i] += factor * source[i]
+    factors, whole = repeat(factor), n & -WIDTH
+    for i in range(0, whole, WIDTH):
+        sums = multiply_add(factors, load(source, i, WIDTH), load(target, i, WIDTH))
+        store(target, i, WIDTH, sums)
+    rest = n - whole
+    sums = multiply_add(factors, load(source, whole, rest), load(target, whole, rest))
+    store(target, whole, rest, sums)
 
 
 @leaf
 def project(XT: Array, direction: Array, n: Index, out: Array) -> None:
     """Write ``direction @ XT[:, :n]`` to `out`."""
-    for i in range(n):
-        out[i] = 0.0
-    last = direction.size - 1
-    for j in range(0, last + 1, 4):  # four columns a pass, since `out` costs more than they do
-        k, m, q = min(j + 1, last), min(j + 2, last), min(j + 3, last)
-        a, b, c, d = (
-            direction[j],
-            direction[k] * (k > j),
-            direction[m] * (m > k),
-            direction[q] * (q > m),
-        )
-        w, x, y, z = XT[j], XT[k], XT[m], XT[q]
-        for i in range(n):
-            out[i] += a * w[i] + b * x[i] + c * y[i] + d * z[i]
+    size, whole = XT.shape[1], n & -_BLOCK
+    for i in range(0, whole, _BLOCK):
+        a = b = c = d = repeat(0.0)
+        for j in range(direction.size):
+            factors, at = repeat(direction[j]), j * size + i
+            a = multiply_add(factors, load(XT, at, WIDTH), a)
+            b = multiply_add(factors, load(XT, at + WIDTH, WIDTH), b)
+            c = multiply_add(factors, load(XT, at + 2 * WIDTH, WIDTH), c)
+            d = multiply_add(factors, load(XT, at + 3 * WIDTH, WIDTH), d)
+        store(out, i, WIDTH, a)
+        store(out, i + WIDTH, WIDTH, b)
+        store(out, i + 2 * WIDTH, WIDTH, c)
+        store(out, i + 3 * WIDTH, WIDTH, d)
+    for i in range(whole, n, WIDTH):
+        a = repeat(0.0)
+        for j in range(direction.size):
+            a = multiply_add(repeat(direction[j]), load(XT, j * size + i, n - i), a)
+        store(out, i, n - i, a)
 
 
 @leaf
@@ -59,7 +76,7 @@ class Flags(NamedTuple):
 
 
 @inlined
-def new_flags(n: int) -> Flags:
+def new_flags(n: Index) -> Flags:
     words = np.empty(n // 8 + 1, np.uint64)
     words[n // 8] = 0
     return Flags(words.view(np.uint8), words)
@@ -67,31 +84,31 @@ def new_flags(n: int) -> Flags:
 
 @leaf
 def list_flagged(flags: Flags, out: Array) -> Index:
-    """List the flagged rows in `out`, which has room for one more. Quick where they are few."""
-    count = unsigned(0)
-    for word in range(flags.words.size):
-        if flags.words[word]:
-            for i in range(8):
-                out[count] = 8 * word + i
-                count += flags.rows[unsigned(8 * word + i)]
+    """List the flagged rows in `out`. Quick where they are few."""
+    count, size = unsigned(0), flags.words.size
+    for first in range(0, size, 8):
+        bits = unsigned(0)
+        for k in range(min(8, size - first)):
+            bits |= (
+                flags.words[unsigned(first + k)] * _BYTES_TO_BITS >> unsigned(56) << unsigned(8 * k)
+            )
+        while bits:
+            out[count] = 8 * first + np.int64(trailing_zeros(bits))
+            count, bits = count + unsigned(1), bits & bits - unsigned(1)
     return np.int64(count)
 
 
 @inner
-def gather(XT: Array, rows: Array, n: Index) -> tuple[Array, Array]:
-    """The design of the first n `rows`, copied only if some are left out, and 1 / their norms."""
+def gather(XT: Array, rows: Array, n: Index) -> Array:
+    """The design of the first n `rows`, copied only if some are left out."""
     p, size = XT.shape
-    part = XT if n == size else np.empty((p, n))
-    nearness = np.empty(n, np.float32)
-    for k in range(n):
-        total = 1e-60
-        for j in range(p):
-            value = XT[j, unsigned(rows[k])]
-            total += value * value
-            if n < size:
-                part[j, k] = value
-        nearness[k] = 1 / np.sqrt(total)
-    return part, nearness
+    if n == size:
+        return XT
+    part = np.empty((p, n))
+    for j in range(p):
+        for k in range(n):
+            part[j, k] = XT[j, unsigned(rows[k])]
+    return part
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
-from ..base.compiled import kernel, unsigned
+from ..base.compiled import kernel
 from ..base.loops import index_type
 from .finder import Finder, find, new_finder
 
@@ -45,9 +45,10 @@ class Integrals(NamedTuple):
 
 
 @kernel
-def _locate(finder: Finder, window: Array, t: Array, rows: Array, out: Array) -> None:
+def _locate(finder: Finder, window: Array, t: Array, out: Array) -> None:
     for b in range(t.shape[0]):
-        find(finder, window, t[b], rows, unsigned(rows.size), out[b])
+        for i in range(window.size):
+            out[b, i] = find(finder, window[i], t[b, i])
 
 
 @kernel
@@ -84,9 +85,7 @@ class Curves:
         """The index of each row's last knot at or before `t`."""
         times = np.ascontiguousarray(np.atleast_2d(t))
         out = np.empty(times.shape, np.int64)
-        _locate(
-            self.finder, self.window[rows], times, np.arange(times.shape[1], dtype=np.int32), out
-        )
+        _locate(self.finder, self.window[rows], times, out)
         return out
 
     @property

@@ -38,25 +38,16 @@ def new_finder(knots: Array, offsets: Array) -> Finder:
 
 
 @leaf
-def find(
-    finder: Finder, window: Array, times: Array, rows: Array, count: Index, out: Array
-) -> None:
-    """For the first `count` of `rows`, write each one's last knot that is at most its time.
-
-    `window`, `times` and `out` are (n,). What `out` has for the other rows means nothing.
-    """
+def find(finder: Finder, window: Index, time: float) -> Index:
+    """The last knot of a window that is at most `time`."""
     knots, table, cells, origin, scale = finder
-    for i in range(times.size):
-        place = (times[i] - origin) * scale
-        place = place if place > 0 else 0.0
-        out[i] = window[i] * (cells + 1) + np.int32(place if place < cells - 1 else cells - 1.0)
-    for k in range(count):
-        i = unsigned(rows[k])
-        cell, time = unsigned(out[i]), times[i]
-        at, last = table[cell], table[cell + unsigned(1)]
-        while last - at > 1:
-            middle = (at + last + 1) >> 1
-            passed = knots[unsigned(middle)] <= time
-            at, last = middle if passed else at, last if passed else middle - 1
-        # The usual last step has no branch for the processor to guess wrong.
-        out[i] = at + (last - at) * (knots[unsigned(last)] <= time)
+    place = (time - origin) * scale
+    place = place if place > 0 else 0.0
+    cell = unsigned(window * (cells + 1) + np.int64(place if place < cells - 1 else cells - 1.0))
+    at, last = table[cell], table[cell + unsigned(1)]
+    while last - at > 1:
+        middle = (at + last + 1) >> 1
+        passed = knots[unsigned(middle)] <= time
+        at, last = middle if passed else at, last if passed else middle - 1
+    # The usual last step has no branch for the processor to guess wrong.
+    return unsigned(at + (last - at) * (knots[unsigned(last)] <= time))

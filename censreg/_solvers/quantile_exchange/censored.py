@@ -6,6 +6,7 @@ Each round freezes the objective's slopes (`censored_objective`) and solves that
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +15,14 @@ from ..._sample import TIE
 from ..._types import Array, Index
 from ..base.blas import one_blas_thread
 from ..base.compiled import inlined, kernel, unsigned
-from ..base.loops import add, copy, dot, gather, project, spread
+from ..base.loops import add, copy, dot, gather, spread
 from ..base.solution import CONVERGED, Answers, Solutions
 from ..product_limits.curves import Curves, Places
 from ..product_limits.finder import Finder
 from .censored_edges import Ball, jump
-from .censored_objective import Objective, Slopes, evaluate, new_slopes
-from .exchange import Problem, Vertex, release
-from .screening import Fitted, Screen, descend, screening
+from .censored_objective import Objective, Slopes, freeze, new_slopes
+from .exchange import Problem, new_vertex
+from .screening import Screen, descend, fitted_at, screening
 from .smoothing import approach, is_wide, rows_left_near
 
 SCAN_ROWS = 5000
@@ -87,23 +88,22 @@ def _minimise(
     batch: _Batch, radius: float, answers: Answers, losses: Array, screen: Screen | None
 ) -> None:
     p, size = batch.XT.shape
-    kept, basis, edges = np.empty(size + 1, np.int32), np.empty(p, np.int64), np.empty((p, p))
+    kept = np.empty(size + 1, np.int32)
     no_linear_term, centre, move = np.empty(p), np.empty(p), np.empty(p)
     for k in range(p):
         no_linear_term[k] = 0.0
     for b in range(len(losses)):
         objective = _objective(batch, b, kept)
         n = objective.y.size
-        XT, nearness = gather(batch.XT, kept, n)
-        beta, fit, slopes = answers.beta[b], np.empty(n), new_slopes(n)
+        XT, beta, slopes = gather(batch.XT, kept, n), answers.beta[b], new_slopes(n)
         frozen = Problem(XT, objective.y, slopes.left, slopes.right, no_linear_term)
-        vertex, scanned = Vertex(beta, basis, edges), False
-        release(vertex)
-        project(XT, beta, n, fit)
+        vertex, scanned = new_vertex(beta), False
+        fitted = fitted_at(vertex, XT, screen)
+        fit = fitted.fit
         for _ in range(_ROUNDS):
-            losses[b] = loss = evaluate(objective, fit, slopes)
+            losses[b] = loss = freeze(objective, fit, slopes)
             copy(beta, move)
-            status, pivots = descend(frozen, vertex, Fitted(fit, nearness), screen)
+            status, pivots = descend(frozen, vertex, fitted, screen)
             answers.steps[b] += pivots
             add(move, -1.0, beta, p)
             if (status == CONVERGED) & (dot(move, move, p) > TIE * TIE):
@@ -120,31 +120,29 @@ def _minimise(
 
 
 @kernel
-def _one_objective(batch: _Batch, b: int, kept: Array) -> Objective:
-    return _objective(batch, b, kept)
+def _one_objective(batch: _Batch, b: int, kept: Array) -> tuple[Objective, Slopes]:
+    objective = _objective(batch, b, kept)
+    return objective, new_slopes(objective.y.size)
 
 
 @kernel
-def _freeze(objective: Objective, fit: Array, slopes: Slopes) -> float:
-    return evaluate(objective, fit, slopes)
+def _freeze(objective: Objective, slopes: Slopes, fit: Array) -> float:
+    return freeze(objective, fit, slopes)
 
 
 @one_blas_thread()
 def _approach(batch: _Batch, b: int, beta: Array, rough: bool) -> float:
     """Move `beta` by smoothed rounds, if that lowers the b-th objective. Returns its value."""
     kept = np.empty(batch.y.size + 1, np.int32)
-    objective = _one_objective(batch, b, kept)
+    objective, slopes = _one_objective(batch, b, kept)
     n = objective.y.size
     XT = batch.XT if n == batch.y.size else batch.XT.take(kept[:n], axis=1)
-    slopes = Slopes(np.empty(n), np.empty(n), kept, np.empty(n, np.int64))
     frozen = Problem(XT, objective.y, slopes.left, slopes.right, np.zeros(beta.size))
 
-    def freeze(fit: Array) -> float:
-        return _freeze(objective, fit, slopes)
-
-    before = freeze(np.dot(beta, XT))
-    closer = approach(frozen, beta, freeze, rough)
-    after = freeze(np.dot(closer, XT))
+    refreeze = partial(_freeze, objective, slopes)
+    before = refreeze(np.dot(beta, XT))
+    closer = approach(frozen, beta, refreeze, rough)
+    after = refreeze(np.dot(closer, XT))
     if not after < before:
         return before
     beta[:] = closer

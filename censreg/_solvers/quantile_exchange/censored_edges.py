@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._types import Array
 from ..base.compiled import inlined, leaf
-from ..base.loops import add, dot, project
+from ..base.loops import dot, project
 from .censored_objective import Objective, Slopes, evaluate
 from .exchange import NO_ROW, Vertex
 
@@ -116,10 +116,11 @@ def jump(
     chosen, step, best = -1, 0.0, loss - 1e-11 * n
     for way in range(2 * p * (room > 0)):
         j, sense = way // 2, 2 * (way % 2) - 1
-        edge = vertex.edges[j]
-        unit = sense / np.sqrt(dot(edge, edge, p))
         for k in range(p):
-            direction[k] = unit * edge[k]
+            direction[k] = vertex.edges[k, j]
+        unit = sense / np.sqrt(dot(direction, direction, p))
+        for k in range(p):
+            direction[k] *= unit
         if sense < 0:
             project(XT, direction, n, rate)
         for i in range(n * (sense > 0)):
@@ -130,7 +131,8 @@ def jump(
         if t > 0:
             chosen, step = j, t * unit
     if chosen >= 0:
-        add(vertex.beta, step, vertex.edges[chosen], p)
+        for k in range(p):
+            vertex.beta[k] += step * vertex.edges[k, chosen]
         vertex.basis[chosen] = NO_ROW
         project(XT, vertex.beta, n, fit)
     return chosen >= 0

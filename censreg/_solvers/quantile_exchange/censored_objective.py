@@ -16,6 +16,7 @@ import numpy as np
 from ..._sample import TIE
 from ..._types import Array
 from ..base.compiled import inlined, leaf, unsigned
+from ..base.loops import Flags, copy, list_flagged, new_flags
 from ..product_limits.finder import Finder, find
 
 
@@ -47,41 +48,40 @@ class Slopes(NamedTuple):
 
     left: Array
     right: Array
+    flags: Flags
     rows: Array
-    """(n + 1,)"""
-    knots: Array
 
 
 @inlined
 def new_slopes(n: int) -> Slopes:
-    return Slopes(np.empty(n), np.empty(n), np.empty(n + 1, np.int32), np.empty(n, np.int64))
+    return Slopes(np.empty(n), np.empty(n), new_flags(n), np.empty(n, np.int32))
 
 
 @leaf
 def evaluate(objective: Objective, fit: Array, slopes: Slopes) -> float:
-    """The objective at `fit`. Writes its frozen `slopes`."""
-    y, lower, upper, gain = objective.y, objective.lower, objective.upper, objective.gain
-    n, loss, count = y.size, 0.0, unsigned(0)
-    left, right, rows, knots = slopes
-    times = left
-    for i in range(n):
-        times[i] = (fit[i] if fit[i] < upper[i] else upper[i]) + TIE
-        knots[i] = (fit[i] > y[i]) & (objective.kink[i] > 0)
-        right[i] = objective.kink[i]
-    for i in range(n):
-        rows[count] = i
-        count += unsigned(knots[i])
-    find(objective.finder, objective.window, times, rows, count, knots)
-    for k in range(count):
-        i = unsigned(rows[k])
-        knot = unsigned(knots[i])
-        survivor = objective.curve[knot]
-        area = objective.intercept[knot] + survivor * (times[i] - TIE)
-        loss += gain[i] * (area - objective.area[i])
-        right[i] = gain[i] * survivor
-    for i in range(n):
+    """The objective at `fit`. Writes the right slopes of the events below it."""
+    y, lower, upper, loss = objective.y, objective.lower, objective.upper, 0.0
+    for i in range(y.size):
         gap = y[i] - (fit[i] if fit[i] > lower[i] else lower[i])
         loss += objective.left[i] * (gap if gap > 0 else 0.0)
-        left[i] = objective.left[i] * ((fit[i] - TIE > lower[i]) & (y[i] - TIE > lower[i]))
-        right[i] *= (fit[i] <= y[i]) | (fit[i] + TIE < upper[i])
+        slopes.flags.rows[i] = (fit[i] > y[i]) & (objective.kink[i] > 0)
+    for k in range(list_flagged(slopes.flags, slopes.rows)):
+        i = unsigned(slopes.rows[k])
+        time, gain = fit[i] if fit[i] < upper[i] else upper[i], objective.gain[i]
+        knot = find(objective.finder, objective.window[i], time + TIE)
+        survivor = objective.curve[knot]
+        loss += gain * (objective.intercept[knot] + survivor * time - objective.area[i])
+        slopes.right[i] = gain * survivor
+    return loss
+
+
+@leaf
+def freeze(objective: Objective, fit: Array, slopes: Slopes) -> float:
+    """The objective at `fit`. Writes its frozen `slopes`."""
+    y, lower, upper = objective.y, objective.lower, objective.upper
+    copy(objective.kink, slopes.right)
+    loss = evaluate(objective, fit, slopes)
+    for i in range(y.size):
+        slopes.left[i] = objective.left[i] * ((fit[i] - TIE > lower[i]) & (y[i] - TIE > lower[i]))
+        slopes.right[i] *= (fit[i] <= y[i]) | (fit[i] + TIE < upper[i])
     return loss

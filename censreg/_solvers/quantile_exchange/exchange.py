@@ -13,6 +13,7 @@ import numpy as np
 from ..._sample import TIE
 from ..._types import Array, Index
 from ..base.compiled import inner, leaf, unsigned
+from ..base.lanes import WIDTH, load, multiply_add, repeat, store
 from ..base.loops import Flags, add, dot, list_flagged, new_flags, project
 from ..base.solution import CONVERGED, SINGULAR, UNBOUNDED, UNFINISHED
 
@@ -46,7 +47,17 @@ class Vertex(NamedTuple):
     basis: Array
     """Those rows, or `NO_ROW`, (p,)."""
     edges: Array
-    """Moving by row j raises the fit of ``basis[j]`` by 1 and holds the others, (p, p)."""
+    """Moving by column j raises the fit of ``basis[j]`` by 1 and holds the others, (p, p). Rows are
+    padded to whole lanes."""
+
+
+@inner
+def new_vertex(beta: Array) -> Vertex:
+    """At `beta`, which it goes on to change."""
+    p = beta.size
+    vertex = Vertex(beta, np.empty(p, np.int64), np.empty((p, (p + WIDTH - 1) & -WIDTH)))
+    release(vertex)
+    return vertex
 
 
 class _Ahead(NamedTuple):
@@ -72,14 +83,16 @@ class Room(NamedTuple):
     rate: Array
     """How fast each row's fit moves along the present edge, (n,)."""
     flags: Flags
+    edge: Array
+    """The present one, (p,)."""
     spare: Array
-    """(p,)"""
+    """Two rows as long as those of `Vertex.edges`."""
     ahead: _Ahead
 
 
 @inner
-def new_room(problem: Problem) -> Room:
-    p, n = problem.XT.shape
+def new_room(vertex: Vertex, n: Index) -> Room:
+    p, padded = vertex.edges.shape
     ahead = _Ahead(np.empty(n), np.empty(n), np.empty(n, np.int32))
     return Room(
         residual=np.empty(n + 1),
@@ -88,7 +101,8 @@ def new_room(problem: Problem) -> Room:
         near=np.empty(n + 1, np.int32),
         rate=np.empty(n),
         flags=new_flags(n),
-        spare=np.empty(p),
+        edge=np.empty(p),
+        spare=np.empty((2, padded)),
         ahead=ahead,
     )
 
@@ -99,8 +113,16 @@ def release(vertex: Vertex) -> None:
     _, basis, edges = vertex
     for j in range(basis.size):
         basis[j] = NO_ROW
-        for k in range(basis.size):
+        for k in range(edges.shape[1]):
             edges[j, k] = j == k
+
+
+@leaf
+def copy_vertex(source: Vertex, target: Vertex) -> None:
+    for j in range(source.beta.size):
+        target.beta[j], target.basis[j] = source.beta[j], source.basis[j]
+    for at in range(0, source.edges.size, WIDTH):
+        store(target.edges, at, WIDTH, load(source.edges, at, WIDTH))
 
 
 @leaf
@@ -143,7 +165,7 @@ def _update_sides(problem: Problem, vertex: Vertex, room: Room, count: Index) ->
 
     A row that is fitted exactly, outside the basis, gets its perturbed residual.
     """
-    XT, basis, edges, shift = problem.XT, vertex.basis, vertex.edges, room.spare
+    XT, basis, edges, shift = problem.XT, vertex.basis, vertex.edges, room.edge
     residual, slope, near = room.residual, room.slope, room.near
     p, tied = basis.size, False
     for j in range(p):
@@ -151,10 +173,11 @@ def _update_sides(problem: Problem, vertex: Vertex, room: Room, count: Index) ->
     for e in range(count):
         i = unsigned(near[e])
         if abs(residual[i]) <= TIE:
-            for k in range(p * (1 - tied)):
-                shift[k] = 0.0
-            for j in range(p * (1 - tied)):
-                add(shift, _perturbation(basis[j]) * (basis[j] != NO_ROW), edges[j], p)
+            if not tied:
+                for j in range(p):
+                    room.spare[0, j] = _perturbation(basis[j]) * (basis[j] != NO_ROW)
+                for k in range(p):
+                    shift[k] = dot(room.spare[0], edges[k], p)
             tied, lift = True, _perturbation(near[e])
             for k in range(p):
                 lift -= XT[k, i] * shift[k]
@@ -178,19 +201,28 @@ def _list_near(residual: Array, rate: Array, horizon: float, flags: Flags, near:
 
 @leaf
 def _steepest(
-    left: Array, right: Array, vertex: Vertex, gradient: Array, flat: float
+    problem: Problem, vertex: Vertex, room: Room, flat: float
 ) -> tuple[int, float, float]:
     """The edge to leave by, or -1; its sense; and how fast it falls. Held directions go first."""
-    p, (_, basis, edges) = gradient.size, vertex
+    left, right, (_, basis, edges), sums = problem.left, problem.right, vertex, room.spare
+    p, padded = edges.shape
+    for j in range(0, padded, WIDTH):
+        rises = squares = repeat(0.0)
+        for k in range(p):
+            part = load(edges, k * padded + j, WIDTH)
+            rises = multiply_add(repeat(room.gradient[k]), part, rises)
+            squares = multiply_add(part, part, squares)
+        store(sums, j, WIDTH, rises)
+        store(sums, padded + j, WIDTH, squares)
     leaving, best, sense, fall = -1, flat, 1.0, 0.0
     for j in range(p):
-        down = dot(gradient, edges[j], p)
+        down = sums[0, j]
         up, priority = -down, 1e14 * flat + 1.0
         if basis[j] != NO_ROW:
             up, down, priority = up - right[basis[j]], down - left[basis[j]], 0.0
             if (up <= 0) & (down <= 0):
                 continue
-        norm = np.sqrt(dot(edges[j], edges[j], p))
+        norm = np.sqrt(sums[1, j])
         downward = down > up + flat * norm
         steeper = down if downward else up
         if steeper / norm + priority > best:
@@ -200,16 +232,30 @@ def _steepest(
 
 
 @leaf
-def exchange(problem: Problem, vertex: Vertex, room: Room) -> tuple[int, int]:
-    """Pivot until no edge descends. Returns the status and the pivots."""
+def _turn(edges: Array, XT: Array, entering: Index, leaving: Index, edge: Array) -> None:
+    """Make the other edges hold the `entering` row's fit, which the new `edge` raises by 1."""
+    p, padded = edges.shape
+    for j in range(0, padded, WIDTH):
+        lifts = repeat(0.0)
+        for k in range(p):
+            lifts = multiply_add(repeat(XT[k, entering]), load(edges, k * padded + j, WIDTH), lifts)
+        for k in range(p):
+            at = k * padded + j
+            store(edges, at, WIDTH, multiply_add(repeat(-edge[k]), lifts, load(edges, at, WIDTH)))
+    for k in range(p):
+        edges[k, leaving] = edge[k]
+
+
+@leaf
+def exchange(problem: Problem, vertex: Vertex, fit: Array, room: Room) -> tuple[int, int]:
+    """Pivot until no edge descends, and move `fit` along. Returns the status and the pivots."""
     XT, y, left, right, linear = problem
     beta, basis, edges = vertex
-    residual, slope, gradient, near, rate, flags, entering_x, ahead = room
+    residual, slope, gradient, near, rate, flags, edge, spare, ahead = room
     (p, n), (distances, masses, rows) = XT.shape, ahead
-    project(XT, beta, n, residual)
     whole = spread = 0.0
     for i in range(n):
-        residual[i], rate[i] = y[i] - residual[i], 0.0
+        residual[i], rate[i] = y[i] - fit[i], 0.0
         slope[i] = right[i] if residual[i] <= 0 else -left[i]
         whole += left[i] + right[i]
         spread += abs(residual[i]) if abs(residual[i]) < 2 else 2.0
@@ -218,20 +264,18 @@ def exchange(problem: Problem, vertex: Vertex, room: Room) -> tuple[int, int]:
     for j in range(p):
         residual[basis[j]] = 0.0
     flat, listed = 1e-12 * whole, _list_near(residual, rate, 0.0, flags, near)
-    for pivots in range(10_000 + 200 * p):
+    status, pivots = UNFINISHED, 0
+    while pivots < 10_000 + 200 * p:
         # The gradient of the rows outside the basis says which row should leave it.
         _update_sides(problem, vertex, room, listed)
-        leaving, sense, fall = _steepest(left, right, vertex, gradient, flat)
+        leaving, sense, fall = _steepest(problem, vertex, room, flat)
         if leaving < 0:
-            for j in range(p):  # undo the rounding that the updates gathered
-                gap = y[basis[j]]
-                for k in range(p):
-                    gap -= XT[k, basis[j]] * beta[k]
-                add(beta, gap, edges[j], p)
-            return CONVERGED, pivots
+            status = CONVERGED
+            break
 
         # Each row that the fit crosses on that edge slows the fall. The one that ends it enters.
-        edge = edges[leaving]
+        for k in range(p):
+            edge[k] = edges[k, leaving]
         project(XT, edge, n, rate)
         length = np.sqrt(dot(edge, edge, p))
         # A guess at twice the step. It affects only the speed.
@@ -259,17 +303,25 @@ def exchange(problem: Problem, vertex: Vertex, room: Room) -> tuple[int, int]:
             if (attempt == 3) & (fall <= 0):
                 sense = -sense  # a flat held direction may find a row on its other side
         if (count == 0) | (total < fall):
-            return (UNBOUNDED if fall > 0 else SINGULAR), pivots
+            status = UNBOUNDED if fall > 0 else SINGULAR
+            break
         entering = _select(ahead, count, fall)
 
-        # The pivot: move to that row, and turn the other edges so that they hold its fit.
         step = residual[entering] / rate[entering]
         add(residual, -step, rate, n)
-        add(beta, step, edge, p)
         for k in range(p):
+            beta[k] += step * edge[k]
             edge[k] /= rate[entering]
-            entering_x[k] = XT[k, entering]
-        for j in range(p):
-            add(edges[j], -dot(entering_x, edges[j], p) * (j != leaving), edge, p)
+        _turn(edges, XT, entering, leaving, edge)
         basis[leaving] = entering
-    return UNFINISHED, pivots
+        pivots += 1
+    if (status == CONVERGED) & (pivots > 0):  # undo the rounding that the updates gathered
+        for j in range(p):
+            spare[0, j] = y[basis[j]]
+            for k in range(p):
+                spare[0, j] -= XT[k, basis[j]] * beta[k]
+        for k in range(p):
+            beta[k] += dot(spare[0], edges[k], p)
+    if pivots:
+        project(XT, beta, n, fit)
+    return status, pivots

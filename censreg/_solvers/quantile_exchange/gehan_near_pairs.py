@@ -15,7 +15,7 @@ from ..._types import Array
 from ..base.compiled import inlined, kernel, leaf, unsigned
 from ..base.loops import copy, dot, project
 from ..base.solution import CONVERGED, UNFINISHED, Answers
-from .exchange import Problem, Vertex, exchange, new_room, release
+from .exchange import Problem, exchange, new_room, new_vertex, release
 from .gehan_ranks import Ranked, approach, rank
 
 _LEAST_REACH = 100 * TIE
@@ -165,7 +165,7 @@ def minimise_ranked(distinct: Distinct, guide: Guide, weights: Array, answers: A
     betas, status, sorts = answers
     p, most = len(distinct.XT), 300_000 + 8 * distinct.first.size
     inverse, gradient, trial = np.empty((p, p)), np.empty(p), np.empty(p)
-    vertex = Vertex(trial, np.empty(p, np.int64), np.empty((p, p)))
+    vertex = new_vertex(trial)
     for b in range(len(betas)):
         rows, beta = _weighted(distinct, guide.leverage, weights[b]), betas[b]
         m, leverage, unlisted = rows.y.size, rows.leverage, np.empty(0, np.int64)
@@ -192,7 +192,9 @@ def minimise_ranked(distinct: Distinct, guide: Guide, weights: Array, answers: A
             _form_pairs(rows, low, high, problem)
             copy(beta, trial)
             release(vertex)
-            status[b], _ = exchange(problem, vertex, new_room(problem))
+            fit = np.empty(count)
+            project(problem.XT, trial, count, fit)
+            status[b], _ = exchange(problem, vertex, fit, new_room(vertex, count))
             if status[b] == CONVERGED:
                 if _far_pairs_hold(rows, reach, trial, np.empty(m), np.empty(m, np.int64)):
                     copy(trial, beta)

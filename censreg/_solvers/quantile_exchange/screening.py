@@ -9,9 +9,9 @@ import numpy as np
 from ..._sample import TIE
 from ..._types import Array
 from ..base.compiled import inlined, inner, leaf, unsigned
-from ..base.loops import copy, dot, list_flagged, new_flags, project
+from ..base.loops import copy, dot, gather, list_flagged, new_flags, project
 from ..base.solution import CONVERGED
-from .exchange import NO_ROW, Problem, Vertex, exchange, new_room
+from .exchange import NO_ROW, Problem, Room, Vertex, copy_vertex, exchange, new_room, new_vertex
 
 _SCREEN_ABOVE = 800
 
@@ -30,13 +30,31 @@ class Fitted(NamedTuple):
     fit: Array
     """``beta @ XT``, (n,)."""
     nearness: Array
-    """One over the length of each row of the design, (n,)."""
+    """One over the length of each row of the design, (n,); empty without a screen."""
+    room: Room
+    """For an exchange on all rows; empty with a screen, which seldom comes to that."""
+
+
+@inlined
+def fitted_at(vertex: Vertex, XT: Array, screen: Screen | None) -> Fitted:
+    p, n = XT.shape
+    fit, nearness = np.empty(n), np.empty(0 if screen is None else n, np.float32)
+    if screen is not None:
+        for i in range(n):
+            fit[i] = 1e-60
+        for j in range(p):
+            for i in range(n):
+                fit[i] += XT[j, i] ** 2
+        for i in range(n):
+            nearness[i] = 1 / np.sqrt(fit[i])
+    project(XT, vertex.beta, n, fit)
+    return Fitted(fit, nearness, new_room(vertex, n - nearness.size))
 
 
 @leaf
 def _flag_nearest(y: Array, fitted: Fitted, size: int, distances: Array, flags: Array) -> None:
     """Flag about `size` rows, and all that are tied with the fit. `distances` is room, (n,)."""
-    (fit, nearness), n, reach = fitted, y.size, 0.0
+    fit, nearness, n, reach = fitted.fit, fitted.nearness, y.size, 0.0
     for i in range(n):
         gap = abs(y[i] - fit[i])
         distances[i] = gap * nearness[i] if gap > 100 * TIE else 0.0
@@ -65,8 +83,7 @@ def _screened(
     them has changed side at that problem's minimum, it is the minimum of the whole.
     """
     XT, y, left, right, linear = problem
-    beta, basis, edges = vertex
-    fit = fitted.fit
+    beta, basis, fit = vertex.beta, vertex.basis, fitted.fit
     p, n = XT.shape
     far_slope, near, flags = np.empty(n), np.empty(n + 1, np.int32), new_flags(n)
     _flag_nearest(y, fitted, size, far_slope, flags.rows)
@@ -74,31 +91,29 @@ def _screened(
     for i in range(n):
         slope = -left[i] if y[i] > fit[i] else right[i]
         far_slope[i] = 0.0 if flags.rows[i] else slope
-    near_XT, near_y, folded = np.empty((p, count)), np.empty(count), np.empty(p)
-    near_left, near_right = np.empty(count), np.empty(count)
-    new_beta, new_basis, new_edges = np.empty(p), np.empty(p, np.int64), np.empty((p, p))
+    near_y, near_fit, folded = np.empty(count), np.empty(count), np.empty(p)
+    near_left, near_right, trial = np.empty(count), np.empty(count), new_vertex(np.empty(p))
+    copy_vertex(vertex, trial)
     for j in range(p):
         folded[j], place = linear[j] + dot(far_slope, XT[j], n), NO_ROW
         for k in range(count):
             place += (k - NO_ROW) * (near[k] == basis[j])
-        new_beta[j], new_basis[j] = beta[j], place
-        copy(edges[j], new_edges[j])
-        for k in range(count):
-            near_XT[j, k] = XT[j, unsigned(near[k])]
+        trial.basis[j] = place
     for k in range(count):
         row = unsigned(near[k])
-        near_y[k], near_left[k], near_right[k] = y[row], left[row], right[row]
-    part = Problem(near_XT, near_y, near_left, near_right, folded)
-    status, pivots = exchange(part, Vertex(new_beta, new_basis, new_edges), new_room(part))
+        near_y[k], near_fit[k] = y[row], fit[row]
+        near_left[k], near_right[k] = left[row], right[row]
+    part = Problem(gather(XT, near, count), near_y, near_left, near_right, folded)
+    status, pivots = exchange(part, trial, near_fit, new_room(trial, count))
 
     new_fit, crossed = far_slope, 0
-    project(XT, new_beta, n, new_fit)
+    project(XT, trial.beta, n, new_fit)
     for i in range(n):
         turned = (y[i] - fit[i]) * (y[i] - new_fit[i]) < 0
         crossed += turned & (left[i] + right[i] > 0) & (flags.rows[i] == 0)
     proven, rise = (status == CONVERGED) & (crossed == 0), 0.0
     if close & ~proven:
-        rise = dot(linear, new_beta, p) - dot(linear, beta, p)
+        rise = dot(linear, trial.beta, p) - dot(linear, beta, p)
         for i in range(n):
             old, new = fit[i] - y[i], new_fit[i] - y[i]
             rise += new * (right[i] if new > 0 else -left[i])
@@ -106,9 +121,9 @@ def _screened(
     if not (proven | (rise < 0)):
         return False, pivots * close
     copy(new_fit, fit)
+    copy_vertex(trial, vertex)
     for j in range(p):
-        beta[j], basis[j] = new_beta[j], NO_ROW if new_basis[j] == NO_ROW else near[new_basis[j]]
-        copy(new_edges[j], edges[j])
+        basis[j] = NO_ROW if basis[j] == NO_ROW else near[basis[j]]
     return proven, pivots
 
 
@@ -127,8 +142,10 @@ def descend(
             if proven:
                 return CONVERGED, total
             size = 3 * size // 2 + 1 if close else 3 * size + 1
-    status, pivots = exchange(problem, vertex, new_room(problem))
-    project(problem.XT, vertex.beta, n, fitted.fit)
+        room = new_room(vertex, n)
+    else:
+        room = fitted.room
+    status, pivots = exchange(problem, vertex, fitted.fit, room)
     return status, total + pivots
 
 

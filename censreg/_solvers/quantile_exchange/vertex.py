@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._types import Array
 from ..base.compiled import kernel, unsigned
-from ..base.loops import gather, project, spread
+from ..base.loops import gather, spread
 from ..base.solution import Answers, Solutions
-from .exchange import Problem, Vertex, release
-from .screening import Fitted, Screen, descend, screening
+from .exchange import Problem, new_vertex
+from .screening import Screen, descend, fitted_at, screening
 from .smoothing import approach, is_wide, rows_left_near
 from .thinning import thinnings
 
@@ -28,26 +28,25 @@ class _Problems(NamedTuple):
 
 @kernel
 def _minimise(problems: _Problems, answers: Answers, screen: Screen | None) -> None:
-    p, size = problems.XT.shape
-    kept, basis, edges = np.empty(size + 1, np.int32), np.empty(p, np.int64), np.empty((p, p))
+    size = problems.XT.shape[1]
+    kept = np.empty(size + 1, np.int32)
     for b in range(len(answers.beta)):
         all_y, all_left, all_right = problems.y[b], problems.left[b], problems.right[b]
         n = np.int64(0)
         for i in range(size):
             kept[n] = i
             n += all_left[i] + all_right[i] > 0
-        XT, nearness = gather(problems.XT, kept, n)
-        y, left, right, fit = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+        XT = gather(problems.XT, kept, n)
+        y, left, right = np.empty(n), np.empty(n), np.empty(n)
         for k in range(n):
             i = unsigned(kept[k])
             y[k], left[k], right[k] = all_y[i], all_left[i], all_right[i]
-        vertex = Vertex(answers.beta[b], basis, edges)
-        release(vertex)
-        project(XT, vertex.beta, n, fit)
-        problem = Problem(XT, y, left, right, problems.linear[b])
-        answers.status[b], answers.steps[b] = descend(
-            problem, vertex, Fitted(fit, nearness), screen
+        problem, vertex = (
+            Problem(XT, y, left, right, problems.linear[b]),
+            new_vertex(answers.beta[b]),
         )
+        fitted = fitted_at(vertex, XT, screen)
+        answers.status[b], answers.steps[b] = descend(problem, vertex, fitted, screen)
 
 
 def _one_problem(problems: _Problems, b: int) -> Problem:

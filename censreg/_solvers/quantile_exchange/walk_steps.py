@@ -8,15 +8,20 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
-from ..base.compiled import kernel
-from ..base.loops import add, copy, gather, project
+from ..base.compiled import inlined, kernel, leaf
+from ..base.loops import add, copy, project
 from ..base.rows import Rows
 from ..base.solution import CONVERGED
-from .exchange import Problem, Vertex, release
-from .screening import Fitted, Screen, descend
+from .exchange import Problem, Vertex, copy_vertex, new_vertex, release
+from .screening import Screen, descend, fitted_at
+from .walk_bands import Band, Metric, Region, contains, enter_band, leave_band
 
 ON_GRID = -1
 """In `Route.targets`, a level that the walk goes on from."""
+_LEAD = 0.5
+"""How far a region's centre lies ahead of the walk, as a share of its length."""
+_BAND_STEPS = 6
+"""The radius adapts, so that a band lasts about this many steps."""
 
 
 class Walks(NamedTuple):
@@ -26,8 +31,8 @@ class Walks(NamedTuple):
     weights: Array
     """(B, n)"""
     past: Array
-    """For the rows that have weight, (B, n). For Portnoy, the level at which a censored row was
-    crossed, or 0. For Peng and Huang, the hazard that a row has been exposed to."""
+    """For Portnoy, the level at which a censored row was crossed, or 0. For Peng and Huang, the
+    hazard that a row has been exposed to. (B, n)."""
     beta: Array
     """(B, p)"""
     reached: Array
@@ -36,7 +41,9 @@ class Walks(NamedTuple):
     """Whether the step after that had no solution, (B,)."""
     pivots: Array
     velocity: Array
-    """One walk's recent change for a unit of tau, (p,); or empty, to make no guesses."""
+    """The recent change for a unit of tau, (B, p); or (B, 0), to make no guesses."""
+    radius: Array
+    """Of the next band's region, (B,); or infinite, to use no bands."""
 
 
 class Route(NamedTuple):
@@ -46,8 +53,8 @@ class Route(NamedTuple):
     targets: Array
     """`ON_GRID`, or for a step to the side, the number of the tau that it estimates, (L,)."""
 
-    def part(self, start: int, count: int) -> Route:
-        return Route(self.levels[start : start + count], self.targets[start : start + count])
+    def part(self, start: int, stop: int) -> Route:
+        return Route(self.levels[start:stop], self.targets[start:stop])
 
 
 class Estimates(NamedTuple):
@@ -60,93 +67,132 @@ class Estimates(NamedTuple):
     right: Array
 
 
-class Band(NamedTuple):
-    """Stands for the rows that a walk leaves out. It stops before a step that fails or leaves."""
+class _Step(NamedTuple):
+    """One step's problem on a band."""
 
-    linear: Array
-    """Their term at each level, (L, p)."""
-    centre: Array
-    """(p,)"""
-    radius: float
-    """That term holds within this distance of the centre; infinite if no row is left out."""
+    problem: Problem
+    fit: Array
+    """At the last level on the grid, and after the step at its solution, (n,)."""
+    present: Array
+    """What the step would make of the rows' past, (n,)."""
+
+
+@leaf
+def _pose(band: Band, portnoy: bool, entered: float, last: float, tau: float, step: _Step) -> None:
+    """Write the problem at `tau`, from level `last`, on a band that was `entered` at a level."""
+    (_, y, left, right, linear), fit, present = step
+    weight, event, past = band.weight, band.event, band.past
+    if portnoy:
+        # A row crossed in this step is taken to be so half way. Its mass above tau has moved to
+        # infinity.
+        for k in range(y.size):
+            crossed = present[k] = past[k] if past[k] > 0 else (last + tau) / 2
+            share = 1.0 if event[k] > 0 else (tau - crossed) / (1 - crossed)
+            left[k], right[k] = weight[k] * tau, weight[k] * (share - tau)
+        settled, rising = 1 - tau, tau
+    else:
+        hazard = np.log((1 - last) / (1 - tau))
+        for k in range(y.size):
+            at_risk = (last == 0) | (y[k] >= fit[k] - TIE)
+            present[k] = past[k] + hazard * at_risk
+            left[k] = weight[k] * present[k]
+            right[k] = weight[k] * event[k] - left[k]
+        settled, rising = 1.0, np.log((1 - entered) / (1 - tau))
+    for j in range(linear.size):
+        linear[j] = settled * band.settled[j] - rising * band.rising[j]
+
+
+@inlined
+def _go_on_band(
+    band: Band,
+    region: Region,
+    walks: Walks,
+    b: int,
+    grid: Vertex,
+    route: Route,
+    start: int,
+    stop: int,
+    out: Estimates,
+    screen: Screen | None,
+) -> int:
+    """Take walk b from its `grid` vertex through these steps. Returns the first one not taken."""
+    (p, n), velocity, entered = band.XT.shape, walks.velocity[b], walks.reached[b]
+    problem = Problem(band.XT, band.y, np.empty(n), np.empty(n), np.empty(p))
+    vertex, present, at, aside = new_vertex(np.empty(p)), np.empty(n), start, False
+    copy_vertex(grid, vertex)
+    fitted = fitted_at(vertex, band.XT, screen)
+    beta, fit, banded = vertex.beta, fitted.fit, region.radius < np.inf
+    while (at < stop) & ~walks.stuck[b]:
+        tau, target, last = route.levels[at], route.targets[at], walks.reached[b]
+        if aside:
+            copy_vertex(grid, vertex)
+            project(band.XT, beta, n, fit)
+        aside = target != ON_GRID
+        keeps = aside & (out.left.size > 0)
+        if banded & keeps:
+            break
+        _pose(band, walks.portnoy, entered, last, tau, _Step(problem, fit, present))
+        if velocity.size:  # on many rows, a step crosses far more of them than a guess misses
+            add(beta, tau - last, velocity, p)
+            release(vertex)
+            project(band.XT, beta, n, fit)
+        status, pivots = descend(problem, vertex, fitted, screen)
+        walks.pivots[b] += pivots
+        if banded and not (status == CONVERGED and contains(region, beta)):
+            break
+        if aside:
+            if keeps:
+                copy(problem.left, out.left[target])
+                copy(problem.right, out.right[target])
+            if status == CONVERGED:
+                copy(beta, out.beta[target, b])
+        elif status != CONVERGED:
+            walks.stuck[b] = True
+        else:
+            for k in range(n):
+                band.past[k] = present[k] * ((not walks.portnoy) | (fit[k] > band.y[k] + TIE))
+            for j in range(velocity.size * (last > 0)):
+                latest = (beta[j] - grid.beta[j]) / (tau - last)
+                velocity[j] = 0.7 * velocity[j] + 0.3 * latest if velocity[j] else latest
+            walks.reached[b] = tau
+            copy_vertex(vertex, grid)
+        at += 1
+    return at
 
 
 @kernel
 def take_steps(
-    rows: Rows, walks: Walks, route: Route, band: Band, out: Estimates, screen: Screen | None
+    rows: Rows, metric: Metric, walks: Walks, route: Route, out: Estimates, screen: Screen | None
 ) -> None:
-    """Take each walk on from the level that it has reached."""
-    (p, size), velocity = rows.XT.shape, walks.velocity
-    beta, basis, edges = np.empty(p), np.empty(p, np.int64), np.empty((p, p))
-    vertex, grid_basis, grid_edges = (
-        Vertex(beta, basis, edges),
-        np.empty(p, np.int64),
-        np.empty((p, p)),
-    )
-    kept, linear = np.empty(size + 1, np.int32), np.empty(p)
+    """Take each walk on from the level that it has reached.
+
+    A step that no band can take is taken alone, on all rows. One to the side changes no band, so
+    that it cannot change how the later steps break ties.
+    """
+    p, end = len(rows.XT), route.levels.size
+    centre = np.empty(p)
     for b in range(len(walks.weights)):
-        weights, past, grid_beta = walks.weights[b], walks.past[b], walks.beta[b]
-        n = np.int64(0)
-        for i in range(size):
-            kept[n] = i
-            n += weights[i] > 0
-        XT, nearness = gather(rows.XT, kept, n)
-        y, weight, occurs = np.empty(n), np.empty(n), np.empty(n)
-        left, right, fit, present = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-        for k in range(n):
-            y[k], weight[k], occurs[k] = rows.y[kept[k]], weights[kept[k]], rows.event[kept[k]]
-        copy(grid_beta, beta)
-        release(vertex)
-        project(XT, beta, n, fit)
-        for step in range(route.levels.size):
-            if walks.stuck[b]:
-                break
-            tau, target, last = route.levels[step], route.targets[step], walks.reached[b]
-            if walks.portnoy:
-                # A row crossed in this step is taken to be so half way. Its mass above tau has
-                # moved to infinity.
-                for k in range(n):
-                    crossed = present[k] = past[k] if past[k] > 0 else (last + tau) / 2
-                    share = 1.0 if occurs[k] > 0 else (tau - crossed) / (1 - crossed)
-                    left[k], right[k] = weight[k] * tau, weight[k] * (share - tau)
-            else:
-                hazard = np.log((1 - last) / (1 - tau))
-                for k in range(n):
-                    at_risk = (last == 0) | (y[k] >= fit[k] - TIE)
-                    present[k] = past[k] + hazard * at_risk
-                    left[k] = weight[k] * present[k]
-                    right[k] = weight[k] * occurs[k] - left[k]
-            for j in range(p):
-                grid_basis[j], linear[j] = basis[j], band.linear[step, j]
-                copy(edges[j], grid_edges[j])
-            if velocity.size:  # on many rows, a step crosses far more of them than a guess misses
-                add(beta, tau - last, velocity, p)
-                release(vertex)
-                project(XT, beta, n, fit)
-            problem = Problem(XT, y, left, right, linear)
-            status, pivots = descend(problem, vertex, Fitted(fit, nearness), screen)
-            walks.pivots[b] += pivots
-            away = 0.0
-            for j in range(p):
-                away += (beta[j] - band.centre[j]) ** 2
-            if (band.radius < np.inf) & ((status != CONVERGED) | (away > band.radius**2)):
-                break
-            if target != ON_GRID:
-                if out.left.size:
-                    copy(left, out.left[target])
-                    copy(right, out.right[target])
-                for j in range(p):
-                    out.beta[target, b, j] = beta[j] if status == CONVERGED else np.nan
-                    beta[j], basis[j] = grid_beta[j], grid_basis[j]
-                    copy(grid_edges[j], edges[j])
-                project(XT, beta, n, fit)
-            elif status != CONVERGED:
-                walks.stuck[b] = True
-            else:
-                for k in range(n):
-                    past[k] = present[k] * ((not walks.portnoy) | (fit[k] > y[k] + TIE))
-                for j in range(velocity.size * (last > 0)):
-                    latest = (beta[j] - grid_beta[j]) / (tau - last)
-                    velocity[j] = 0.7 * velocity[j] + 0.3 * latest if velocity[j] else latest
-                walks.reached[b] = tau
-                copy(beta, grid_beta)
+        grid, past = new_vertex(walks.beta[b]), walks.past[b]
+        at, lasted, anew = 0, 0, True
+        alone = (walks.reached[b] == 0) & (walks.radius[b] < np.inf)
+        while (at < end) & ~walks.stuck[b]:
+            radius, entered = np.inf if alone else walks.radius[b], walks.reached[b]
+            if anew:
+                copy(grid.beta, centre)
+                centre[0] += _LEAD * metric.stretch * min(walks.radius[b], 1e9)
+                lasted = 0
+            region, start = Region(metric, centre, radius), at
+            band = enter_band(rows, walks.weights[b], past, walks.portnoy, region, grid.basis)
+            stop = at + 1 if alone else end
+            at = _go_on_band(band, region, walks, b, grid, route, start, stop, out, screen)
+            hazard = np.log((1 - entered) / (1 - walks.reached[b]))
+            leave_band(band, hazard * (not walks.portnoy), past, grid.basis)
+            for k in range(start, at):
+                lasted += route.targets[k] == ON_GRID
+            if alone:
+                alone, anew = walks.reached[b] == 0, route.targets[start] == ON_GRID
+            elif at < end:
+                anew = route.targets[at] == ON_GRID
+                alone = ~anew | (lasted == 0)
+                if anew:
+                    walks.radius[b] *= ((_BAND_STEPS + 1) / (lasted + 1)) ** 0.35

@@ -27,7 +27,7 @@ class _Survivors(NamedTuple):
 @kernel
 def _survivor_scores(fits: Array, y: Array, weights: Array, curves: _Survivors, tau: float) -> None:
     n, (finder, values, window) = y.size, curves
-    rows, times, knots = np.empty(n + 1, np.int32), np.empty(n), np.empty(n, np.int64)
+    rows, times = np.empty(n + 1, np.int32), np.empty(n)
     for b in range(fits.shape[0]):
         for k in range(fits.shape[1]):
             count = unsigned(0)
@@ -37,10 +37,9 @@ def _survivor_scores(fits: Array, y: Array, weights: Array, curves: _Survivors, 
             for i in range(n):
                 rows[count] = i
                 count += unsigned(y[i] >= times[i])
-            find(finder, window, times, rows, count, knots)
             for e in range(count):
                 row = unsigned(rows[e])
-                survivor = values[b, unsigned(knots[row])]
+                survivor = values[b, find(finder, window[row], times[row])]
                 fits[b, k, row] += weights[b, row] / survivor if survivor > 0 else 0.0
 
 

@@ -1,0 +1,109 @@
+"""A walk moves slowly, so many steps in a row need only the band of rows near its way.
+
+While the coefficients stay within an ellipsoid, no other row can change side. Those rows enter
+as a linear term, and a minimum inside the ellipsoid is the minimum of the whole.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._sample import TIE
+from ..._types import Array
+from ..base.compiled import inner, leaf, unsigned
+from ..base.loops import dot, gather, project
+from ..base.rows import Rows
+from .exchange import NO_ROW
+
+
+class Metric(NamedTuple):
+    """The ellipsoid's shape. It is long in the first coefficient, as a rule the intercept."""
+
+    stretch: float
+    lengths: Array
+    """How far each row's fit can move for a unit of radius, (size,)."""
+
+
+def metric(XT: Array, stretch: float) -> Metric:
+    squares = np.einsum("ji,ji->i", XT, XT) + (stretch**2 - 1) * XT[0] ** 2
+    return Metric(stretch, np.sqrt(squares))
+
+
+class Region(NamedTuple):
+    metric: Metric
+    centre: Array
+    """(p,)"""
+    radius: float
+    """Infinite for a band of all rows."""
+
+
+@leaf
+def contains(region: Region, beta: Array) -> bool:
+    total = ((beta[0] - region.centre[0]) / region.metric.stretch) ** 2
+    for j in range(1, beta.size):
+        total += (beta[j] - region.centre[j]) ** 2
+    return bool(total <= region.radius**2)
+
+
+class Band(NamedTuple):
+    """n of the rows, and what stands for the others."""
+
+    rows: Array
+    XT: Array
+    """(p, n)"""
+    y: Array
+    weight: Array
+    event: Array
+    past: Array
+    """As in `Walks`."""
+    above: Array
+    """The weight of each far row above the fit, (size,)."""
+    rising: Array
+    """Those rows' weighted sum, (p,)."""
+    settled: Array
+    """The sum of the far rows by what their past adds to their slopes, (p,)."""
+
+
+@inner
+def enter_band(
+    rows: Rows, weights: Array, past: Array, portnoy: bool, region: Region, basis: Array
+) -> Band:
+    """The band of the rows with weight that `region` can cross. Renumbers `basis` for it."""
+    (p, size), lengths = rows.XT.shape, region.metric.lengths
+    above, slopes, kept = np.empty(size), np.empty(size), np.empty(size + 1, np.int32)
+    rising, settled, near = np.empty(p), np.empty(p), np.empty(size, np.int32)
+    project(rows.XT, region.centre, size, slopes)
+    for i in range(size):
+        gap, reach = rows.y[i] - slopes[i], region.radius * lengths[i] + 100 * TIE
+        above[i], below = weights[i] * (gap > reach), weights[i] * (gap < -reach)
+        near[i] = weights[i] > above[i] + below
+        moved = below * (1 - (not rows.event[i]) / (1 - past[i] * portnoy))
+        exposed = below * rows.event[i] - (above[i] + below) * past[i]
+        slopes[i] = moved if portnoy else exposed
+    n = np.int64(0)
+    for i in range(size):
+        kept[unsigned(n)], place = i, n
+        n += near[i]
+        near[i] = place
+    for j in range(p):
+        rising[j], settled[j] = dot(above, rows.XT[j], size), dot(slopes, rows.XT[j], size)
+        basis[j] = NO_ROW if basis[j] == NO_ROW else near[basis[j]]
+    XT = gather(rows.XT, kept, n)
+    y, weight, event, own_past = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    for k in range(n):
+        i = unsigned(kept[k])
+        y[k], weight[k], event[k], own_past[k] = rows.y[i], weights[i], rows.event[i], past[i]
+    return Band(kept, XT, y, weight, event, own_past, above, rising, settled)
+
+
+@leaf
+def leave_band(band: Band, hazard: float, past: Array, basis: Array) -> None:
+    """Bring all rows' `past` up to date; those above were exposed to `hazard`."""
+    for i in range(past.size):
+        past[i] += hazard * (band.above[i] > 0)
+    for k in range(band.y.size):
+        past[unsigned(band.rows[k])] = band.past[k]
+    for j in range(basis.size):
+        basis[j] = NO_ROW if basis[j] == NO_ROW else band.rows[basis[j]]

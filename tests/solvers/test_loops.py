@@ -1,0 +1,41 @@
+"""The kernels' small loops against NumPy, at every length that their lanes treat differently."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from censreg._solvers.base.compiled import kernel
+from censreg._solvers.base.loops import add, dot, list_flagged, new_flags, project
+
+
+@kernel
+def run(XT, direction, n, sums, fits):
+    add(sums, direction[0], XT[0], n)
+    project(XT, direction, n, fits)
+    return dot(XT[0], XT[-1], n)
+
+
+@kernel
+def listed(marks, out):
+    flags = new_flags(marks.size)
+    for i in range(marks.size):
+        flags.rows[i] = marks[i]
+    return list_flagged(flags, out)
+
+
+@pytest.mark.parametrize("p", [1, 3, 16, 17, 40])
+def test_sums_use_the_first_n_items_and_touch_no_others(p):
+    rng = np.random.default_rng(p)
+    for n in range(75):
+        XT, direction, start = rng.normal(size=(p, 80)), rng.normal(size=p), rng.normal(size=80)
+        XT[:, n:], (sums, fits) = np.nan, np.tile(start, (2, 1))
+        assert run(XT, direction, n, sums, fits) == pytest.approx(XT[0, :n] @ XT[-1, :n])
+        assert_allclose(sums, np.r_[start[:n] + direction[0] * XT[0, :n], start[n:]])
+        assert_allclose(fits, np.r_[direction @ XT[:, :n], start[n:]])
+
+
+@pytest.mark.parametrize("share", [0, 0.1, 1])
+def test_flagged_rows_are_listed_in_order(share):
+    for n in range(140):
+        marks, out = np.random.default_rng(n).random(n) < share, np.empty(n, np.int32)
+        assert_array_equal(out[: listed(marks, out)], np.flatnonzero(marks))
