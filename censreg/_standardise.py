@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,6 +33,7 @@ class Observations:
 
 MOST_IDLE = 0.25
 """Levels without events are refused if they hold more than this share of the rows."""
+_UNLIKE = 1e-3
 
 
 def standardise(rows: Observations) -> Sample:
@@ -163,15 +165,31 @@ def _within_units(
     return within, names
 
 
+def _blocks(X: Array, shift: Array, weights: Array) -> Iterator[Array]:
+    for start in range(0, len(X), CHUNK):
+        block = X[start : start + CHUNK] - shift
+        block *= np.sqrt(weights[start : start + CHUNK, None] / len(X))
+        yield block
+
+
+@np.errstate(all="ignore")
+def _factorise(X: Array, shift: Array, weights: Array) -> Array:
+    """Cholesky's way is the quicker, but loses twice the digits, so it needs unlike columns."""
+    gram = np.asarray(sum(np.dot(block.T, block) for block in _blocks(X, shift, weights)))
+    sizes = np.sqrt(np.diag(gram))
+    if 1e-100 < sizes.min() <= sizes.max() < 1e100:
+        cosines = gram / sizes / sizes[:, None]
+        if np.linalg.eigvalsh(cosines)[0] > _UNLIKE:
+            return np.asarray(np.linalg.cholesky(cosines).T * sizes)
+    R = np.zeros_like(gram)
+    for block in _blocks(X, shift, weights):
+        R = np.asarray(np.linalg.qr(np.vstack([R, block]), mode="r"))
+    return R
+
+
 def _triangle(X: Array, shift: Array, weights: Array, names: list[str]) -> Array:
     """R of the weighted QR factorisation of ``X - shift``, with a positive diagonal."""
-    n, p = X.shape
-    R = np.zeros((p, p))
-    for start in range(0, n, CHUNK):
-        block = (X[start : start + CHUNK] - shift) * np.sqrt(
-            weights[start : start + CHUNK, None] / n
-        )
-        R = np.asarray(np.linalg.qr(np.vstack([R, block]), mode="r"))
+    R = _factorise(X, shift, weights)
     if not np.isfinite(R).all():
         raise InputError("The terms are too large to compute with. Rescale the covariates.")
     spread = np.linalg.norm(R, axis=0)

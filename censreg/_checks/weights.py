@@ -27,9 +27,12 @@ def check(fit: Fit) -> Iterator[Finding]:
         else:
             yield Finding(Cause.WEIGHTS, Gravity.NOTE, text)
     if model is not None and model.variables and model.windows.starts.size > 2:
-        windows, repeats = model.windows, fit.sample.repeats
-        sizes = np.diff(np.r_[0, np.cumsum(repeats[windows.rows])][windows.starts])
-        size = float(weighted_quantile(sizes[windows.window], repeats, 0.5))
+        windows, counts = model.windows, fit.sample.counts
+        sizes = np.diff(windows.starts)
+        if counts is not None:
+            sizes = np.add.reduceat(counts[windows.rows], windows.starts[:-1])
+        users = np.bincount(windows.window, counts, sizes.size)
+        size = float(weighted_quantile(sizes, users, 0.5))
         if size < _SMALLEST_WINDOW and not fit.sample.event.all():
             reason = f"the typical row's censoring curve rests on {size:.0f} rows"
             text = (

@@ -92,6 +92,11 @@ class Estimator(ABC):
         """The censoring model, or for a method without one, what tells where follow-up ends."""
         return self.censoring or Censoring(self.sample, limits_or_pooled(self.sample))
 
+    @property
+    def pilot(self) -> tuple[Estimator, Array] | None:
+        """`rclad` under `follow_up`, and its coefficients, if this method fits that on its way."""
+        return None
+
     @classmethod
     def solve_together(
         cls, estimators: Sequence[Any], weights: Array, warm: Sequence[Array | None]

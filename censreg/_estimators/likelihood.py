@@ -14,7 +14,7 @@ import numpy as np
 
 from .._solvers.base.linear import CHUNK, grams, least_squares
 from .._solvers.base.solution import CONVERGED, Solutions
-from .._solvers.iteration.newton import Derivatives, newton
+from .._solvers.iteration.newton import EXACT, Derivatives, newton
 from .._types import Array
 from .distributions import Errors, LogTerms
 
@@ -156,9 +156,11 @@ class LogLikelihood:
                 by_b *= once
                 for j, w in enumerate(WT, p + 1):
                     hessian[:, j, :p] -= np.dot(by_b, (XT * w).T)
-        hessian = np.tril(hessian) + np.tril(hessian, -1).transpose(0, 2, 1)
+        hessian[:, :p, p:] = hessian[:, p:, :p].transpose(0, 2, 1)
+        hessian[:, p, p + 1 :] = hessian[:, p + 1 :, p]
         bad = ~(np.isfinite(loss + hessian.sum(axis=(1, 2))) & (natural[:, p] > 0))
-        loss[bad], gradient[bad], hessian[bad] = np.inf, 0.0, 0.0
+        if bad.any():
+            loss[bad], gradient[bad], hessian[bad] = np.inf, 0.0, 0.0
         return Derivatives(loss, gradient, hessian)
 
     @np.errstate(all="ignore")
@@ -199,7 +201,7 @@ class LogLikelihood:
         return np.r_[beta / sigma, 1 / sigma, np.zeros(len(self.WT))]
 
     def maximise(
-        self, weights: Array, start: Array, max_iter: int = 300, ridge: Array | None = None
+        self, weights: Array, start: Array, max_iter: int = 300, ridge: Array | None = None, enough: float = EXACT
     ) -> Solutions:
         """From one `start`. `ridge` is the matrix of a quadratic penalty on the mean loss."""
         shares = weights / weights.sum(axis=1, keepdims=True)
@@ -213,7 +215,7 @@ class LogLikelihood:
             return Derivatives(loss + penalty, gradient + pull, hessian + ridge)
 
         longest = np.inf if ridge is None else 5.0
-        return newton(evaluate, np.tile(start, (len(weights), 1)), max_iter, longest)
+        return newton(evaluate, np.tile(start, (len(weights), 1)), max_iter, longest, enough)
 
 
 def middles(low: Array, high: Array) -> Array:

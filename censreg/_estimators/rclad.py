@@ -104,7 +104,7 @@ class Rclad(Estimator):
         """Tobit's quantile, which alone among the starts can lie beyond follow-up."""
         if some.observed.all():
             return []
-        found = Tobit(some).solve(some.weights[None])
+        found = Tobit(some).solve_nearly(np.sqrt(some.p))
         if found.status[0] != CONVERGED:
             return []
         beta, spread = found.beta[0, :-1], np.exp(found.beta[0, -1])

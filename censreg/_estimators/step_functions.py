@@ -62,17 +62,17 @@ class StepFunction(Estimator):
         return composed
 
     @cached_property
-    def _pilot(self) -> tuple[Rclad, Array]:
+    def pilot(self) -> tuple[Rclad, Array]:
         return pilot(self.follow_up, self.sample.oriented(self.level))
 
     def _moves(self, weights: Array, scale: float) -> Array:
         """How far `rclad` moves under each weight vector, up to one residual scale."""
-        estimator, centre = self._pilot
+        estimator, centre = self.pilot
         moves = np.nan_to_num(estimator.solve(weights, centre).beta - centre, posinf=0, neginf=0)
         return moves / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True) / scale, 1)
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
-        start = self._pilot[1] if self.start is None else self.start
+        start = self.pilot[1] if self.start is None else self.start
         scale = residual_scale(self.sample, start)
         if warm is None:
             return self._minimise(weights, start[None], scale, None)

@@ -49,9 +49,17 @@ class Tobit(Estimator):
         return np.r_[np.append(beta[:p], 1.0) * np.exp(-beta[p]), beta[p + 1 :]]
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
-        sample, p = self.sample, self.sample.p
         start = self.likelihood.start(weights[0]) if warm is None else self.natural(warm)
-        found = self.likelihood.maximise(weights, start)
+        return self._solutions(self.likelihood.maximise(weights, start))
+
+    def solve_nearly(self, within: float) -> Solutions:
+        """The fit, up to a last step of at most this many standard errors."""
+        weights, enough = self.sample.weights, within**2 / self.sample.nobs
+        start = self.likelihood.start(weights)
+        return self._solutions(self.likelihood.maximise(weights[None], start, enough=enough))
+
+    def _solutions(self, found: Solutions) -> Solutions:
+        sample, p = self.sample, self.sample.p
         beta, precision = found.beta.copy(), found.beta[:, p]
         beta[:, :p] /= precision[:, None]
         beta[:, p] = -np.log(precision)

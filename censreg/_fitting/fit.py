@@ -90,7 +90,7 @@ class Fit:
     @cached_property
     def pilot(self) -> Array:
         """`rclad`'s coefficients, by which to judge a method that censoring pulls inwards."""
-        return pilot(self.estimator.follow_up, self.tau or 0.5)[1]
+        return (self.estimator.pilot or pilot(self.estimator.follow_up, self.tau or 0.5))[1]
 
     @cached_property
     def all_rows(self) -> Support:

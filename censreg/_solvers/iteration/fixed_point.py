@@ -68,8 +68,8 @@ class _Progress(NamedTuple):
     path: Array
     """The iterates, (steps, p)."""
     residuals: Array
-    order: Array
-    """The rows by their last residuals, (n,)."""
+    ranking: Ranking
+    """The rows by their last residuals."""
     mass: Array
     """The weights of the least squares, (n,)."""
     triangle: Array
@@ -82,10 +82,10 @@ def _run(
     """Take one budget of steps, from problem b on. Returns the problem to go on with."""
     XT, y, event = rows
     weights, reweights, fresh, max_iter, tolerance, drift, budget = batch
-    (beta, status, steps), cycle, exact, path, residuals, order, mass, triangle = so_far
+    (beta, status, steps), cycle, exact, path, residuals, ranking, mass, triangle = so_far
     p, n = XT.shape
-    spare, step = np.empty(n), np.empty(p)
-    ranking, regression = Ranking(order, spare, np.empty(n)), Regression(XT, mass, triangle, spare)
+    step, order = np.empty(p), ranking.order
+    regression = Regression(XT, mass, triangle, ranking.values)
     while (b < len(beta)) & (budget > 0):
         count, regular = np.int64(0), True
         for i in range(n):
@@ -161,7 +161,7 @@ def iterate(
         exact=np.ones(count, bool),
         path=np.empty((1, p)),
         residuals=np.empty(n),
-        order=np.empty(n, np.int64),
+        ranking=Ranking(np.empty(n, np.int64), np.empty(n), np.empty(n)),
         mass=np.empty(n),
         triangle=np.empty((p, p)),
     )

@@ -12,6 +12,7 @@ from ..._types import Array
 from ..base.linear import times
 from ..base.solution import CONVERGED, SINGULAR, UNFINISHED, Solutions
 
+EXACT = 1e-15
 _ROWS = 32_768
 
 
@@ -45,11 +46,12 @@ def newton(
     start: Array,
     max_iter: int = 300,
     longest: float = np.inf,
+    enough: float = EXACT,
 ) -> Solutions:
     """Minimise from `start`, (B, p), by steps of at most `longest`, halved until they descend.
 
-    ``evaluate(beta, active)`` gives the derivatives of the problems `active`. The solutions carry
-    ``extra["loss"]``.
+    ``evaluate(beta, active)`` gives the derivatives of the problems `active`. The last step is one
+    whose slope promises a fall of less than `enough`. The solutions carry ``extra["loss"]``.
     """
     count = len(start)
     beta, active = start.copy(), np.arange(count)
@@ -59,10 +61,13 @@ def newton(
     for k in range(max_iter):
         checkpoint()
         step, flat = _direction(gradient[active], hessian[active])
-        done = -np.einsum("bp,bp->b", step, gradient[active]) < 1e-15
-        beta[active[done]] += step[done] * ~flat[done, None]
-        status[active[done]], steps[active[done]] = np.where(flat[done], SINGULAR, CONVERGED), k
-        active, step = active[~done], step[~done]
+        fall = -np.einsum("bp,bp->b", step, gradient[active])
+        if (done := fall < enough).any():
+            ended, sound = active[done], ~flat[done]
+            beta[ended] += step[done] * sound[:, None]
+            loss[ended] -= fall[done] * sound / 2
+            status[ended], steps[ended] = np.where(sound, CONVERGED, SINGULAR), k
+            active, step = active[~done], step[~done]
         if not active.size:
             break
         size = damping[active] * np.minimum(1, longest / np.linalg.norm(step, axis=1))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._types import Array, Index
 from ..base.compiled import leaf, unsigned
+from ..base.linear import CHUNK
 from ..base.loops import index_type
 
 _CELLS_A_KNOT, _CELLS_IN_CACHE = 8, 160_000
@@ -31,10 +32,17 @@ def new_finder(knots: Array, offsets: Array) -> Finder:
     some = knots[real][:: knots.size // 1000 + 1]
     low, high = np.quantile(some, [0.01, 0.99]) if some.size else (0.0, 0.0)
     scale = cells / (high - low) if high - low > 1e-100 else 1.0
-    place = np.clip((knots - low) * scale, 0, cells - 1).astype(np.int64)
-    place += real + np.repeat((cells + 1) * np.arange(windows), np.diff(offsets))
-    table = np.bincount(place, minlength=windows * (cells + 1)).cumsum(dtype=index_type(knots.size))
-    return Finder(knots, table - 1, cells, float(low), float(scale))
+    kind = index_type(windows * (cells + 1) + knots.size)
+    place = np.empty(knots.size, kind)
+    for start in range(0, knots.size, CHUNK):
+        part = slice(start, start + CHUNK)
+        place[part] = np.clip((knots[part] - low) * scale, 0, cells - 1)
+    place += real
+    place += np.repeat((cells + 1) * np.arange(windows, dtype=kind), np.diff(offsets))
+    # Places ascend, so each knot is the last one before the cells from its place to the next.
+    spans = np.diff(place, append=kind(windows * (cells + 1)))
+    table = np.repeat(np.arange(knots.size, dtype=kind), spans)
+    return Finder(knots, table, cells, float(low), float(scale))
 
 
 @leaf

@@ -131,7 +131,7 @@ class Gehan:
             hessian, XT = self._smoothed_hessian(start), self.XT
             inverse = np.ascontiguousarray(np.linalg.inv(hessian))
             leverage = np.einsum("ji,ji->i", inverse @ XT, XT)[self._distinct.first]
-            leverage = 0.1 + 0.9 * leverage / leverage.mean()
+            leverage = (0.1 + 0.9 * leverage / leverage.mean()).astype(np.float32)
             merged = self.y.size / leverage.size
             guide = Guide(inverse, leverage, float(merged * len(XT) / np.trace(hessian)))
             self._guides = {start.tobytes(): guide}

@@ -52,7 +52,7 @@ class Guide(NamedTuple):
 def _weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
     """The distinct rows that have weight."""
     p, first, size = len(distinct.XT), distinct.first, distinct.first.size
-    mass, events, kept = np.empty(size), np.empty(size), np.empty(size + 1, np.int64)
+    mass, events, kept = np.empty(size), np.empty(size), np.empty(size + 1, np.int32)
     for i in range(size):
         mass[i] = events[i] = 0.0
     for i in range(weights.size):
@@ -67,8 +67,8 @@ def _weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
         y=np.empty(m),
         mass=np.empty(m),
         events=np.empty(m),
-        cell=np.empty(m, np.int64),
-        leverage=np.empty(m),
+        cell=np.empty(m, np.int32),
+        leverage=np.empty(m, np.float32),
         bounds=np.empty(distinct.group[first[size - 1]] + 2, np.int64),
         order=np.empty(m, np.int64),
         residuals=np.empty(m),
