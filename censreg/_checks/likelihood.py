@@ -111,6 +111,8 @@ class Likelihood:
         p, own = self.sample.p, self.tobit.likelihood
         wider = LogLikelihood(own.errors, own.XT, column[None], own.bounds)
         start = np.append(self.tobit.natural(self.solution.beta[0]), 0.0)
-        found = wider.maximise(self.sample.weights[None], start, 30, enough=_WITHIN**2 / self.sample.nobs)
+        found = wider.maximise(
+            self.sample.weights[None], start, 30, enough=_WITHIN**2 / self.sample.nobs
+        )
         beta = found.beta[0, :p] / found.beta[0, p]
         return Widened(self.gain(found), beta - self.solution.beta[0, :p])

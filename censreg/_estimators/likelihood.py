@@ -201,7 +201,12 @@ class LogLikelihood:
         return np.r_[beta / sigma, 1 / sigma, np.zeros(len(self.WT))]
 
     def maximise(
-        self, weights: Array, start: Array, max_iter: int = 300, ridge: Array | None = None, enough: float = EXACT
+        self,
+        weights: Array,
+        start: Array,
+        max_iter: int = 300,
+        ridge: Array | None = None,
+        enough: float = EXACT,
     ) -> Solutions:
         """From one `start`. `ridge` is the matrix of a quadratic penalty on the mean loss."""
         shares = weights / weights.sum(axis=1, keepdims=True)

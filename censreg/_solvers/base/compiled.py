@@ -5,7 +5,7 @@ from __future__ import annotations
 import gc
 from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,7 +14,7 @@ from numba.core import event
 
 from ..._progress import say
 from .cache import STAMP, KernelCache
-from .linking import ForLinking
+from .linking import Part, Whole
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -53,7 +53,7 @@ def kernel(function: Function) -> Function:
 
     Numba takes a read-only array, such as a map from joblib, for another type, so that is copied.
     """
-    compiled = _compiler()(function)
+    compiled = _compiler(pipeline_class=Whole)(function)
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
@@ -62,12 +62,13 @@ def kernel(function: Function) -> Function:
     return cast(Function, call)
 
 
-inner = _compiler(pipeline_class=ForLinking, no_cpython_wrapper=True, _nrt=True)
+_part = partial(_compiler, pipeline_class=Part, no_cpython_wrapper=True)
+inner = _part(_nrt=True)
 """For a function that only other kernels call."""
-leaf = _compiler(pipeline_class=ForLinking, no_cpython_wrapper=True, _nrt=False)
+leaf = _part(_nrt=False)
 """Like `inner`, for a function that allocates nothing and so need not count references."""
-inlined = _compiler(inline="always")
-"""For a small function, or one with a single caller, to spare passing its many arrays."""
+inlined = _part(_nrt=False, forceinline=True)
+"""Like `leaf`, for a function so small that a call would cost as much."""
 
 
 class _Usher(event.Listener):

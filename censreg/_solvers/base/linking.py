@@ -1,16 +1,18 @@
-"""Spares LLVM from finishing a function that only other kernels call.
+"""Has LLVM finish each function of a kernel once.
 
-Numba optimises each function together with its callees, and makes machine code of them all. So it
-does that for the innermost once at every level of calls, although only the last copy ever runs.
+Left alone, Numba optimises each function together with its callees and makes machine code of them
+all, so the innermost are done again at every level of calls, and in every place that takes a copy.
 A Numba without the hook that we override compiles as usual.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+from .cache import STAMP
 
 
 class _Unfinished(JITCodeLibrary):
@@ -22,10 +24,28 @@ class _Unfinished(JITCodeLibrary):
                 function.linkage = "available_externally"  # which gets no machine code
 
 
-class ForLinking(Compiler):
-    """A `pipeline_class` for a function that is finished as a part of its callers."""
+class _Finished(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if STAMP in function.name and function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"  # so that LLVM can drop the unused arguments
+                if b"alwaysinline" not in b" ".join(function.attributes):
+                    function.add_function_attribute("noinline")
+        super()._optimize_final_module()
+
+
+class Whole(Compiler):
+    """The `pipeline_class` of a function that Python calls."""
+
+    library: ClassVar[Any] = _Finished
 
     def compile_extra(self, func: Any) -> Any:
-        self.state.library = _Unfinished(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(func)
+
+
+class Part(Whole):
+    """And of one that is finished as a part of its callers."""
+
+    library = _Unfinished

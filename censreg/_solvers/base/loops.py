@@ -17,7 +17,7 @@ _BYTES_TO_BITS = np.uint64(0x0102040810204080)
 """Times eight bytes of 0 or 1, it has them as the bits of its top byte."""
 
 
-@leaf
+@inlined
 def dot(first: Array, second: Array, n: Index) -> float:
     even = odd = repeat(0.0)  # two sums, so that neither waits for the other
     whole = n & -WIDTH
@@ -75,7 +75,7 @@ class Flags(NamedTuple):
     words: Array
 
 
-@inlined
+@inner
 def new_flags(n: Index) -> Flags:
     words = np.empty(n // 8 + 1, np.uint64)
     words[n // 8] = 0

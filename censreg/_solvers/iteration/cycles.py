@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..._types import Array, Index
-from ..base.compiled import leaf
+from ..base.compiled import inlined, leaf
 from ..base.solution import CONVERGED, UNBOUNDED, UNFINISHED
 
 _LOOK_EVERY = 20
 _FAR = 1e50
 
 
-@leaf
+@inlined
 def _distance(path: Array, a: Index, b: Index) -> float:
     total = 0.0
     for j in range(path.shape[1]):

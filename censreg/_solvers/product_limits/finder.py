@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array, Index
-from ..base.compiled import leaf, unsigned
+from ..base.compiled import inlined, unsigned
 from ..base.linear import CHUNK
 from ..base.loops import index_type
 
@@ -45,7 +45,7 @@ def new_finder(knots: Array, offsets: Array) -> Finder:
     return Finder(knots, table, cells, float(low), float(scale))
 
 
-@leaf
+@inlined
 def find(finder: Finder, window: Index, time: float) -> Index:
     """The last knot of a window that is at most `time`."""
     knots, table, cells, origin, scale = finder

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
-from ..base.compiled import inlined, kernel, leaf, unsigned
+from ..base.compiled import inner, kernel, leaf, unsigned
 from ..base.loops import spread
 from ..base.sorting import insert, sort
 
@@ -23,7 +23,7 @@ class Ranking(NamedTuple):
     """The estimate's jumps."""
 
 
-@inlined
+@inner
 def rank(residuals: Array, event: Array, n: Index, ranking: Ranking, many: bool | None) -> None:
     """Sort the first n rows of `ranking`, with events before the censorings that they tie with.
 

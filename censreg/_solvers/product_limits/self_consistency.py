@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..base.compiled import kernel, leaf, unsigned
+from ..base.compiled import inlined, kernel, unsigned
 from ..base.loops import spread
 
 THINNEST = 1e-7
@@ -57,7 +57,7 @@ class Effort(NamedTuple):
     max_steps: int
 
 
-@leaf
+@inlined
 def _place(knots: Array, value: float) -> float:
     """The number of the value's bin, plus how far into the bin it lies."""
     bins = knots.size - 1
@@ -73,13 +73,13 @@ def _place(knots: Array, value: float) -> float:
     return at + (value - knots[at]) / (knots[at + 1] - knots[at])
 
 
-@leaf
+@inlined
 def _below(place: float, before: Array, mass: Array) -> float:
     k = unsigned(place)
     return before[k] + (place - k) * mass[k]
 
 
-@leaf
+@inlined
 def _add_from(place: float, amount: float, steps: Array) -> None:
     """Add `amount` to all that lies beyond `place`, in an array of differences."""
     k = unsigned(place)
@@ -87,7 +87,7 @@ def _add_from(place: float, amount: float, steps: Array) -> None:
     steps[k + unsigned(1)] += amount * (place - k)
 
 
-@leaf
+@inlined
 def _moment_below(place: float, knots: Array, moments: Array, mass: Array) -> float:
     k = min(int(place), knots.size - 2)
     part = place - k

@@ -14,7 +14,7 @@ import numpy as np
 from ..._sample import TIE
 from ..._types import Array, Index
 from ..base.blas import one_blas_thread
-from ..base.compiled import inlined, kernel, unsigned
+from ..base.compiled import inner, kernel, unsigned
 from ..base.loops import add, copy, dot, gather, spread
 from ..base.solution import CONVERGED, Answers, Solutions
 from ..product_limits.curves import Curves, Places
@@ -52,7 +52,7 @@ class _Batch(NamedTuple):
     tau: float
 
 
-@inlined
+@inner
 def _objective(batch: _Batch, b: Index, kept: Array) -> Objective:
     """The b-th objective. Lists the rows that count in `kept`, which has room for one more."""
     places, tau, weights = batch.places, batch.tau, batch.weights[b]

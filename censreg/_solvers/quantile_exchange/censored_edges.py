@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..base.compiled import inlined, leaf
+from ..base.compiled import inner, leaf
 from ..base.loops import dot, project
 from .censored_objective import Objective, Slopes, evaluate
 from .exchange import NO_ROW, Vertex
@@ -98,7 +98,7 @@ class Ball(NamedTuple):
     radius: float
 
 
-@inlined
+@inner
 def jump(
     objective: Objective,
     XT: Array,

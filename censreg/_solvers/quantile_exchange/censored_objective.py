@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
-from ..base.compiled import inlined, leaf, unsigned
+from ..base.compiled import inner, leaf, unsigned
 from ..base.loops import Flags, copy, list_flagged, new_flags
 from ..product_limits.finder import Finder, find
 
@@ -52,7 +52,7 @@ class Slopes(NamedTuple):
     rows: Array
 
 
-@inlined
+@inner
 def new_slopes(n: int) -> Slopes:
     return Slopes(np.empty(n), np.empty(n), new_flags(n), np.empty(n, np.int32))
 

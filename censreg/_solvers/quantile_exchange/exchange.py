@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
-from ..base.compiled import inner, leaf, unsigned
+from ..base.compiled import inlined, inner, leaf, unsigned
 from ..base.lanes import WIDTH, load, multiply_add, repeat, store
 from ..base.loops import Flags, add, dot, list_flagged, new_flags, project
 from ..base.solution import CONVERGED, SINGULAR, UNBOUNDED, UNFINISHED
@@ -152,11 +152,11 @@ def _select(ahead: _Ahead, count: Index, need: float) -> Index:
         count = kept
 
 
-@leaf
-def _perturbation(row: int) -> float:
+@inlined
+def _perturbation(row: Index) -> float:
     mixed = (row * 48271 + 11) % 2147483647
     mixed = (mixed * mixed + 12345) % 2147483647
-    return (mixed * mixed % 2147483647) / 2147483647
+    return float(mixed * mixed % 2147483647) / 2147483647
 
 
 @leaf
@@ -178,7 +178,7 @@ def _update_sides(problem: Problem, vertex: Vertex, room: Room, count: Index) ->
                     room.spare[0, j] = _perturbation(basis[j]) * (basis[j] != NO_ROW)
                 for k in range(p):
                     shift[k] = dot(room.spare[0], edges[k], p)
-            tied, lift = True, _perturbation(near[e])
+            tied, lift = True, _perturbation(np.int64(i))
             for k in range(p):
                 lift -= XT[k, i] * shift[k]
             residual[i] = _INFINITESIMAL * lift

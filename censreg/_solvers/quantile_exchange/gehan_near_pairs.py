@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
-from ..base.compiled import inlined, kernel, leaf, unsigned
+from ..base.compiled import inlined, inner, kernel, leaf, unsigned
 from ..base.loops import copy, dot, project
 from ..base.solution import CONVERGED, UNFINISHED, Answers
 from .exchange import Problem, exchange, new_room, new_vertex, release
@@ -48,7 +48,7 @@ class Guide(NamedTuple):
     """The typical distance between two kinks of the loss."""
 
 
-@inlined
+@inner
 def _weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
     """The distinct rows that have weight."""
     p, first, size = len(distinct.XT), distinct.first, distinct.first.size
@@ -89,7 +89,7 @@ def _weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
     return rows
 
 
-@leaf
+@inlined
 def _matters(rows: Ranked, i: int, j: int) -> bool:
     return (rows.events[i] + rows.events[j] > 0) & (rows.cell[i] != rows.cell[j])
 

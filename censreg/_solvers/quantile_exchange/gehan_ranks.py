@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..base.compiled import inlined, inner, unsigned
+from ..base.compiled import inner, unsigned
 from ..base.loops import add, copy, dot, project
 from ..base.sorting import sort
 
@@ -63,7 +63,7 @@ def rank(rows: Ranked, beta: Array, gradient: Array) -> float:
     return loss
 
 
-@inlined
+@inner
 def approach(rows: Ranked, beta: Array, inverse: Array, close: float) -> int:
     """BFGS from the `inverse` Hessian, which it updates, until steps are shorter than `close`.
 

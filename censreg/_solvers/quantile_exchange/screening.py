@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
-from ..base.compiled import inlined, inner, leaf, unsigned
+from ..base.compiled import inner, leaf, unsigned
 from ..base.loops import copy, dot, gather, list_flagged, new_flags, project
 from ..base.solution import CONVERGED
 from .exchange import NO_ROW, Problem, Room, Vertex, copy_vertex, exchange, new_room, new_vertex
@@ -35,7 +35,7 @@ class Fitted(NamedTuple):
     """For an exchange on all rows; empty with a screen, which seldom comes to that."""
 
 
-@inlined
+@inner
 def fitted_at(vertex: Vertex, XT: Array, screen: Screen | None) -> Fitted:
     p, n = XT.shape
     fit, nearness = np.empty(n), np.empty(0 if screen is None else n, np.float32)
@@ -44,7 +44,7 @@ def fitted_at(vertex: Vertex, XT: Array, screen: Screen | None) -> Fitted:
             fit[i] = 1e-60
         for j in range(p):
             for i in range(n):
-                fit[i] += XT[j, i] ** 2
+                fit[i] += XT[j, i] * XT[j, i]
         for i in range(n):
             nearness[i] = 1 / np.sqrt(fit[i])
     project(XT, vertex.beta, n, fit)
@@ -127,7 +127,7 @@ def _screened(
     return proven, pivots
 
 
-@inlined
+@inner
 def descend(
     problem: Problem, vertex: Vertex, fitted: Fitted, screen: Screen | None
 ) -> tuple[int, int]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
-from ..base.compiled import inner, leaf, unsigned
+from ..base.compiled import inlined, inner, leaf, unsigned
 from ..base.loops import dot, gather, project
 from ..base.rows import Rows
 from .exchange import NO_ROW
@@ -39,12 +39,13 @@ class Region(NamedTuple):
     """Infinite for a band of all rows."""
 
 
-@leaf
+@inlined
 def contains(region: Region, beta: Array) -> bool:
-    total = ((beta[0] - region.centre[0]) / region.metric.stretch) ** 2
-    for j in range(1, beta.size):
-        total += (beta[j] - region.centre[j]) ** 2
-    return bool(total <= region.radius**2)
+    total = 0.0
+    for j in range(beta.size):
+        gap = (beta[j] - region.centre[j]) / (1.0 if j else region.metric.stretch)
+        total += gap * gap
+    return total <= region.radius * region.radius
 
 
 class Band(NamedTuple):

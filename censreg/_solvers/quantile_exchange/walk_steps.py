@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._sample import TIE
-from ..._types import Array
-from ..base.compiled import inlined, kernel, leaf
+from ..._types import Array, Index
+from ..base.compiled import inner, kernel, leaf
 from ..base.loops import add, copy, project
 from ..base.rows import Rows
 from ..base.solution import CONVERGED
@@ -102,7 +102,7 @@ def _pose(band: Band, portnoy: bool, entered: float, last: float, tau: float, st
         linear[j] = settled * band.settled[j] - rising * band.rising[j]
 
 
-@inlined
+@inner
 def _go_on_band(
     band: Band,
     region: Region,
@@ -110,11 +110,11 @@ def _go_on_band(
     b: int,
     grid: Vertex,
     route: Route,
-    start: int,
-    stop: int,
+    start: Index,
+    stop: Index,
     out: Estimates,
     screen: Screen | None,
-) -> int:
+) -> Index:
     """Take walk b from its `grid` vertex through these steps. Returns the first one not taken."""
     (p, n), velocity, entered = band.XT.shape, walks.velocity[b], walks.reached[b]
     problem = Problem(band.XT, band.y, np.empty(n), np.empty(n), np.empty(p))
@@ -173,7 +173,8 @@ def take_steps(
     centre = np.empty(p)
     for b in range(len(walks.weights)):
         grid, past = new_vertex(walks.beta[b]), walks.past[b]
-        at, lasted, anew = 0, 0, True
+        at: Index = np.int64(0)  # a plain 0 would make Numba compile the callee twice
+        lasted, anew = 0, True
         alone = (walks.reached[b] == 0) & (walks.radius[b] < np.inf)
         while (at < end) & ~walks.stuck[b]:
             radius, entered = np.inf if alone else walks.radius[b], walks.reached[b]
@@ -195,4 +196,4 @@ def take_steps(
                 anew = route.targets[at] == ON_GRID
                 alone = ~anew | (lasted == 0)
                 if anew:
-                    walks.radius[b] *= ((_BAND_STEPS + 1) / (lasted + 1)) ** 0.35
+                    walks.radius[b] *= np.sqrt((_BAND_STEPS + 3) / (lasted + 3))
