@@ -2,7 +2,7 @@
 
 Left alone, Numba optimises each function together with its callees and makes machine code of them
 all, so the innermost are done again at every level of calls, and in every place that takes a copy.
-A Numba without the hook that we override compiles as usual.
+A Numba without the hooks that we override compiles as usual.
 """
 
 from __future__ import annotations
@@ -16,6 +16,13 @@ from .cache import STAMP
 
 
 class _Unfinished(JITCodeLibrary):
+    def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
+            is_own = self.name in function.name and not function.is_declaration
+            if is_own and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(ir_module)
+
     def _optimize_final_module(self) -> None:
         self._finalized = True
         self._get_module_for_linking()  # keeps the copy that callers take
@@ -28,9 +35,8 @@ class _Finished(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if STAMP in function.name and function.linkage.name == "linkonce_odr":
-                function.linkage = "internal"  # so that LLVM can drop the unused arguments
-                if b"alwaysinline" not in b" ".join(function.attributes):
-                    function.add_function_attribute("noinline")
+                # LLVM can then drop unused arguments, and no other code can find it by name.
+                function.linkage = "private"
         super()._optimize_final_module()
 
 
