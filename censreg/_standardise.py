@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 from ._errors import InputError, listing
 from ._response import Response
 from ._sample import FEATHER, MAD_TO_SD, Sample, free_directions, outside, sorted_quantile
-from ._solvers.base.linear import CHUNK, grams
+from ._solvers.base.linear import CHUNK, grams, triangular_factor
+from ._solvers.base.sorting import ascending
 from ._types import Array
 
 
@@ -33,7 +33,7 @@ class Observations:
 
 MOST_IDLE = 0.25
 """Levels without events are refused if they hold more than this share of the rows."""
-_UNLIKE = 1e-3
+_MANY_ROWS = 100_000
 
 
 def standardise(rows: Observations) -> Sample:
@@ -46,7 +46,7 @@ def standardise(rows: Observations) -> Sample:
     needs = [sample.informative] if sample.low is None else np.isfinite(sample.ends)
     masses = sample.weights * np.array(needs)
     loose, idle = [], np.zeros(sample.n, bool)
-    for events in grams(sample.event_design(), masses) / sample.n:
+    for events in _event_grams(sample, masses):
         if names := sample.unidentified(events):
             loose += names
             idle |= outside(sample.XT.T, free_directions(events))
@@ -59,6 +59,16 @@ def standardise(rows: Observations) -> Sample:
             "or a term does not vary among them. Merge or drop that level or term."
         )
     return _with_idle_rows(rows, sample.unsorted(idle * sample.sides * int(sample.sign)))
+
+
+def _event_grams(sample: Sample, masses: Array) -> Array:
+    """As a rule some of many rows identify every coefficient, and the others only add to them."""
+    design = sample.event_design()
+    if sample.n > _MANY_ROWS:
+        some = grams(design[:, ::50], masses[:, ::50]) / sample.n
+        if not any(free_directions(gram).size for gram in some):
+            return some
+    return grams(design, masses) / sample.n
 
 
 def _check_scale(sample: Sample, design: Array) -> None:
@@ -165,31 +175,9 @@ def _within_units(
     return within, names
 
 
-def _blocks(X: Array, shift: Array, weights: Array) -> Iterator[Array]:
-    for start in range(0, len(X), CHUNK):
-        block = X[start : start + CHUNK] - shift
-        block *= np.sqrt(weights[start : start + CHUNK, None] / len(X))
-        yield block
-
-
-@np.errstate(all="ignore")
-def _factorise(X: Array, shift: Array, weights: Array) -> Array:
-    """Cholesky's way is the quicker, but loses twice the digits, so it needs unlike columns."""
-    gram = np.asarray(sum(np.dot(block.T, block) for block in _blocks(X, shift, weights)))
-    sizes = np.sqrt(np.diag(gram))
-    if 1e-100 < sizes.min() <= sizes.max() < 1e100:
-        cosines = gram / sizes / sizes[:, None]
-        if np.linalg.eigvalsh(cosines)[0] > _UNLIKE:
-            return np.asarray(np.linalg.cholesky(cosines).T * sizes)
-    R = np.zeros_like(gram)
-    for block in _blocks(X, shift, weights):
-        R = np.asarray(np.linalg.qr(np.vstack([R, block]), mode="r"))
-    return R
-
-
 def _triangle(X: Array, shift: Array, weights: Array, names: list[str]) -> Array:
-    """R of the weighted QR factorisation of ``X - shift``, with a positive diagonal."""
-    R = _factorise(X, shift, weights)
+    """The triangular factor with a positive diagonal, unless a column is aliased."""
+    R = triangular_factor(X, shift, weights)
     if not np.isfinite(R).all():
         raise InputError("The terms are too large to compute with. Rescale the covariates.")
     spread = np.linalg.norm(R, axis=0)
@@ -214,7 +202,7 @@ def _triangle(X: Array, shift: Array, weights: Array, names: list[str]) -> Array
 def _canonical_order(response: Response, X: Array, whitener: Array) -> Array:
     """Sort by response, events first, then by covariates, so that row order changes nothing."""
     y, event = response.y, response.event
-    order = np.argsort(y)
+    order = ascending(y)
     same = np.diff(y[order]) == 0
     tied = np.flatnonzero(np.r_[same, False] | np.r_[False, same])
     if tied.size:

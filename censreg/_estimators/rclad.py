@@ -116,8 +116,8 @@ class Rclad(Estimator):
         sample, curves = self.sample, self.model.fitted
         u = beta @ sample.XT
         u = u if sample.lower is None else np.maximum(u, sample.lower)
-        excess = np.maximum(curves.area(u) - curves.area(sample.y, self.model.places.at), 0)
-        above = (1 - self.level) * self.model.inverse_weights(curves) * excess
+        excess = curves.area(np.maximum(u, sample.y)) - curves.area(sample.y, self.model.places.at)
+        above = (1 - self.level) * self.model.inverse_weights(curves) * np.maximum(excess, 0)
         return self.level * np.maximum(sample.y - u, 0) + above[0]
 
     def objective(self, beta: Array, fit: Solutions) -> float:

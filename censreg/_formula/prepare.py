@@ -91,8 +91,7 @@ def prepare(
     else:
         unmeasured = incomplete_rows(list(response.parts.values()), raw, read, len(frame))
     incomplete = unexplained | unmeasured
-    counts = {name: int((is_missing(values) & incomplete).sum()) for name, values in raw.items()}
-    counts = {name: count for name, count in counts.items() if count}
+    counts = _missing_by_column(raw, incomplete)
     if incomplete.all():
         raise InputError(f"Every row has a missing value. Rows missing, by column: {counts}.")
     warn_of_dropped_rows(response, raw, unmeasured & ~unexplained)
@@ -163,6 +162,13 @@ def prepare(
         record.scale = replace(record, terms=spread.text, columns=scale_design.columns)
         record.scale.design = scale_design
     return sample, record
+
+
+def _missing_by_column(raw: Mapping[str, pd.Series], incomplete: Array) -> dict[str, int]:
+    if not incomplete.any():
+        return {}
+    counts = {name: int((is_missing(values) & incomplete).sum()) for name, values in raw.items()}
+    return {name: count for name, count in counts.items() if count}
 
 
 def _rows(mask: Array) -> Array | slice:

@@ -19,7 +19,7 @@ def run(XT, direction, n, sums, fits):
 def listed(marks, out):
     flags = new_flags(marks.size)
     for i in range(marks.size):
-        flags.rows[i] = marks[i]
+        flags[i] = marks[i]
     return list_flagged(flags, out)
 
 

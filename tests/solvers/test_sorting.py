@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from censreg._solvers.base.sorting import sort
+from censreg._solvers.base.sorting import ascending, sort
 
 KEYS = {
     "normal": lambda rng, n: rng.standard_normal(n),
@@ -41,3 +41,11 @@ def test_missing_keys_lose_no_rows():
     keys[3::7] = np.nan
     sort_first(keys, order, 500)
     assert_array_equal(np.sort(order), np.arange(500))
+
+
+@pytest.mark.parametrize("kind", KEYS)
+def test_many_values_are_put_in_order(kind):
+    values = KEYS[kind](np.random.default_rng(0), 120_000)
+    order = ascending(values)
+    assert_array_equal(values[order], np.sort(values))
+    assert np.bincount(order).max() == 1

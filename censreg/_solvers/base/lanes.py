@@ -14,7 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-WIDTH = 8
+WIDTH, BITS = 8, 64
+_BYTES = ir.VectorType(ir.IntType(8), BITS)
 _FLOATS, _INDICES = (ir.VectorType(kind, WIDTH) for kind in (ir.DoubleType(), ir.IntType(64)))
 _ALIGNMENT = ir.IntType(32)(8)
 
@@ -39,9 +40,13 @@ def _call(builder: Any, name: str, returns: Any, *arguments: Any, **options: Any
     )
 
 
+def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [start])
+
+
 def _place(context: Any, builder: Any, kind: Any, array: Any, start: Any, count: Any) -> Any:
     """The address of ``array[start]``, and which lanes are among the first `count`."""
-    address = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
+    address = _address(context, builder, kind, array, start)
     mask = builder.icmp_signed(
         "<", _INDICES(list(range(WIDTH))), _everywhere(builder, count, _INDICES)
     )
@@ -97,3 +102,15 @@ def total(_: Any, lanes: Any) -> Any:
         return _call(builder, name, zero.type, zero, arguments[0], fastmath=["reassoc"])
 
     return types.float64(_LANES), code
+
+
+@intrinsic
+def as_bits(_: Any, flags: Any, start: Any) -> Any:
+    """Which of the `BITS` bytes from `start` on are not 0, as the bits of one integer."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, flags, *arguments)
+        values = builder.load(builder.bitcast(address, _BYTES.as_pointer()), align=1)
+        return builder.bitcast(builder.icmp_unsigned("!=", values, _BYTES(None)), ir.IntType(BITS))
+
+    return types.uint64(flags, types.intp), code

@@ -5,6 +5,7 @@ Sums over rows use `np.dot`, since ``@`` holds the GIL when its result is small.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from .loops import dot
 CHUNK = 8192
 """Rows handled at a time, so that temporaries stay in the processor's cache."""
 _MANY_COLUMNS = 30
+_UNLIKE = 1e-3
+"""The least eigenvalue of the columns' cosines for which Cholesky's factor is exact enough."""
 
 
 def _gram(XT: Array, weights: Array) -> Array:
@@ -42,6 +45,31 @@ def grams(XT: Array, weights: Array) -> Array:
             for j in range(p):
                 out[:, j] += np.dot(mass, (part * part[j]).T)
     return out
+
+
+def _blocks(X: Array, shift: Array, weights: Array) -> Iterator[Array]:
+    for start in range(0, len(X), CHUNK):
+        block = np.subtract(X[start : start + CHUNK].T, shift[:, None], order="C")
+        block *= np.sqrt(weights[start : start + CHUNK] / len(X))
+        yield block
+
+
+@np.errstate(all="ignore")
+def triangular_factor(X: Array, shift: Array, weights: Array) -> Array:
+    """R of the QR factorisation of the (n, p) ``X - shift``, under weights that average 1.
+
+    Cholesky's way is the quicker, but loses twice the digits, so it needs unlike columns.
+    """
+    gram = np.asarray(sum(np.dot(block, block.T) for block in _blocks(X, shift, weights)))
+    sizes = np.sqrt(np.diag(gram))
+    if 1e-100 < sizes.min() <= sizes.max() < 1e100:
+        cosines = gram / sizes / sizes[:, None]
+        if np.linalg.eigvalsh(cosines)[0] > _UNLIKE:
+            return np.asarray(np.linalg.cholesky(cosines).T * sizes)
+    R = np.zeros_like(gram)
+    for block in _blocks(X, shift, weights):
+        R = np.asarray(np.linalg.qr(np.vstack([R, block.T]), mode="r"))
+    return R
 
 
 def solve_symmetric(matrices: Array, vectors: Array) -> Array:

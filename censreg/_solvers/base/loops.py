@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..._types import Array, Index
 from .compiled import inlined, inner, kernel, leaf, unsigned
-from .lanes import WIDTH, load, multiply_add, repeat, store, total
+from .lanes import BITS, WIDTH, as_bits, load, multiply_add, repeat, store, total
 
 _BLOCK = 4 * WIDTH
-_BYTES_TO_BITS = np.uint64(0x0102040810204080)
-"""Times eight bytes of 0 or 1, it has them as the bits of its top byte."""
 
 
 @inlined
@@ -68,33 +65,24 @@ def copy(source: Array, target: Array) -> None:
         target[i] = source[i]
 
 
-class Flags(NamedTuple):
-    """A byte for each row, padded with zeros; and the same bytes, eight at a time."""
-
-    rows: Array
-    words: Array
-
-
 @inner
-def new_flags(n: Index) -> Flags:
-    words = np.empty(n // 8 + 1, np.uint64)
-    words[n // 8] = 0
-    return Flags(words.view(np.uint8), words)
+def new_flags(n: Index) -> Array:
+    """A byte for each of n rows, and then zeros up to a whole number of `BITS`."""
+    flags = np.empty((n + BITS - 1) & -BITS, np.uint8)
+    for i in range(n, flags.size):
+        flags[i] = 0
+    return flags
 
 
 @leaf
-def list_flagged(flags: Flags, out: Array) -> Index:
+def list_flagged(flags: Array, out: Array) -> Index:
     """List the flagged rows in `out`. Quick where they are few."""
-    count, size = unsigned(0), flags.words.size
-    for first in range(0, size, 8):
-        bits = unsigned(0)
-        for k in range(min(8, size - first)):
-            bits |= (
-                flags.words[unsigned(first + k)] * _BYTES_TO_BITS >> unsigned(56) << unsigned(8 * k)
-            )
+    count = unsigned(0)
+    for first in range(0, flags.size, BITS):
+        bits = as_bits(flags, first)
         while bits:
-            out[count] = 8 * first + np.int64(trailing_zeros(bits))
-            count, bits = count + unsigned(1), bits & bits - unsigned(1)
+            out[count] = first + np.int64(trailing_zeros(bits))
+            count, bits = count + unsigned(1), bits & (bits - unsigned(1))
     return np.int64(count)
 
 

@@ -1,4 +1,4 @@
-"""A sort that kernels can call. Numba's own is several times slower, and NumPy's needs the GIL."""
+"""Sorting by buckets. In kernels, Numba's own sort is far slower, and NumPy's needs the GIL."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from ..._types import Array, Index
 from .compiled import inner, leaf, unsigned
 
 _FEW, _BUCKETS = 24, 2048
+_MANY_ROWS = 100_000
 
 
 @leaf
@@ -67,3 +68,14 @@ def sort(keys: Array, order: Array, n: Index) -> None:
             keys[at], order[at] = old_keys[k], old_order[k]
             heads[unsigned(bucket[k])] += 1
     insert(keys, order, n, np.inf)
+
+
+def ascending(values: Array) -> Array:
+    """As `np.argsort`. Many values are first dealt into buckets, which NumPy does in one pass."""
+    if values.size > _MANY_ROWS:
+        low, high = np.quantile(values[:: values.size // 2000], [0.001, 0.999], method="nearest")
+        if 0 < high - low < np.inf:
+            shares = (np.clip(values, low, high) - low) / (high - low)
+            order = np.argsort((shares * 65_535).astype(np.uint16), kind="stable")
+            return order[np.argsort(values[order], kind="stable")]
+    return np.argsort(values)

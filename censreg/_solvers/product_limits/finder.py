@@ -27,21 +27,18 @@ class Finder(NamedTuple):
 
 def new_finder(knots: Array, offsets: Array) -> Finder:
     """Window g has the knots ``offsets[g]:offsets[g + 1]``."""
-    windows, real = offsets.size - 1, knots > -np.inf
+    windows, some = offsets.size - 1, knots[:: knots.size // 1000 + 1]
     cells = min(_CELLS_A_KNOT * knots.size, max(_CELLS_IN_CACHE, knots.size)) // windows
-    some = knots[real][:: knots.size // 1000 + 1]
+    some = some[some > -np.inf]
     low, high = np.quantile(some, [0.01, 0.99]) if some.size else (0.0, 0.0)
     scale = cells / (high - low) if high - low > 1e-100 else 1.0
-    kind = index_type(windows * (cells + 1) + knots.size)
-    place = np.empty(knots.size, kind)
+    table = np.zeros(windows * (cells + 1), index_type(knots.size))
     for start in range(0, knots.size, CHUNK):
-        part = slice(start, start + CHUNK)
-        place[part] = np.clip((knots[part] - low) * scale, 0, cells - 1)
-    place += real
-    place += np.repeat((cells + 1) * np.arange(windows, dtype=kind), np.diff(offsets))
-    # Places ascend, so each knot is the last one before the cells from its place to the next.
-    spans = np.diff(place, append=kind(windows * (cells + 1)))
-    table = np.repeat(np.arange(knots.size, dtype=kind), spans)
+        part = knots[start : start + CHUNK]
+        at = start + np.arange(part.size)
+        place = np.clip((part - low) * scale, 0, cells - 1).astype(np.int64) + (part > -np.inf)
+        table[place + (cells + 1) * (np.searchsorted(offsets, at, side="right") - 1)] = at
+    np.maximum.accumulate(table, out=table)
     return Finder(knots, table, cells, float(low), float(scale))
 
 

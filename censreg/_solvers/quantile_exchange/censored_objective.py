@@ -16,7 +16,7 @@ import numpy as np
 from ..._sample import TIE
 from ..._types import Array
 from ..base.compiled import inner, leaf, unsigned
-from ..base.loops import Flags, copy, list_flagged, new_flags
+from ..base.loops import copy, list_flagged, new_flags
 from ..product_limits.finder import Finder, find
 
 
@@ -48,7 +48,7 @@ class Slopes(NamedTuple):
 
     left: Array
     right: Array
-    flags: Flags
+    flags: Array
     rows: Array
 
 
@@ -64,7 +64,7 @@ def evaluate(objective: Objective, fit: Array, slopes: Slopes) -> float:
     for i in range(y.size):
         gap = y[i] - (fit[i] if fit[i] > lower[i] else lower[i])
         loss += objective.left[i] * (gap if gap > 0 else 0.0)
-        slopes.flags.rows[i] = (fit[i] > y[i]) & (objective.kink[i] > 0)
+        slopes.flags[i] = (fit[i] > y[i]) & (objective.kink[i] > 0)
     for k in range(list_flagged(slopes.flags, slopes.rows)):
         i = unsigned(slopes.rows[k])
         time, gain = fit[i] if fit[i] < upper[i] else upper[i], objective.gain[i]

@@ -14,7 +14,7 @@ from ..._sample import TIE
 from ..._types import Array, Index
 from ..base.compiled import inlined, inner, leaf, unsigned
 from ..base.lanes import WIDTH, load, multiply_add, repeat, store
-from ..base.loops import Flags, add, dot, list_flagged, new_flags, project
+from ..base.loops import add, dot, list_flagged, new_flags, project
 from ..base.solution import CONVERGED, SINGULAR, UNBOUNDED, UNFINISHED
 
 NO_ROW = -1
@@ -82,7 +82,7 @@ class Room(NamedTuple):
     """The rows that may have changed side, (n + 1,)."""
     rate: Array
     """How fast each row's fit moves along the present edge, (n,)."""
-    flags: Flags
+    flags: Array
     edge: Array
     """The present one, (p,)."""
     spare: Array
@@ -192,10 +192,10 @@ def _update_sides(problem: Problem, vertex: Vertex, room: Room, count: Index) ->
 
 
 @leaf
-def _list_near(residual: Array, rate: Array, horizon: float, flags: Flags, near: Array) -> Index:
+def _list_near(residual: Array, rate: Array, horizon: float, flags: Array, near: Array) -> Index:
     """List the rows that a step of `horizon`, either way, could cross or tie with."""
     for i in range(rate.size):
-        flags.rows[i] = abs(residual[i]) <= horizon * abs(rate[i]) + 2 * TIE
+        flags[i] = abs(residual[i]) <= horizon * abs(rate[i]) + 2 * TIE
     return list_flagged(flags, near)
 
 

@@ -86,11 +86,11 @@ def _screened(
     beta, basis, fit = vertex.beta, vertex.basis, fitted.fit
     p, n = XT.shape
     far_slope, near, flags = np.empty(n), np.empty(n + 1, np.int32), new_flags(n)
-    _flag_nearest(y, fitted, size, far_slope, flags.rows)
+    _flag_nearest(y, fitted, size, far_slope, flags)
     count = list_flagged(flags, near)
     for i in range(n):
         slope = -left[i] if y[i] > fit[i] else right[i]
-        far_slope[i] = 0.0 if flags.rows[i] else slope
+        far_slope[i] = 0.0 if flags[i] else slope
     near_y, near_fit, folded = np.empty(count), np.empty(count), np.empty(p)
     near_left, near_right, trial = np.empty(count), np.empty(count), new_vertex(np.empty(p))
     copy_vertex(vertex, trial)
@@ -110,7 +110,7 @@ def _screened(
     project(XT, trial.beta, n, new_fit)
     for i in range(n):
         turned = (y[i] - fit[i]) * (y[i] - new_fit[i]) < 0
-        crossed += turned & (left[i] + right[i] > 0) & (flags.rows[i] == 0)
+        crossed += turned & (left[i] + right[i] > 0) & (flags[i] == 0)
     proven, rise = (status == CONVERGED) & (crossed == 0), 0.0
     if close & ~proven:
         rise = dot(linear, trial.beta, p) - dot(linear, beta, p)
