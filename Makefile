@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test vignettes studies coverage benchmarks all-benchmarks
+.PHONY: demo test test-oldest vignettes studies coverage benchmarks all-benchmarks
 
 demo: .venv/.base
 	$(BIN)/python -c "import censreg; heart = censreg.datasets.load_stanford_heart(); \
@@ -12,6 +12,12 @@ test: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+test-oldest:
+	$(PYTHON) -m venv .venv/oldest
+	.venv/oldest/bin/python -m pip install --quiet --editable ".[dev]" \
+		"numba==0.60.*" "numpy==2.0.*" "pandas==2.2.2" "scipy==1.13.*"
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/cache .venv/oldest/bin/pytest -q -n 2
 
 vignettes: .venv/.dev
 	$(BIN)/python -m vignettes.render

@@ -28,6 +28,7 @@ from . import (
     weights,
 )
 from .finding import Cause, Finding, Gravity, everything
+from .words import ASK
 
 # Of two equally grave findings that withhold an error, the earlier one gives the cause.
 _OF_THE_ESTIMATE = (rare, reach, coarse, convergence, tail, weights, construction)
@@ -136,7 +137,7 @@ class Assessment:
         try:
             return Uncertainty(self.fit, ~self.early.withheld, self.wants_errors)
         except FitError as error:
-            return error.with_traceback(None)
+            return FitError(f"{error} {ASK}")
 
     @property
     def uncertainty(self) -> Uncertainty:

@@ -7,6 +7,7 @@ from scipy import stats
 import censreg
 from censreg.simulate import design
 from tests.helpers import HEART, sample, text
+from tests.studies import STUDIES
 
 
 def diagnose(name, seed=0, **options):
@@ -54,3 +55,11 @@ def test_follow_up_and_weights(heart):
     assert "lower tau" in text(censreg.fit(HEART, heart, tau=0.75).diagnose())
     frame = sample(200).assign(d=lambda f: (f.y < 0.5) | (f.y == f.y.max()))
     assert censreg.fit("Surv(y, d) ~ x", frame, "stute").diagnose().checks.loc["weights", "found"]
+
+
+@pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
+def test_too_many_failed_replicates_lead_to_a_call_with_errors():
+    res = STUDIES["bmt"].fit("khan_tamer", n_boot=60)
+    with pytest.raises(censreg.FitError, match=r"too many to give standard errors\. diagnose\(\)"):
+        res.cov_params()
+    assert res.diagnose().refit().bse.notna().all()

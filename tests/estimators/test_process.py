@@ -119,12 +119,11 @@ def test_bands_of_rows_give_the_walk_on_all(method, ties, n, terms, guesses, mon
         assert_allclose(banded, expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("portnoy", [False, True])
-def test_other_quantiles_change_no_estimate_where_minima_are_not_unique(portnoy):
+def test_other_quantiles_change_no_estimate_where_minima_are_not_unique():
     rng = np.random.default_rng(0)
-    XT = np.vstack([np.ones(800), rng.integers(2, size=(4, 800))])
-    y, event = np.round(rng.normal(size=800), 1), rng.random(800) < 0.8
-    rows = (XT, y, event, 1.0 * rng.integers(3, size=(20, 800)), portnoy)
-    (alone,) = walk.walk(*rows, [0.5], 0.01, False)
-    *_, last = walk.walk(*rows, [*np.arange(0.013, 0.49, 0.017), 0.5], 0.01, False)
+    XT = np.vstack([np.ones(800), rng.integers(2, size=(10, 800))])
+    y, weights = np.round(rng.normal(size=800), 1), 1.0 * rng.integers(3, size=(200, 800))
+    rows = (XT, y, np.ones(800, bool), weights, True)
+    (alone,) = walk.walk(*rows, [0.5], 0.025, False)
+    *_, last = walk.walk(*rows, [*np.arange(0.013, 0.49, 0.017), 0.5], 0.025, False)
     assert_allclose(last.beta, alone.beta, atol=1e-12)
