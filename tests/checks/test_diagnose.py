@@ -60,6 +60,6 @@ def test_follow_up_and_weights(heart):
 @pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
 def test_too_many_failed_replicates_lead_to_a_call_with_errors():
     res = STUDIES["bmt"].fit("khan_tamer", n_boot=60)
-    with pytest.raises(censreg.FitError, match=r"too many to give standard errors\. diagnose\(\)"):
+    with pytest.raises(censreg.CensregError, match=r"too many to give standard errors\. diagnose"):
         res.cov_params()
     assert res.diagnose().refit().bse.notna().all()
