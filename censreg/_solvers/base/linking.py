@@ -48,6 +48,7 @@ class Whole(Compiler):
     def compile_extra(self, func: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
+        self.state.flags.enable_ssa = False  # LLVM does that work anyway, and far sooner
         return super().compile_extra(func)
 
 

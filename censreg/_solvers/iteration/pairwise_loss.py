@@ -116,8 +116,8 @@ def _accumulate(data: _Rows, censoring: _Censoring, part: int, parts: int, sums:
             bent[k] += second
             for j in range(p):
                 total = 0.0
-                for m in range(unsigned(k + 1), unsigned(end)):
-                    total += curvature[m] * sorted_x[j, m]
+                for later in range(unsigned(k + 1), unsigned(end)):
+                    total += curvature[later] * sorted_x[j, later]
                 for other in range(p):
                     cross[b, j, other] += total * sorted_x[other, k]
         for k in range(n):

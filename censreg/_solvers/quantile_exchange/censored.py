@@ -59,9 +59,9 @@ def _objective(batch: _Batch, b: Index, kept: Array) -> Objective:
     curve, intercept = batch.curves[b], batch.intercepts[b]
     has_lower, has_upper = unsigned(batch.lower.size > 1), unsigned(batch.upper.size > 1)
     n = np.int64(0)
-    for i in range(weights.size):
-        kept[n] = i
-        n += (weights[i] > 0) & (batch.event[i] | (batch.y[i] > batch.lower[i * has_lower]))
+    for row in range(weights.size):
+        kept[n] = row
+        n += (weights[row] > 0) & (batch.event[row] | (batch.y[row] > batch.lower[row * has_lower]))
     y, lower, upper = np.empty(n), np.empty(n), np.empty(n)
     left, gain, kink, area = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     window = np.empty(n, np.int32)

@@ -66,12 +66,12 @@ def evaluate(objective: Objective, fit: Array, slopes: Slopes) -> float:
         loss += objective.left[i] * (gap if gap > 0 else 0.0)
         slopes.flags[i] = (fit[i] > y[i]) & (objective.kink[i] > 0)
     for k in range(list_flagged(slopes.flags, slopes.rows)):
-        i = unsigned(slopes.rows[k])
-        time, gain = fit[i] if fit[i] < upper[i] else upper[i], objective.gain[i]
-        knot = find(objective.finder, objective.window[i], time + TIE)
+        row = unsigned(slopes.rows[k])
+        time, gain = fit[row] if fit[row] < upper[row] else upper[row], objective.gain[row]
+        knot = find(objective.finder, objective.window[row], time + TIE)
         survivor = objective.curve[knot]
-        loss += gain * (objective.intercept[knot] + survivor * time - objective.area[i])
-        slopes.right[i] = gain * survivor
+        loss += gain * (objective.intercept[knot] + survivor * time - objective.area[row])
+        slopes.right[row] = gain * survivor
     return loss
 
 

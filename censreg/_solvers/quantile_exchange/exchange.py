@@ -270,7 +270,7 @@ def exchange(problem: Problem, vertex: Vertex, fit: Array, room: Room) -> tuple[
         _update_sides(problem, vertex, room, listed)
         leaving, sense, fall = _steepest(problem, vertex, room, flat)
         if leaving < 0:
-            status = CONVERGED
+            status = int(CONVERGED)  # a bare constant would pin the name to that value
             break
 
         # Each row that the fit crosses on that edge slows the fall. The one that ends it enters.
@@ -289,10 +289,10 @@ def exchange(problem: Problem, vertex: Vertex, fit: Array, room: Room) -> tuple[
                 0.0,
             )
             for e in range(listed):
-                i = unsigned(near[e])
-                speed = sense * rate[i]
-                distance, mass = residual[i] / speed, (left[i] + right[i]) * abs(speed)
-                distances[count], masses[count], rows[count] = distance, mass, i
+                row = unsigned(near[e])
+                speed = sense * rate[row]
+                distance, mass = residual[row] / speed, (left[row] + right[row]) * abs(speed)
+                distances[count], masses[count], rows[count] = distance, mass, row
                 met = (distance > 0) & (distance <= horizon)
                 met &= (abs(speed) > 1e-9 * length) & (mass > 0)
                 count += met

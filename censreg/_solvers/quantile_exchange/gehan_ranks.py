@@ -43,8 +43,8 @@ def rank(rows: Ranked, beta: Array, gradient: Array) -> float:
     m, order = rows.y.size, rows.order
     fit, pull = np.empty(m), np.empty(m)
     project(rows.XT, beta, m, fit)
-    for k in range(m):
-        rows.residuals[k] = rows.y[unsigned(order[k])] - fit[unsigned(order[k])]
+    for place in range(m):
+        rows.residuals[place] = rows.y[unsigned(order[place])] - fit[unsigned(order[place])]
     loss = 0.0
     for group in range(rows.bounds.size - 1):
         start, stop = rows.bounds[group], rows.bounds[group + 1]

@@ -39,8 +39,8 @@ def _minimise(problems: _Problems, answers: Answers, screen: Screen | None) -> N
         XT = gather(problems.XT, kept, n)
         y, left, right = np.empty(n), np.empty(n), np.empty(n)
         for k in range(n):
-            i = unsigned(kept[k])
-            y[k], left[k], right[k] = all_y[i], all_left[i], all_right[i]
+            row = unsigned(kept[k])
+            y[k], left[k], right[k] = all_y[row], all_left[row], all_right[row]
         problem, vertex = (
             Problem(XT, y, left, right, problems.linear[b]),
             new_vertex(answers.beta[b]),

@@ -94,8 +94,9 @@ def enter_band(
     XT = gather(rows.XT, kept, n)
     y, weight, event, own_past = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     for k in range(n):
-        i = unsigned(kept[k])
-        y[k], weight[k], event[k], own_past[k] = rows.y[i], weights[i], rows.event[i], past[i]
+        row = unsigned(kept[k])
+        y[k], weight[k] = rows.y[row], weights[row]
+        event[k], own_past[k] = rows.event[row], past[row]
     return Band(kept, XT, y, weight, event, own_past, above, rising, settled)
 
 

@@ -113,8 +113,8 @@ def _hazards(
             ranked_weights, occurs, closes = residuals, spare, values
             previous = -np.inf
             for e in range(count):
-                i, value = unsigned(order[e]), values[e]
-                ranked_weights[e], occurs[e] = weights[b, i], event[i]
+                row, value = unsigned(order[e]), values[e]
+                ranked_weights[e], occurs[e] = weights[b, row], event[row]
                 closes[e], previous = previous < value - TIE / 2, value
             below = _Below(order, ranked_weights, occurs, closes)
             if by_row is None:
