@@ -2,8 +2,11 @@
 
 import warnings
 from functools import partial
+from typing import NamedTuple
 
+import joblib
 import numpy as np
+import pandas as pd
 
 import censreg
 from censreg.simulate import Design, run
@@ -48,6 +51,61 @@ def row(method, n_jobs=None):
     }
 
 
+class Level(NamedTuple):
+    """One level of `size` rows among n, whose errors may be scaled, rounded or skewed."""
+
+    n: int = 8000
+    size: int = 400
+    spread: float = 1.0
+    step: float = 0.0
+    slope: float = 0.5
+    skewed: bool = False
+
+    def draw(self, rng):
+        """The frame, and the level's true effect on the median."""
+        g, z, effect = np.arange(self.n) < self.size, rng.standard_normal(self.n), rng.uniform()
+        noise = rng.standard_normal(self.n)
+        noise = (np.expm1(noise) if self.skewed else noise) * np.where(g, self.spread, 1)
+        time, limit = effect * g + self.slope * z + noise, rng.normal(2.5, 1.5, self.n)
+        if self.step:
+            time[g] = np.round(time[g] / self.step) * self.step
+        columns = {"y": np.minimum(time, limit), "d": time <= limit, "g": 1.0 * g, "z": z}
+        return pd.DataFrame(columns), effect
+
+
+ODD_LEVELS = {
+    "Like the other rows": Level(),
+    "250 rows in 100,000": Level(100_000, 250),
+    "Log-normal errors in all rows": Level(skewed=True),
+    "1.5 times the spread": Level(spread=1.5),
+    "Five times the spread": Level(spread=5),
+    "Rounded to 0.25": Level(step=0.25),
+    "The same, and the other slope only 0.05": Level(step=0.25, slope=0.05),
+    "The same, and that slope 0": Level(step=0.25, slope=0),
+}
+
+
+def _covers(level, seed):
+    """Whether the level's interval does; NaN if the default would refit."""
+    frame, effect = level.draw(np.random.default_rng(seed))
+    warnings.simplefilter("ignore", censreg.CensregWarning)  # in the worker too
+    res = censreg.fit("Surv(y, d) ~ g + z", frame)
+    if not res._fit.is_large_enough:
+        return np.nan
+    low, high = res.conf_int().loc["g"]
+    return float(low <= effect <= high)
+
+
+def odd_level_row(name, reps=1000):
+    calls = (joblib.delayed(_covers)(ODD_LEVELS[name], seed) for seed in range(reps))
+    covers = pd.Series(joblib.Parallel(-1)(calls)).dropna()
+    return {
+        "The level": name,
+        "Linearised": f"{100 * len(covers) / reps:.1f}",
+        "Of which covered": f"{100 * covers.mean():.1f}" if len(covers) else "",
+    }
+
+
 def beside_the_bootstrap(name):
     """Linearised errors over exact ones, for the coefficients that are not in doubt."""
     cells = {"Study": name}
@@ -65,3 +123,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", censreg.CensregWarning)
     publish("linearised studies", list(map(beside_the_bootstrap, LARGER_STUDIES)))
     publish("linearised", list(map(row, METHODS)))
+    publish("odd levels", list(map(odd_level_row, ODD_LEVELS)))

@@ -7,13 +7,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._estimators.base import LINEARISED
+from .._estimators.rclad import Rclad
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty, describe_failures
+from .._inference.support import Support
+from .._types import Array
 from .finding import Cause, Finding, Gravity, Touches, everything
 from .words import ASK
 
 SOME_FAILURES, MANY_FAILURES = 0.01, 0.05
 MANY_WILD = 0.1
+_RARE, _FEW_NEAR = 0.05, 20
+"""A level with under this share of the rows needs so many of them within a kernel."""
 
 
 def tie_finding(fit: Fit, touches: Touches) -> Finding:
@@ -44,6 +49,21 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
         yield Finding(
             Cause.FEW_ROWS, Gravity.NO_ERROR, text, everything, "too few lie near the fit"
         )
+    elif fit.converged and isinstance(fit.estimator, Rclad):
+        yield _narrow_kernel(fit, fit.estimator)
+
+
+def _narrow_kernel(fit: Fit, estimator: Rclad) -> Finding:
+    """The sandwich's bandwidth suits the whole sample, and so misses most of a rare level."""
+    sample = fit.sample
+    near = Support(sample.XT, sample.weights * estimator.sandwich_kernel(fit.beta), sample.counts)
+
+    def few(combinations: Array) -> Array:
+        rare = fit.all_rows.rows(combinations) < _RARE * sample.nobs
+        return rare & (near.rows(combinations) < _FEW_NEAR)
+
+    text = "Few rows lie near the fit for the asymptotic errors of {names}. Use se='bootstrap'."
+    return Finding(Cause.FEW_ROWS, Gravity.BIASED, text, few, "few lie near the fit")
 
 
 def _failures(fit: Fit) -> Iterator[Finding]:

@@ -22,7 +22,7 @@ from .base import LINEARISED, RESAMPLING, Estimator, Report
 from .first_step import Distributions, FirstStep, first_steps
 from .first_step_effect import with_first_step
 from .influence import without_inversion_bias
-from .sandwich import hall_sheather, kernel_at_zero
+from .sandwich import hall_sheather, kernel_at_zero, widening
 
 _CELLS = 12
 """The points into which an interval is cut."""
@@ -169,9 +169,10 @@ class Frumento(Estimator):
     def _densities(self, fit: Array) -> Array:
         """How fast each row's term falls as its `fit`, (n,), rises; smoothed."""
         sample, laws = self.sample, self.first_step.fitted
-        reach = hall_sheather(self.level, sample.count(sample.informative))
+        rows = sample.count(sample.informative)
+        reach = hall_sheather(self.level, rows)
         low, high = laws.quantiles(self.level + np.array([[[-reach], [reach]]]))[0]
-        width = (high - low) / 2
+        width = (high - low) / 2 * widening(sample, self.level, rows)
         near = kernel_at_zero(sample.y - fit, width)
         if self._two_sided:
             rise = self._shares_below(laws, fit + width) - self._shares_below(laws, fit - width)

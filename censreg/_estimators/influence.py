@@ -16,7 +16,7 @@ from .._solvers.product_limits.residuals import completed
 from .._types import Array
 from .base import residual_scale
 from .risk_sets import GEHAN, RiskSets
-from .sandwich import density_weights
+from .sandwich import kernel_at_zero, row_bandwidths
 
 
 def _from_equations(
@@ -67,9 +67,13 @@ def of_gehan(sample: Sample, beta: Array) -> Array:
     return _from_equations(sample, beta, equations, np.vstack([hazard, sets.by_row(slopes, GEHAN)]))
 
 
+def _density_weights(sample: Sample, residuals: Array, tau: float) -> Array:
+    return kernel_at_zero(residuals, row_bandwidths(sample, residuals, tau))
+
+
 def events_near(sample: Sample, beta: Array, tau: float) -> Array:
     """Each row's weight in the kernel Hessian of a quantile."""
-    return sample.observed * density_weights(sample, sample.y - beta @ sample.XT, tau)
+    return sample.observed * _density_weights(sample, sample.y - beta @ sample.XT, tau)
 
 
 def without_inversion_bias(sample: Sample, near: Array, influence: Array) -> Array:
@@ -98,7 +102,7 @@ def of_a_walk(sample: Sample, levels: Array, path: Sequence[Array]) -> Array:
     exposure, terms, events, leaving = np.full(sample.n, hazards[1] / 2), [], [], []
     for k, beta in enumerate(path):
         residuals = sample.y - beta @ XT
-        near = density_weights(sample, residuals, float(levels[k]))
+        near = _density_weights(sample, residuals, float(levels[k]))
         events.append(grams(XT, (weights * near * sample.event)[None])[0])
         leaving.append(grams(XT, (weights * near)[None])[0])
         own = (hazards[k + 1] - hazards[k]) / 2 * (residuals > 0)

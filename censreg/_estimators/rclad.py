@@ -21,7 +21,7 @@ from .._solvers.quantile_exchange.thinning import thinnings
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, limits_or_pooled
 from .influence import events_near, without_inversion_bias
-from .sandwich import censored_quantile_influence, outer_scores
+from .sandwich import bandwidth, censored_quantile_influence, kernel_at_zero, outer_scores
 from .tobit import Tobit
 
 RADIUS = 1.0
@@ -124,14 +124,21 @@ class Rclad(Estimator):
         return self.mean(self.losses(beta), 1)
 
     def influence(self, fit: Solutions) -> Array:
-        influence = censored_quantile_influence(self.model, self.level, fit.beta[0])
         near = events_near(self.sample, fit.beta[0], self.level)
+        influence = censored_quantile_influence(self.model, self.level, fit.beta[0], near)
         return without_inversion_bias(self.sample, near, influence)
 
+    def sandwich_kernel(self, beta: Array) -> Array:
+        """Each row's weight in the asymptotic Hessian, which has one bandwidth for all."""
+        sample = self.sample
+        residuals = sample.y - beta @ sample.XT
+        return sample.observed * kernel_at_zero(residuals, bandwidth(sample, residuals, self.level))
+
     def covariance(self, fit: Solutions, kind: str) -> Array:
-        return outer_scores(
-            self.sample, censored_quantile_influence(self.model, self.level, fit.beta[0])
-        )
+        beta = fit.beta[0]
+        near = self.sandwich_kernel(beta)
+        influence = censored_quantile_influence(self.model, self.level, beta, near)
+        return outer_scores(self.sample, influence)
 
 
 class Clad(Rclad):

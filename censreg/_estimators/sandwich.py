@@ -12,6 +12,8 @@ from .._solvers.base.linear import grams, ratio
 from .._types import Array
 
 _ROWS_FOR_WIDTH = 200_000
+_TIMES_A_LEVEL, _SMALLEST_SAMPLE = 2, 300
+"""A rare level gets the bandwidth of a sample so many times its size, and at least so large."""
 
 
 def outer_scores(sample: Sample, scores: Array) -> Array:
@@ -77,6 +79,17 @@ def hall_sheather(tau: float, rows: float) -> float:
     return min(levels, 0.9 * tau, 0.9 * (1 - tau))
 
 
+def widening(sample: Sample, tau: float, rows: float) -> Array:
+    """Each row's multiple of the bandwidth for so many `rows`.
+
+    That bandwidth shrinks as the whole sample grows, until hardly a row of a rare level lies within
+    it. A row of a level with a share s of the sample has a squared whitened length of about 1 / s.
+    """
+    rarity = np.einsum("ji,ji->i", sample.XT, sample.XT) / _TIMES_A_LEVEL
+    most = hall_sheather(tau, min(rows, _SMALLEST_SAMPLE)) / hall_sheather(tau, rows)
+    return np.clip(np.cbrt(rarity), 1.0, most)
+
+
 def kernel_at_zero(residuals: Array, width: Array | float) -> Array:
     """A normal kernel with the variance of a uniform one that reaches `width` to each side."""
     # A tie at the fit is an atom, not a density; the p rows of the vertex are there by design.
@@ -86,8 +99,8 @@ def kernel_at_zero(residuals: Array, width: Array | float) -> Array:
     return weights
 
 
-def density_weights(sample: Sample, residuals: Array, tau: float, widen: float = 1.0) -> Array:
-    """A kernel at 0 over the residuals, of `widen` times Hall and Sheather's bandwidth."""
+def bandwidth(sample: Sample, residuals: Array, tau: float) -> float:
+    """Hall and Sheather's; 0 if the residuals have no spread."""
     normal, seen = NormalDist(), sample.observed
     levels = hall_sheather(tau, sample.count(seen))
     some = np.flatnonzero(seen)[:: sample.n // _ROWS_FOR_WIDTH + 1]
@@ -95,18 +108,23 @@ def density_weights(sample: Sample, residuals: Array, tau: float, widen: float =
     width = (
         (high - low) * MAD_TO_SD / 4 * (normal.inv_cdf(tau + levels) - normal.inv_cdf(tau - levels))
     )
-    return kernel_at_zero(residuals, widen * width) if width > 1e-8 else np.zeros(sample.n)
+    return float(width) if width > 1e-8 else 0.0
 
 
-def censored_quantile_influence(censoring: Censoring, tau: float, beta: Array) -> Array:
+def row_bandwidths(sample: Sample, residuals: Array, tau: float) -> Array:
+    return bandwidth(sample, residuals, tau) * widening(sample, tau, sample.count(sample.observed))
+
+
+def censored_quantile_influence(
+    censoring: Censoring, tau: float, beta: Array, near: Array
+) -> Array:
     """Theorem 3.2 of Honoré, Khan and Powell (2002), row by row: (p, n). It is 0 under heavy ties.
 
-    An event lies at its fit with density ``f(0 | x) S(u)``, so a kernel over the events'
-    residuals estimates the Hessian (3.5).
+    An event lies at its fit with density ``f(0 | x) S(u)``, so `near`, a kernel over the
+    events' residuals, estimates the Hessian (3.5).
     """
     sample = censoring.sample
     residuals, seen = sample.y - beta @ sample.XT, sample.observed
-    near = seen * density_weights(sample, residuals, tau)
     exact = seen & (np.abs(residuals) <= 1e-8)
     if not near.any() or sample.count(exact) > sample.p + max(3, 0.02 * sample.count(seen)):
         return np.zeros(sample.XT.shape)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._estimators.base import Estimator
-from .._estimators.sandwich import density_weights, outer_scores
+from .._estimators.sandwich import kernel_at_zero, outer_scores, row_bandwidths
 from .._inference.replicates import Draws, Plan
 from .._inference.support import Support
 from .._sample import Sample
@@ -28,8 +28,10 @@ class Needs(NamedTuple):
 OF_EVENTS, ON_EACH_SIDE = Needs(2000, 50, 50), Needs(1000, 25, 75)
 """What a mean needs, and a quantile, whose density comes from the few rows near its fit."""
 FEWEST_CLUSTERS = 200
-_KERNELS = 0.25, 2.0
-"""A narrow and a wide one, in the usual bandwidths."""
+_NARROW, _WIDE, _PLACES = 0.25, 2.0, (-0.6, -0.3, 0.0, 0.3, 0.6)
+"""Two kernels, and where the narrow one looks, in the usual bandwidths."""
+_NEAR = 80
+"""The effective number of rows that the wide one must find behind each coefficient."""
 _HEAP, _BEYOND_CHANCE = 0.5, 3.0
 """A heap adds this share to the density, and more than so many standard errors."""
 
@@ -54,29 +56,32 @@ def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> b
     return all(
         _enough(estimator, rows, ON_EACH_SIDE)
         for rows in (residuals > 0, sample.observed & (residuals < 0))
-    ) and _has_smooth_density(sample, residuals, sample.oriented(estimator.tau or 0.5))
+    ) and _has_clear_density(sample, residuals, sample.oriented(estimator.tau or 0.5))
 
 
-def _has_smooth_density(sample: Sample, residuals: Array, tau: float) -> bool:
-    """Whether a narrow kernel finds no more density than a wide one, behind every coefficient.
+def _has_clear_density(sample: Sample, residuals: Array, tau: float) -> bool:
+    """Whether, behind every coefficient, enough rows lie near the fit, and evenly.
 
-    It finds more where one level's values are heaped, or spread far less than the others'.
+    Too few do where one level's values spread far more than the others'. Where they are heaped, or
+    spread far less, a narrow kernel finds more density than a wide one, at the fit or beside it.
     """
+    widths = row_bandwidths(sample, residuals, tau)
+    rows = np.flatnonzero(sample.observed & (np.abs(residuals) < 3.5 * _WIDE * widths))
+    XT, weights, widths = sample.XT.take(rows, axis=1), sample.weights[rows], widths[rows]
+    residuals, repeats = residuals[rows], sample.repeats[rows]
     tied = np.abs(residuals) <= 1e-8
-    if sample.count(tied) > 2 * sample.p:  # a kernel skips them, as if they were the vertex
-        residuals = residuals + 1e-7 * tied
-    narrow, wide = (
-        sample.weights * sample.observed * density_weights(sample, residuals, tau, widen)
-        for widen in _KERNELS
-    )
-    rows = np.flatnonzero(wide > 0.01 * sample.weights * (wide / sample.weights).max())
-    XT, narrow, wide = sample.XT.take(rows, axis=1), narrow[rows], wide[rows]
+    if repeats @ tied > 2 * sample.p:  # a kernel skips them, as if they were the vertex
+        residuals, tied = residuals + 1e-7 * tied, np.zeros_like(tied)
+    wide = weights * kernel_at_zero(residuals, _WIDE * widths)
+    narrow = np.stack([kernel_at_zero(residuals - at * widths, _NARROW * widths) for at in _PLACES])
+    excess = (narrow * (weights * ~tied) - wide).T
     parts = sample.unwhitener @ np.linalg.pinv(grams(XT, wide[None])[0], hermitian=True) @ XT
     parts *= parts
-    gap, level = parts @ (narrow - wide), parts @ wide
+    gaps, level = parts @ excess, parts @ wide
     parts *= parts
-    noise = np.sqrt(parts @ ((narrow - wide) ** 2 / sample.repeats[rows]))
-    return not (gap > np.maximum(_HEAP * level, _BEYOND_CHANCE * noise)).any()
+    noise = np.sqrt(parts @ (excess**2 / repeats[:, None]))
+    heaped = gaps > np.maximum(_HEAP * level[:, None], _BEYOND_CHANCE * noise)
+    return not heaped.any() and bool((level**2 > _NEAR * (parts @ (wide**2 / repeats))).all())
 
 
 def _enough(estimator: Estimator, rows: Array, needs: Needs) -> bool:

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -86,7 +87,7 @@ def test_the_default_takes_them_only_where_they_are_as_good():
 
 
 @pytest.mark.parametrize("formula", ["Surv(t) ~ level", "Surv(t) ~ level + z"])
-def test_one_level_with_heaped_or_crowded_values_keeps_exact_replicates(formula):
+def test_one_level_with_heaped_crowded_or_scattered_values_keeps_exact_replicates(formula):
     frame = sample(8000).assign(t=lambda f: f.t - f.x, level=lambda f: f.index < 400)
 
     def chosen(values):
@@ -94,7 +95,32 @@ def test_one_level_with_heaped_or_crowded_values_keeps_exact_replicates(formula)
         return kind(censreg.fit(formula, data, n_boot=10))
 
     assert chosen(frame.t) == "linearised"
-    assert chosen(np.round(4 * frame.t) / 4) == chosen(frame.t / 50) == "bootstrap"
+    assert chosen(frame.t / 50) == chosen(frame.t * 10) == "bootstrap"
+    for shift in np.arange(10) / 40:  # the fit may end on a heap, at its edge or between two
+        assert chosen(np.round(3 * (frame.t + shift)) / 3) == "bootstrap"
+
+
+def with_rare_levels(n=100_000, levels=20, size=300):
+    rng = np.random.default_rng(0)
+    level = np.where(np.arange(n) < levels * size, np.arange(n) // size + 1, 0)
+    return pd.DataFrame({"t": rng.standard_normal(n), "level": pd.Categorical(level)})
+
+
+@pytest.mark.parametrize("method", ["rclad", "peng_huang", "frumento"])
+def test_rare_levels_in_much_data_get_steady_errors(method):
+    """The median of k standard normal values has variance pi / 2k."""
+    res = censreg.fit("Surv(t) ~ level", with_rare_levels(), method)
+    assert kind(res) == "linearised"
+    ratios = res.bse.iloc[1:] / np.sqrt(np.pi / 2 / 300)
+    assert ratios.mean() == pytest.approx(1, abs=0.08)
+    assert ratios.std() < 0.15
+
+
+def test_the_asymptotic_errors_of_a_rare_level_are_in_doubt():
+    frame = with_rare_levels(20_000, 1, 60)
+    doubts = censreg.fit("Surv(t) ~ level", frame, se="asymptotic").doubts
+    assert list(doubts) == ["", "too few rows: few lie near the fit"]
+    assert (censreg.fit("Surv(t) ~ level", frame, se="bootstrap", n_boot=100).doubts == "").all()
 
 
 def test_a_quantiles_are_in_doubt_where_the_default_would_not_take_them():
