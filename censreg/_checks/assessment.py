@@ -19,6 +19,7 @@ from . import (
     convergence,
     distribution,
     first_step,
+    linearity,
     rare,
     reach,
     replicates,
@@ -32,7 +33,7 @@ from .words import ASK
 
 # Of two equally grave findings that withhold an error, the earlier one gives the cause.
 _OF_THE_ESTIMATE = (rare, reach, coarse, convergence, tail, weights, construction)
-_OF_THE_ERRORS = (replicates, censoring, spread, distribution, first_step, rival)
+_OF_THE_ERRORS = (replicates, censoring, linearity, spread, distribution, first_step, rival)
 
 
 class Verdicts:

@@ -56,6 +56,7 @@ class Cause(StrEnum):
     UNSTABLE = "unstable"
     RIVAL = "rival minimum"
     CENSORING = "censoring"
+    NOT_LINEAR = "not linear"
     SPREAD = "unequal spread"
     DISTRIBUTION = "distribution"
     REMARK = "remark"

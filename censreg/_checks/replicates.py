@@ -87,8 +87,8 @@ def _linearised_on_few_rows(fit: Fit) -> Iterator[Finding]:
     asked = fit.plan.se == LINEARISED and not fit.plan.automatic
     if asked and fit.method.local and not fit.is_large_enough:
         text = (
-            "There are too few rows or clusters, or too many ties, for a quantile's linearised "
-            "errors, which can then be far too small. Use se='bootstrap'."
+            "A quantile's linearised errors need many rows and clusters, and a clear density at "
+            "the fit. Here they can be far too small. Use se='bootstrap'."
         )
         reason = "linearised errors need more of them"
         yield Finding(Cause.FEW_ROWS, Gravity.BIASED, text, everything, reason)

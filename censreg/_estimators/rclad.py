@@ -11,7 +11,7 @@ import numpy as np
 from .._censoring.fitted import Censoring
 from .._censoring.models import KnownLimits, Model
 from .._progress import checkpoint
-from .._sample import Sample, sorted_quantile
+from .._sample import TIE, Sample, sorted_quantile
 from .._solvers.base.linear import least_squares, ratio
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._solvers.product_limits.curves import Curves, flat_curves
@@ -21,7 +21,14 @@ from .._solvers.quantile_exchange.thinning import thinnings
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, limits_or_pooled
 from .influence import events_near, without_inversion_bias
-from .sandwich import bandwidth, censored_quantile_influence, kernel_at_zero, outer_scores
+from .sandwich import (
+    bandwidth,
+    censored_quantile_influence,
+    kernel_at_zero,
+    outer_scores,
+    row_bandwidths,
+    row_scores,
+)
 from .tobit import Tobit
 
 RADIUS = 1.0
@@ -127,6 +134,16 @@ class Rclad(Estimator):
         near = events_near(self.sample, fit.beta[0], self.level)
         influence = censored_quantile_influence(self.model, self.level, fit.beta[0], near)
         return without_inversion_bias(self.sample, near, influence)
+
+    def curvatures(self, beta: Array) -> tuple[Array, Array]:
+        """Each row's density of events at its fit, and the fall of its whole score across it."""
+        sample, fit = self.sample, beta @ self.sample.XT
+        widths = row_bandwidths(sample, sample.y - fit, self.level)
+        low, high = fit - widths, fit + widths
+        fall = row_scores(self.model, self.level, low)[0]
+        fall -= row_scores(self.model, self.level, high)[0]
+        near = sample.observed & (low + TIE < sample.y) & (sample.y <= high + TIE)
+        return ratio(near, 2 * widths), ratio(fall, 2 * widths)
 
     def sandwich_kernel(self, beta: Array) -> Array:
         """Each row's weight in the asymptotic Hessian, which has one bandwidth for all."""

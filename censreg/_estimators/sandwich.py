@@ -26,6 +26,15 @@ def outer_scores(sample: Sample, scores: Array) -> Array:
     return scores @ scores.T
 
 
+def row_scores(censoring: Censoring, tau: float, u: Array) -> tuple[Array, Array]:
+    """Each row's term of the estimating function at the fits `u`, and its part for ``y <= u``."""
+    sample, curves = censoring.sample, censoring.fitted
+    under = sample.y <= u + TIE
+    below = (1 - tau) * under * (censoring.inverse_weights(curves) * curves.at(u))[0]
+    own = tau * ~under - below
+    return (own if sample.lower is None else own * (u > sample.lower)), below
+
+
 def influence(censoring: Censoring, tau: float, beta: Array) -> Array:
     """The derivative of the estimating function's sum in each row's weight, (p, n).
 
@@ -34,10 +43,7 @@ def influence(censoring: Censoring, tau: float, beta: Array) -> Array:
     """
     sample, curves = censoring.sample, censoring.fitted
     y, u = sample.y, beta @ sample.XT
-    below = (1 - tau) * (y <= u + TIE) * (censoring.inverse_weights(curves) * curves.at(u))[0]
-    own = tau * (y > u + TIE) - below
-    if sample.lower is not None:
-        own = own * (u > sample.lower)
+    own, below = row_scores(censoring, tau, u)
     scores = sample.XT * own
     if censoring.limit is not None:
         return scores

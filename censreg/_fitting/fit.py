@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._estimators.base import LINEARISED, Estimator, Report
-from .._estimators.rclad import pilot
+from .._estimators.rclad import Rclad, pilot
 from .._estimators.registry import METHODS, QUANTILE, RESTRICTED, Method
 from .._formula.record import Record
 from .._inference.replicates import Draws, Plan, resample
@@ -21,7 +21,11 @@ from .._sample import Sample
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._types import Array
 from . import linearised
+from .curvature import Changes, misfit
 from .measures import Measures, measure
+
+_MANY = 1000
+"""Fewer rows cannot show a `misfit`."""
 
 
 @dataclass(eq=False)
@@ -116,9 +120,18 @@ class Fit:
         cluster = self.sample.cluster
         return None if cluster is None else ClusterSupport(self.support, cluster)
 
+    @cached_property
+    def misfit(self) -> Changes | None:
+        if isinstance(self.estimator, Rclad) and self.converged and self.sample.nobs >= _MANY:
+            return misfit(self.estimator, self.beta)
+        return None
+
     @property
     def is_large_enough(self) -> bool:
-        return linearised.is_large_enough(self.estimator, self.solution, self.method.local)
+        """For linearised errors."""
+        if not linearised.is_large_enough(self.estimator, self.solution, self.method.local):
+            return False
+        return self.misfit is None or linearised.is_slight(self.misfit)
 
     @property
     def draws(self) -> Draws:

@@ -12,9 +12,9 @@ from .._estimators.sandwich import kernel_at_zero, outer_scores, row_bandwidths
 from .._inference.replicates import Draws, Plan
 from .._inference.support import Support
 from .._sample import Sample
-from .._solvers.base.linear import grams
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._types import Array
+from .curvature import Changes, changes, inverse_hessian
 
 
 class Needs(NamedTuple):
@@ -28,12 +28,14 @@ class Needs(NamedTuple):
 OF_EVENTS, ON_EACH_SIDE = Needs(2000, 50, 50), Needs(1000, 25, 75)
 """What a mean needs, and a quantile, whose density comes from the few rows near its fit."""
 FEWEST_CLUSTERS = 200
-_NARROW, _WIDE, _PLACES = 0.25, 2.0, (-0.6, -0.3, 0.0, 0.3, 0.6)
+_NARROW, _WIDE, _PLACES = 0.12, 2.0, np.linspace(-0.6, 0.6, 9)
 """Two kernels, and where the narrow one looks, in the usual bandwidths."""
 _NEAR = 80
 """The effective number of rows that the wide one must find behind each coefficient."""
 _HEAP, _BEYOND_CHANCE = 0.5, 3.0
 """A heap adds this share to the density, and more than so many standard errors."""
+_MISFIT = 0.15, 2.5
+"""The same for a `misfit` that matters."""
 
 
 def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> bool:
@@ -67,21 +69,23 @@ def _has_clear_density(sample: Sample, residuals: Array, tau: float) -> bool:
     """
     widths = row_bandwidths(sample, residuals, tau)
     rows = np.flatnonzero(sample.observed & (np.abs(residuals) < 3.5 * _WIDE * widths))
-    XT, weights, widths = sample.XT.take(rows, axis=1), sample.weights[rows], widths[rows]
-    residuals, repeats = residuals[rows], sample.repeats[rows]
+    residuals, widths = residuals[rows], widths[rows]
     tied = np.abs(residuals) <= 1e-8
-    if repeats @ tied > 2 * sample.p:  # a kernel skips them, as if they were the vertex
+    if sample.repeats[rows] @ tied > 2 * sample.p:  # a kernel skips them, as if the vertex
         residuals, tied = residuals + 1e-7 * tied, np.zeros_like(tied)
-    wide = weights * kernel_at_zero(residuals, _WIDE * widths)
+    wide = kernel_at_zero(residuals, _WIDE * widths)
     narrow = np.stack([kernel_at_zero(residuals - at * widths, _NARROW * widths) for at in _PLACES])
-    excess = (narrow * (weights * ~tied) - wide).T
-    parts = sample.unwhitener @ np.linalg.pinv(grams(XT, wide[None])[0], hermitian=True) @ XT
-    parts *= parts
-    gaps, level = parts @ excess, parts @ wide
-    parts *= parts
-    noise = np.sqrt(parts @ (excess**2 / repeats[:, None]))
-    heaped = gaps > np.maximum(_HEAP * level[:, None], _BEYOND_CHANCE * noise)
-    return not heaped.any() and bool((level**2 > _NEAR * (parts @ (wide**2 / repeats))).all())
+    inverse = inverse_hessian(sample, rows, wide)
+    whole = changes(sample, inverse, rows, wide[None])
+    if not whole.beyond(0, np.sqrt(_NEAR)).all():
+        return False
+    excess = changes(sample, inverse, rows, narrow * ~tied - wide)
+    return not excess.beyond(_HEAP, _BEYOND_CHANCE).any()
+
+
+def is_slight(misfit: Changes) -> bool:
+    """Whether the errors may leave it out."""
+    return not Changes(np.abs(misfit.share), misfit.noise).beyond(*_MISFIT).any()
 
 
 def _enough(estimator: Estimator, rows: Array, needs: Needs) -> bool:

@@ -1,0 +1,33 @@
+"""Is the quantile linear where its fit runs into the censoring?
+
+If not, `rclad` gains by tilting the fit until the rows that it suits worst lie past their limits,
+where they no longer count. Its estimate then depends on the limits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from .._fitting.fit import Fit
+from .._fitting.uncertainty import Uncertainty
+from .finding import Call, Cause, Finding, Gravity, everything
+from .words import ASK, quantity, words
+
+_MUCH, _BEYOND_CHANCE = 0.25, 4.0
+"""The share of the curvature that must be lost, and by how many standard errors."""
+
+
+def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
+    misfit = fit.misfit
+    if misfit is not None and misfit.beyond(_MUCH, _BEYOND_CHANCE).any():
+        what, end = quantity(fit), words(fit.sample).end
+        yield Finding(
+            Cause.NOT_LINEAR,
+            Gravity.BIASED,
+            f"Where its fit nears the {end}, {what} does not follow the formula. That can pull "
+            "the estimate far from what uncensored data would give, unless you add terms that "
+            f"bend, such as bs(x, df=5). {ASK}",
+            everything,
+            f"{what} does not follow the formula near the {end}",
+            Call("portnoy", {"tau": fit.tau or 0.5}),
+        )

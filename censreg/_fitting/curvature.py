@@ -1,0 +1,57 @@
+"""How far a quantile's kernel Hessian can be trusted, coefficient by coefficient."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._estimators.rclad import Rclad
+from .._sample import Sample
+from .._solvers.base.linear import CHUNK, grams, ratio
+from .._types import Array
+
+
+class Changes(NamedTuple):
+    """As shares of the curvature behind each coefficient, (p, k), and their sampling errors."""
+
+    share: Array
+    noise: Array
+
+    def beyond(self, share: float, errors: float) -> Array:
+        return self.share > np.maximum(share, errors * self.noise)
+
+
+def inverse_hessian(sample: Sample, rows: Array, near: Array) -> Array:
+    """From some `rows`, whose kernel weights are `near`."""
+    mass = sample.weights[rows] * near
+    return np.linalg.pinv(grams(sample.XT.take(rows, axis=1), mass[None])[0], hermitian=True)
+
+
+def changes(sample: Sample, inverse: Array, rows: Array, added: Array) -> Changes:
+    """What adding each row of `added`, (k, rows), to these `rows`' kernel weights would do.
+
+    A coefficient's error changes by about the same share, the other way.
+    """
+    loadings, (total, variance) = sample.unwhitener @ inverse, np.zeros((2, sample.p, len(added)))
+    for start in range(0, rows.size, CHUNK):
+        some = rows[start : start + CHUNK]
+        mass = (added[:, start : start + CHUNK] * sample.weights[some]).T
+        parts = (loadings @ sample.XT.take(some, axis=1)) ** 2
+        total += parts @ mass
+        variance += parts**2 @ (mass**2 / sample.repeats[some, None])
+    whole = (loadings * sample.unwhitener).sum(axis=1, keepdims=True)
+    return Changes(ratio(total, whole), ratio(np.sqrt(variance), whole))
+
+
+def misfit(estimator: Rclad, beta: Array) -> Changes:
+    """The share of the kernel's curvature that `Rclad`'s objective lacks: 0 if the model holds.
+
+    A fit that rises past a censoring time leaves that row's score behind. Those scores average 0
+    only where the quantile is linear, so only then is the events' density the whole curvature.
+    """
+    sample, (near, whole) = estimator.sample, estimator.curvatures(beta)
+    rows, lost = np.flatnonzero(near), near - whole
+    inverse = inverse_hessian(sample, rows, near[rows])
+    rows = np.flatnonzero(np.abs(lost) > 1e-12)
+    return changes(sample, inverse, rows, lost[None, rows])

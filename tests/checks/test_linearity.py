@@ -1,0 +1,59 @@
+"""A curved quantile, fitted by a line that runs into the limit."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import censreg
+from tests.helpers import text
+
+pytestmark = pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
+
+
+def wages(bends=True, n=8000, seed=0):
+    """They rise with x and then level off, a little below the cap."""
+    rng = np.random.default_rng(seed)
+    x = rng.exponential(0.5, n).clip(max=3)
+    t = np.where(bends, 2 * np.minimum(x, 0.5), x / 1.5) + rng.normal(0, 0.5, n)
+    return pd.DataFrame({"x": x, "t": t, "y": np.minimum(t, 1.3), "d": t < 1.3})
+
+
+@pytest.mark.parametrize(
+    ("response", "method"),
+    [
+        ("Surv(y, d)", "rclad"),
+        ("Censored(y, right=1.3)", "clad"),
+        ("Censored(-y, left=-1.3)", "clad"),
+    ],
+)
+def test_the_fit_is_in_doubt_and_both_remedies_work(response, method):
+    frame, sign = wages(), -1 if "-y" in response else 1
+    uncensored = sign * censreg.fit("Surv(t) ~ x", frame).params.x
+    res = censreg.fit(f"{response} ~ x", frame, method, n_boot=100)
+    assert abs(res.params.x - uncensored) > 5 * res.bse.x
+    assert res.doubts.str.startswith("not linear").all()
+    assert "linearised" not in text(res.summary())
+
+    advised = res.diagnose().refit()
+    assert (advised.doubts == "").all()
+    assert abs(advised.params.x - uncensored) < abs(res.params.x - uncensored) / 3
+    assert (censreg.fit(f"{response} ~ bs(x, df=5)", frame, method, n_boot=100).doubts == "").all()
+
+
+def test_a_line_that_holds_is_not_in_doubt():
+    fits = [
+        censreg.fit("Surv(y, d) ~ x", wages(False, seed=seed), n_boot=100) for seed in range(20)
+    ]
+    assert all((res.doubts == "").all() for res in fits)
+    assert sum("linearised" in text(res.summary()) for res in fits) >= 17
+
+
+def test_the_whole_curvature_is_the_objectives_second_difference():
+    res = censreg.fit("Surv(y, d) ~ x", wages(n=100_000))
+    fit = res._fit
+    step = fit.sample.factor @ [-0.04, 0.15] / fit.sample.scale  # tilts it amid the rows it fits
+    losses = [fit.estimator.losses(fit.beta + k * step).sum() for k in (-1, 0, 1)]
+    near, whole = np.array(fit.estimator.curvatures(fit.beta)) @ (step @ fit.sample.XT) ** 2
+    second = np.diff(losses, 2)[0]
+    assert whole == pytest.approx(second, abs=3 * fit.misfit.noise[1, 0] * near)
+    assert near > 1.4 * second
