@@ -1,5 +1,6 @@
 """From formula to printed summary, at real widths, beside R: python -m benchmarks.summaries"""
 
+import math
 import warnings
 
 import pandas as pd
@@ -35,6 +36,8 @@ CASES = [
     (1_000_000, 10, SURVREG, ["rclad"]),
     (20_000, 200, INTERIOR, ["rclad"]),
 ]
+TURNS = 3
+"""The machine's speed drifts while many methods are timed, so then both sides take turns."""
 
 
 def ours(formula, frame, method, fit_alone):
@@ -64,9 +67,13 @@ def data_sets():
 
 def rows():
     for label, formula, frame, numbers, name, methods in data_sets():
-        theirs = in_r(numbers, YARDSTICKS[name])[0]
+        theirs, found = math.inf, {method: [] for method in methods}
+        for _ in range(TURNS if len(methods) > 5 else 1):
+            theirs = min(theirs, in_r(numbers, YARDSTICKS[name])[0])
+            for method in methods:
+                found[method].append(ours(formula, frame, method, name == INTERIOR))
         for method in methods:
-            time, errors = ours(formula, frame, method, name == INTERIOR)
+            time, errors = min(found[method])
             yield {
                 "Rows by columns": label,
                 "Method": f"`{method}`",
