@@ -1,4 +1,4 @@
-"""Does `frumento`'s answer depend on the law that its first step started from?"""
+"""Does `frumento`'s answer depend on a first step that is wrong, or that the data leave open?"""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .._estimators.first_step import FirstStep
 from .._estimators.frumento import Frumento
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
-from .finding import LEVEL, Cause, Finding, Gravity, moved_by_any
+from .finding import LEVEL, Cause, Finding, Gravity, moved_by, moved_by_any
 from .likelihood import shape_scores, unexplained
 from .score_test import score_test
 
@@ -27,15 +27,36 @@ def _misfits(step: FirstStep) -> bool:
 
 
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
-    estimator = fit.estimator
-    if not isinstance(estimator, Frumento) or not estimator.other_first_steps:
+    if isinstance(fit.estimator, Frumento):
+        yield from _wrong_quantiles(fit, fit.estimator, uncertainty)
+        yield from _rival_laws(fit, fit.estimator, uncertainty)
+
+
+def _wrong_quantiles(fit: Fit, estimator: Frumento, uncertainty: Uncertainty) -> Iterator[Finding]:
+    """The test errs on the mild side, since that step was fitted to these same rows."""
+    sample = fit.sample
+    found = score_test("a right first step", sample, sample.XT * estimator.first_step_terms())
+    if found is not None and found.pvalue < LEVEL:
+        shift = estimator.after(estimator.moved_to(fit.beta), fit.beta) - fit.beta
+        yield Finding(
+            Cause.DISTRIBUTION,
+            Gravity.BIASED,
+            "The first step, whose location and log scale are linear in the terms, does not fit "
+            "these data. That biases {names}. Take logarithms of a skewed response or covariate.",
+            moved_by(shift, uncertainty),
+            "the first step does not fit",
+        )
+
+
+def _rival_laws(fit: Fit, estimator: Frumento, uncertainty: Uncertainty) -> Iterator[Finding]:
+    if not estimator.other_first_steps:
         return
     chosen = estimator.first_step
     worst = np.inf if _misfits(chosen) else chosen.deviance + _AS_LIKELY
     rivals = [step for step in estimator.other_first_steps if step.deviance < worst]
     if not rivals:
         return
-    shifts = [estimator.after(step, fit.beta) - fit.beta for step in rivals]
+    shifts = [estimator.after(step.fitted, fit.beta) - fit.beta for step in rivals]
     why = "the intervals are wide" if fit.sample.entry is None else "few rows enter early"
     yield Finding(
         Cause.DISTRIBUTION,

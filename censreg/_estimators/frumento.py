@@ -19,7 +19,7 @@ from .._solvers.base.solution import UNFINISHED, Solutions
 from .._solvers.quantile_exchange.vertex import minimise_quantile
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, Report
-from .first_step import Distributions, FirstStep, first_steps
+from .first_step import Distributions, first_steps
 from .first_step_effect import with_first_step
 from .influence import without_inversion_bias
 from .sandwich import hall_sheather, kernel_at_zero, widening
@@ -63,6 +63,8 @@ class Frumento(Estimator):
         self._owner = np.r_[self._exact, np.tile(self._vague, copies)]
         """The row of each point."""
         self._XT = sample.XT.take(self._owner, axis=1)
+        self._far = 2 * sample.y[-1] - sample.y[0] + 10
+        """Well above all responses."""
         fall = _COARSEST * 20 * np.sqrt(sample.distinct_rows)
         self._rounds = max(3, 1 + int(np.ceil(np.log(fall) / np.log(_REFINEMENT))))
         """Enough for the cells to be small beside the sampling error."""
@@ -94,8 +96,18 @@ class Frumento(Estimator):
 
         `laws` are by default those of the fit's first step.
         """
-        sample, laws = self.sample, self.first_step.fitted if laws is None else laws
-        fit = (beta @ sample.XT)[None]
+        laws = self.first_step.fitted if laws is None else laws
+        return self._terms(laws, (beta @ self.sample.XT)[None])
+
+    def first_step_terms(self) -> Array:
+        """The same at the first step's own quantiles. They average 0 if that step is right."""
+        return self._terms(self.first_step.fitted, self._quantiles(self.first_step.fitted))
+
+    def _quantiles(self, laws: Distributions) -> Array:
+        return laws.quantiles(np.full((len(laws.b), 1, 1), self.level))[:, 0]
+
+    def _terms(self, laws: Distributions, fit: Array) -> Array:
+        sample = self.sample
         if self._two_sided:
             return self.level - self._shares_below(laws, fit)[0]
         passed = np.where(sample.event, 1.0, self._level_after(laws, sample.y))
@@ -112,7 +124,7 @@ class Frumento(Estimator):
             y, mass = np.clip(own.quantiles(middles), low, high), np.diff(cuts, axis=1)
         else:  # what does not lie below the quantile lies far above it
             below = self._level_after(laws, sample.y)[:, vague]
-            far = np.full(vague.size, 2 * sample.y[-1] - sample.y[0] + 10)
+            far = np.full(vague.size, self._far)
             y, mass = (
                 np.tile(np.r_[sample.y[vague], far], (count, 1)),
                 np.hstack([below, 1 - below]),
@@ -126,8 +138,11 @@ class Frumento(Estimator):
 
     def _second_step(self, laws: Distributions, weights: Array, warm: Array | None) -> Solutions:
         sample, steps = self.sample, np.zeros(len(weights), np.int64)
-        fit = laws.quantiles(np.full((len(weights), 1, 1), self.level))[:, 0]
-        beta = least_squares(sample.XT, fit, weights) if warm is None or self._two_sided else warm
+        fit = self._quantiles(laws)
+        beta = warm
+        if beta is None or self._two_sided:
+            # A far covariate can get an astronomical scale, and such a start would cost all digits.
+            beta = least_squares(sample.XT, np.clip(fit, sample.y[0] - 10, self._far), weights)
         weights, unsettled = weights.take(self._owner, axis=1), np.zeros(len(weights), bool)
         for k in range(self._rounds if self._two_sided else _MOST_ROUNDS):
             checkpoint()
@@ -154,9 +169,14 @@ class Frumento(Estimator):
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
         return self.solve_together([self], weights, [warm])[0]
 
-    def after(self, step: FirstStep, warm: Array) -> Array:
+    def after(self, laws: Distributions, warm: Array) -> Array:
         """The coefficients that another first step would lead to."""
-        return self._second_step(step.fitted, self.sample.weights[None], warm[None]).beta[0]
+        return self._second_step(laws, self.sample.weights[None], warm[None]).beta[0]
+
+    def moved_to(self, beta: Array) -> Distributions:
+        """The first step, with each row's law shifted to have its quantile on this fit."""
+        laws = self.first_step.fitted
+        return laws._replace(b=laws.b + laws.a * (beta @ self.sample.XT - self._quantiles(laws)))
 
     def objective(self, beta: Array, fit: Solutions) -> float:
         """The check loss of the points, as they are at the estimate."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._estimators.rclad import Rclad
+from .._estimators.sandwich import outer_scores
 from .._sample import Sample
 from .._solvers.base.linear import CHUNK, grams, ratio
 from .._types import Array
@@ -33,10 +34,10 @@ def changes(sample: Sample, inverse: Array, rows: Array, added: Array) -> Change
 
     A coefficient's error changes by about the same share, the other way.
     """
-    loadings, (total, variance) = sample.unwhitener @ inverse, np.zeros((2, sample.p, len(added)))
+    loadings, masses = sample.unwhitener @ inverse, added * sample.weights[rows]
+    total, variance = np.zeros((2, sample.p, len(added)))
     for start in range(0, rows.size, CHUNK):
-        some = rows[start : start + CHUNK]
-        mass = (added[:, start : start + CHUNK] * sample.weights[some]).T
+        some, mass = rows[start : start + CHUNK], masses[:, start : start + CHUNK].T
         parts = (loadings @ sample.XT.take(some, axis=1)) ** 2
         total += parts @ mass
         variance += parts**2 @ (mass**2 / sample.repeats[some, None])
@@ -54,4 +55,11 @@ def misfit(estimator: Rclad, beta: Array) -> Changes:
     rows, lost = np.flatnonzero(near), near - whole
     inverse = inverse_hessian(sample, rows, near[rows])
     rows = np.flatnonzero(np.abs(lost) > 1e-12)
-    return changes(sample, inverse, rows, lost[None, rows])
+    found = changes(sample, inverse, rows, lost[None, rows])
+    if sample.cluster is None:
+        return found
+    parts = (sample.unwhitener @ inverse @ sample.XT) ** 2 * lost
+    whole = (sample.unwhitener @ inverse * sample.unwhitener).sum(axis=1)
+    return found._replace(
+        noise=ratio(np.sqrt(np.diag(outer_scores(sample, parts))), whole)[:, None]
+    )

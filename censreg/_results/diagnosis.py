@@ -145,8 +145,8 @@ class Diagnosis(Table, Generic[View]):
             advice.append(
                 "The data reach no quantile for every slope."
                 if tau is None
-                else f"The {say.outermost} quantile that the data reach for every slope, with little "
-                f"extrapolation, is tau = {tau:g}, so use that or a {say.inward} tau."
+                else f"The {say.outermost} quantile that the data reach for every slope, with "
+                f"little extrapolation, is tau = {tau:g}, so use that or a {say.inward} tau."
             )
         if self._best is None:
             return [*advice, "No other call does better on these data. Try fewer terms."]

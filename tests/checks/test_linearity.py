@@ -48,6 +48,16 @@ def test_a_line_that_holds_is_not_in_doubt():
     assert sum("linearised" in text(res.summary()) for res in fits) >= 17
 
 
+def test_nor_is_it_when_rows_are_alike_within_clusters():
+    for seed in range(20):
+        rng, site = np.random.default_rng(seed), np.repeat(np.arange(100), 200)
+        x, shared = rng.standard_normal((2, 100))[:, site]
+        y = np.maximum(x + shared + rng.standard_normal(site.size) / 2, 0)
+        frame = pd.DataFrame({"x": x, "y": y, "site": site})
+        res = censreg.fit("Censored(y, left=0) ~ x", frame, "clad", cluster="site", n_boot=10)
+        assert not res.doubts.str.contains("not linear").any()
+
+
 def test_the_whole_curvature_is_the_objectives_second_difference():
     res = censreg.fit("Surv(y, d) ~ x", wages(n=100_000))
     fit = res._fit
