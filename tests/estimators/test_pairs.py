@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import censreg
 from censreg._solvers.quantile_exchange.gehan import Gehan
+from censreg._solvers.quantile_exchange.gehan_cuts import minimise_by_cuts
 from tests import literal
 from tests.helpers import arrays, refused, sample, text
 
@@ -61,13 +62,42 @@ def test_gehan_without_forming_the_pairs_is_still_exact(ties, groups):
     problem = Gehan(X[:, 1:].T.copy(), y, d, np.arange(900) % groups)
     assert not problem.all_formed
     found = problem.minimise(w[None], None)
-    slow = problem._ellipsoid(np.zeros(2), w / np.sqrt(problem.count))
+    other, leverage = np.zeros(2), np.ones(900, np.float32)
+    status, _ = minimise_by_cuts(problem._distinct, leverage, w, float(problem.count), other)
     gaps = np.subtract.outer(*[y - X[:, 1:] @ found.beta[0]] * 2)
     together = np.equal.outer(problem.group, problem.group)
     loss = w @ (np.maximum(gaps, 0) * together) @ (w * d)
-    assert found.status[0] == slow[1] == 0
+    assert found.status[0] == status == 0
     assert problem.loss(found.beta[0], w)[0] == pytest.approx(loss, rel=1e-11)
-    assert loss == pytest.approx(problem.loss(slow[0], w)[0], rel=1e-10)
+    assert loss == pytest.approx(problem.loss(other, w)[0], rel=1e-10)
+
+
+def counts(n, p, slope, seed=0):
+    """Mostly zeros, capped at 3. The first covariate is binary, and alone has a `slope`."""
+    rng = np.random.default_rng(seed)
+    X = np.column_stack([np.arange(n) % 4 == 0, rng.normal(size=(n, p - 1))])
+    seen = rng.poisson(0.25, n) + slope * X[:, 0]
+    frame = pd.DataFrame(X).add_prefix("x")
+    return f"Surv(y, d) ~ {' + '.join(frame)}", frame.assign(y=np.minimum(seen, 3), d=seen < 3)
+
+
+@pytest.mark.parametrize("slope", [0, 1])
+def test_gehan_is_exact_where_most_residuals_tie(slope):
+    formula, frame = counts(130, 3, slope)
+    y, d, X = frame.y.to_numpy(float), frame.d.to_numpy(), frame[["x0", "x1", "x2"]].to_numpy()
+    slopes, loss = literal.gehan_program(y, d, X, np.ones(130), pairs_within(0 * y))
+    res = censreg.fit(formula, frame, "gehan")
+    assert res.objective == pytest.approx(loss / (130 * 129), rel=1e-11)
+    assert_allclose(res.params[1:], slopes, atol=1e-9)
+
+
+def test_gehan_closes_in_on_a_corner_of_many_ties_in_few_sorts():
+    formula, frame = counts(3000, 12, slope=1)
+    res = censreg.fit(formula, frame, "gehan", n_boot=50)
+    assert res.converged
+    assert res._fit.solution.steps[0] < 1000
+    assert_allclose(res.params, np.eye(13)[1], atol=1e-9)
+    assert res.doubts.str.startswith("ties").all()
 
 
 @pytest.mark.parametrize("ties", [False, True])

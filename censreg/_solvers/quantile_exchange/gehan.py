@@ -2,7 +2,8 @@
 
 That is a quantile problem with a row for each pair. When they are many, one sort gives the loss
 and its gradient, which lead close to the minimum (`gehan_ranks`); only the few pairs whose
-residuals are then near each other are formed (`gehan_near_pairs`).
+residuals are then near each other are formed (`gehan_near_pairs`). If ties make even those too
+many, `gehan_cuts` finishes.
 """
 
 from __future__ import annotations
@@ -16,7 +17,8 @@ from ..._progress import checkpoint
 from ..._types import Array
 from ..base.linear import grams
 from ..base.loops import spread
-from ..base.solution import CONVERGED, UNFINISHED, Answers, Solutions
+from ..base.solution import UNFINISHED, Answers, Solutions
+from .gehan_cuts import minimise_by_cuts
 from .gehan_near_pairs import Distinct, Guide, minimise_ranked
 from .vertex import minimise_quantile
 
@@ -105,10 +107,14 @@ class Gehan:
         weights = spread(weights / weights.mean(axis=1, keepdims=True), *weights.shape)
         answers = beta, status, steps = Answers.starting_at(start, count, p)
         checkpoint()
-        minimise_ranked(self._distinct, self._guide(start), weights, answers)
+        distinct, guide = self._distinct, self._guide(start)
+        minimise_ranked(distinct, guide, weights, answers)
         for b in np.flatnonzero(status == UNFINISHED):
-            shares = weights[b] / np.sqrt(self.count)
-            beta[b], status[b], steps[b] = self._ellipsoid(beta[b], shares)
+            checkpoint()
+            status[b], sorts = minimise_by_cuts(
+                distinct, guide.leverage, weights[b], float(self.count), beta[b]
+            )
+            steps[b] += sorts
         return answers.solutions()
 
     @cached_property
@@ -151,23 +157,3 @@ class Gehan:
         cross = event_sums @ row_sums.T
         hessian = (grams(XT, partners[None])[0] - cross - cross.T) / width
         return hessian + 1e-3 * max(np.trace(hessian) / p, n) * np.eye(p)
-
-    def _ellipsoid(self, beta: Array, weights: Array) -> tuple[Array, int, int]:
-        """Slow but sure, for data so tied that even the near pairs are too many."""
-        p = beta.size
-        axes = 4 * np.sqrt(p) * np.eye(p)
-        stretch = p / np.sqrt(p * p - 1) if p > 1 else 1.0
-        best, lowest, bound = beta, np.inf, -np.inf
-        for step in range(1, 100 * p * (p + 1)):
-            loss, gradient = self.loss(beta, weights)
-            slope = axes.T @ gradient
-            depth = float(np.linalg.norm(slope))
-            if loss < lowest:
-                best, lowest = beta, loss
-            bound = max(bound, loss - depth)
-            if lowest - bound <= 1e-12:
-                return best, CONVERGED, step
-            move = axes @ slope / depth
-            beta = beta - move / (p + 1)
-            axes = stretch * axes + (p / (p + 1) - stretch) * np.outer(move, slope / depth)
-        return best, UNFINISHED, step

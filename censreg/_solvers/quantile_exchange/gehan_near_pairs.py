@@ -49,7 +49,7 @@ class Guide(NamedTuple):
 
 
 @inner
-def _weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
+def weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
     """The distinct rows that have weight."""
     p, first, size = len(distinct.XT), distinct.first, distinct.first.size
     mass, events, kept = np.empty(size), np.empty(size), np.empty(size + 1, np.int32)
@@ -163,11 +163,12 @@ def _form_pairs(rows: Ranked, low: Array, high: Array, problem: Problem) -> None
 def minimise_ranked(distinct: Distinct, guide: Guide, weights: Array, answers: Answers) -> None:
     """Find each minimum, or stop `UNFINISHED` close to it where the near pairs are too many."""
     betas, status, sorts = answers
-    p, most = len(distinct.XT), 300_000 + 8 * distinct.first.size
+    p = len(distinct.XT)
+    most = 1000 + 500 * p + distinct.first.size
     inverse, gradient, trial = np.empty((p, p)), np.empty(p), np.empty(p)
     vertex = new_vertex(trial)
     for b in range(len(betas)):
-        rows, beta = _weighted(distinct, guide.leverage, weights[b]), betas[b]
+        rows, beta = weighted(distinct, guide.leverage, weights[b]), betas[b]
         m, leverage, unlisted = rows.y.size, rows.leverage, np.empty(0, np.int64)
         for j in range(p):
             copy(guide.inverse[j], inverse[j])
