@@ -13,6 +13,7 @@ from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._types import Array
 from . import (
+    atoms,
     censoring,
     coarse,
     construction,
@@ -33,7 +34,7 @@ from .words import ASK
 
 # Of two equally grave findings that withhold an error, the earlier one gives the cause.
 _OF_THE_ESTIMATE = (rare, reach, coarse, convergence, tail, weights, construction)
-_OF_THE_ERRORS = (replicates, censoring, linearity, spread, distribution, first_step, rival)
+_OF_THE_ERRORS = (replicates, atoms, censoring, linearity, spread, distribution, first_step, rival)
 
 
 class Verdicts:
