@@ -112,6 +112,19 @@ def dependent_censoring():
         yield {"Censoring model": label, "Slope bias": bias, "RMSE": f"{row.rmse:.3f}"}
 
 
+def bounds():
+    for name in ("hkp_1", "hkp_7", "kt_1", "kt_4"):
+        for n, reps in ((200, 400), (1000, 200)):
+            table = run(name, "khan_tamer", n, reps, n_boot=100)
+            shares = {
+                "Misses": 1 - table["coverage"],
+                "Without doubt": table["vouched"],
+                "Misses without doubt": table["undoubted_misses"],
+            }
+            cells = {label: ", ".join(map(percent, pair)) for label, pair in shares.items()}
+            yield {"Design": f"`{name}`", "n": n, **cells}
+
+
 def powell():
     stored = Path(__file__).parent.parent / "tests/reference/results.json"
     gaps = np.full(200, np.nan)
@@ -130,7 +143,16 @@ def powell():
         }
 
 
-CHECKS = (search, diagnosis, equal_slopes, spread_measures, bandwidths, dependent_censoring, powell)
+CHECKS = (
+    search,
+    diagnosis,
+    equal_slopes,
+    spread_measures,
+    bandwidths,
+    dependent_censoring,
+    bounds,
+    powell,
+)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", censreg.CensregWarning)

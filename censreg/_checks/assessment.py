@@ -14,6 +14,7 @@ from .._fitting.uncertainty import Uncertainty
 from .._types import Array
 from . import (
     atoms,
+    boxes,
     censoring,
     coarse,
     construction,
@@ -33,7 +34,7 @@ from .finding import Cause, Finding, Gravity, everything
 from .words import ASK
 
 # Of two equally grave findings that withhold an error, the earlier one gives the cause.
-_OF_THE_ESTIMATE = (rare, reach, coarse, convergence, tail, weights, construction)
+_OF_THE_ESTIMATE = (rare, reach, coarse, convergence, tail, weights, construction, boxes)
 _OF_THE_ERRORS = (replicates, atoms, censoring, linearity, spread, distribution, first_step, rival)
 
 

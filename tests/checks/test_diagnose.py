@@ -35,7 +35,7 @@ def test_the_advice_fits_the_method():
     assert diagnose("kt_2").advice == []
     assert "Use method='rclad'." in diagnose("kt_2", method="gehan").advice[0]
     assert "'rclad', censoring=censreg.Beran('x')" in diagnose("kt_4", method="gehan").call
-    assert diagnose("kt_4", method="khan_tamer").advice == []
+    assert diagnose("kt_4", method="portnoy").advice == []
     assert diagnose("kt_4", censoring=censreg.Beran()).advice == []
 
 
