@@ -215,8 +215,7 @@ def _canonical_order(response: Response, X: Array, whitener: Array) -> Array:
 
 def _location_and_scale(y: Array, observed: Array, weights: Array) -> tuple[float, float]:
     """The events' median and a spread that resists both outliers and ties. `y` is sorted."""
-    values, mass = y[observed], weights[observed]
-    low, centre, high = sorted_quantile(values, mass, [0.25, 0.5, 0.75])
+    low, centre, high = sorted_quantile(y[observed], weights[observed], [0.25, 0.5, 0.75])
     spreads = ((high - low) * MAD_TO_SD / 2, np.average(np.abs(y - centre), weights=weights))
     if not spreads[1] > 0:
         raise InputError(f"The response is {abs(centre):g} in every row. There is nothing to fit.")
