@@ -158,6 +158,8 @@ class Adviser:
         """Whether a trial makes, with no better reason, an assumption that the data rejected."""
         if Cause.SPREAD in causes and spread.assumed(trial.fit):
             return True
+        if Cause.NOT_LINEAR in causes and trial.fit.misfit is None:  # it was not put to the test
+            return True
         test = distribution.test(trial.fit) if Cause.DISTRIBUTION in causes else None
         return test is not None and test.pvalue < 2.5 * LEVEL
 

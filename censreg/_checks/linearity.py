@@ -10,8 +10,8 @@ from collections.abc import Iterator
 
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
-from .finding import Call, Cause, Finding, Gravity, everything
-from .words import ASK, quantity, words
+from .finding import Cause, Finding, Gravity, everything
+from .words import quantity, words
 
 _MUCH, _BEYOND_CHANCE = 0.25, 4.0
 """The share of the curvature that must be lost, and by how many standard errors."""
@@ -26,8 +26,7 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
             Gravity.BIASED,
             f"Where its fit nears the {end}, {what} does not follow the formula. That can pull "
             "the estimate far from what uncensored data would give, unless you add terms that "
-            f"bend, such as bs(x, df=5). {ASK}",
+            "bend, such as bs(x, df=5).",
             everything,
             f"{what} does not follow the formula near the {end}",
-            Call("portnoy", {"tau": fit.tau or 0.5}),
         )

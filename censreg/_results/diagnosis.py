@@ -149,7 +149,9 @@ class Diagnosis(Table, Generic[View]):
                 f"little extrapolation, is tau = {tau:g}, so use that or a {say.inward} tau."
             )
         if self._best is None:
-            return [*advice, "No other call does better on these data. Try fewer terms."]
+            bends = any(finding.cause is Cause.NOT_LINEAR for finding, _ in self._troubles)
+            terms = "terms that bend" if bends else "fewer terms"
+            return [*advice, f"No other call does better on these data. Try {terms}."]
         arguments, code, trial = self._best
         if not self._troubles[0][0].remedy:
             advice[0] += f" Use {arguments}."

@@ -26,7 +26,7 @@ def wages(bends=True, n=8000, seed=0):
         ("Censored(-y, left=-1.3)", "clad"),
     ],
 )
-def test_the_fit_is_in_doubt_and_both_remedies_work(response, method):
+def test_the_fit_is_in_doubt_until_the_formula_bends(response, method):
     frame, sign = wages(), -1 if "-y" in response else 1
     uncensored = sign * censreg.fit("Surv(t) ~ x", frame).params.x
     res = censreg.fit(f"{response} ~ x", frame, method, n_boot=100)
@@ -34,9 +34,9 @@ def test_the_fit_is_in_doubt_and_both_remedies_work(response, method):
     assert res.doubts.str.startswith("not linear").all()
     assert "linearised" not in text(res.summary())
 
-    advised = res.diagnose().refit()
-    assert (advised.doubts == "").all()
-    assert abs(advised.params.x - uncensored) < abs(res.params.x - uncensored) / 3
+    diagnosis = res.diagnose()
+    assert diagnosis.call is None  # no method that cannot see the misfit is offered as a cure
+    assert diagnosis.advice[-1].endswith("Try terms that bend.")
     assert (censreg.fit(f"{response} ~ bs(x, df=5)", frame, method, n_boot=100).doubts == "").all()
 
 
