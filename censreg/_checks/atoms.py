@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._estimators.frumento import Frumento
 from .._estimators.process import PengHuang
 from .._estimators.step_functions import StepFunction, Yang
 from .._fitting.fit import Fit
@@ -29,7 +30,7 @@ def _tied_pairs(fit: Fit) -> float:
     """The share of the pairs of rows that are equal events, and that the hazard passed at once."""
     sample, estimator = fit.sample, fit.estimator
     walks = isinstance(estimator, PengHuang) and not estimator.redistributes
-    if not (walks or isinstance(estimator, Yang)):
+    if not (walks or isinstance(estimator, Yang | Frumento)) or not sample.one_sided:
         return 0.0
     residuals = sample.y - fit.beta @ sample.XT
     passed = sample.event & (residuals <= _NEAR) & (sample.active_weights > 0)

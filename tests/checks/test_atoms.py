@@ -80,3 +80,15 @@ def test_rounding_beside_a_continuous_covariate_is_no_atom(method):
     frame = sample(400).assign(y=lambda f: (2 * f.y).round() / 2)
     res = censreg.fit("Surv(y, d) ~ x + g", frame, method, n_boot=50)
     assert not res.doubts.str.contains("ties").any()
+
+
+def test_frumento_on_whole_numbers_is_warned_of_where_it_leaves_kaplan_meier():
+    """The 0.6 quantiles are the ceilings of 5 and 7 times log(2.5): 5 and 7."""
+    rng, n = np.random.default_rng(2), 30_000
+    g = rng.binomial(1, 0.5, n)
+    t, limit = np.ceil(rng.exponential(5 + 2 * g)), rng.integers(1, 11, n)
+    frame = pd.DataFrame({"g": g, "y": np.minimum(t, limit), "d": t <= limit})
+    res = censreg.fit("Surv(y, d) ~ g", frame, "frumento", tau=0.6, n_boot=20)
+    assert res.params.g == pytest.approx(1)
+    assert "Ties also bias" in text(res.summary())
+    assert_allclose(censreg.fit("Surv(y, d) ~ g", frame, "portnoy", tau=0.6).params, [5, 2])
