@@ -26,6 +26,7 @@ from . import (
     reach,
     replicates,
     rival,
+    rounding,
     spread,
     tail,
     weights,
@@ -35,7 +36,17 @@ from .words import ASK
 
 # Of two equally grave findings that withhold an error, the earlier one gives the cause.
 _OF_THE_ESTIMATE = (rare, reach, coarse, convergence, tail, weights, construction, boxes)
-_OF_THE_ERRORS = (replicates, atoms, censoring, linearity, spread, distribution, first_step, rival)
+_OF_THE_ERRORS = (
+    replicates,
+    atoms,
+    rounding,
+    censoring,
+    linearity,
+    spread,
+    distribution,
+    first_step,
+    rival,
+)
 
 
 class Verdicts:
@@ -88,11 +99,14 @@ class Verdicts:
     def doubts(self, in_full: bool = True) -> Array:
         """Text for each combination: the causes, and `in_full` their reasons; or nothing."""
         texts = np.full(self.gravity.size, "", object)
+        marked: dict[str, Array] = {}
         for k, touched in self.applies.items():
             finding = self.findings[k]
             if finding.gravity >= Gravity.BIASED:
                 text = f"{finding.cause}: {finding.reason}" if in_full else str(finding.cause)
-                texts[touched] += np.where(texts[touched] == "", "", "; ").astype(object) + text
+                marked[text] = marked.get(text, False) | touched
+        for text, touched in marked.items():
+            texts[touched] += np.where(texts[touched] == "", "", "; ").astype(object) + text
         return texts
 
     def causes(self, which: Array | slice = slice(None)) -> str:

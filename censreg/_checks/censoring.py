@@ -103,12 +103,10 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
         return
     model = full_model(fit)
     options = {**fit.options, "censoring": model}
-    same_target = {k: v for k, v in fit.report.details.items() if k == "horizon"}
     try:
-        other = fit.method.build(sample, {**options, **same_target})
+        shift = fit.beta_on(sample, options) - fit.beta
     except InputError:  # an infinite value in a variable whose term is finite
         return
-    shift = other.solve(sample.weights[None], fit.beta).beta[0] - fit.beta
     call = f"censoring={as_code(model)}"
     yield Finding(
         Cause.CENSORING,

@@ -48,6 +48,7 @@ class Cause(StrEnum):
     FEW_CLUSTERS = "few clusters"
     WIDE = "wide intervals"
     TIES = "ties"
+    ROUNDING = "rounding"
     TAIL = "tail unseen"
     WEIGHTS = "extreme weights"
     WINDOWS = "small windows"

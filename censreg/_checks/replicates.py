@@ -9,11 +9,12 @@ import numpy as np
 from .._estimators.base import LINEARISED
 from .._estimators.rclad import Rclad
 from .._fitting.fit import Fit
+from .._fitting.linearised import is_deep
 from .._fitting.uncertainty import Uncertainty, describe_failures
 from .._inference.support import Support
 from .._types import Array
 from .finding import Cause, Finding, Gravity, Touches, everything
-from .words import ASK
+from .words import ASK, quantity
 
 SOME_FAILURES, MANY_FAILURES = 0.01, 0.05
 MANY_WILD = 0.1
@@ -40,6 +41,7 @@ def no_errors(text: str) -> Finding:
 
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     yield tie_finding(fit, uncertainty.collapsed)
+    yield from _in_a_trough(fit)
     if fit.plan.resamples:
         yield from _failures(fit)
         yield from _wild(uncertainty)
@@ -51,6 +53,17 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
         )
     elif fit.converged and isinstance(fit.estimator, Rclad):
         yield _narrow_kernel(fit, fit.estimator)
+
+
+def _in_a_trough(fit: Fit) -> Iterator[Finding]:
+    if fit.trough is not None and is_deep(fit.trough):
+        what = quantity(fit)
+        text = (
+            f"Far fewer rows lie at {what} than around it, as between two humps, so normal "
+            "intervals miss too often. Use conf_int(kind='percentile') with se='bootstrap', or "
+            "another tau."
+        )
+        yield Finding(Cause.UNSTABLE, Gravity.BIASED, text, everything, f"{what} lies in a gap")
 
 
 def _narrow_kernel(fit: Fit, estimator: Rclad) -> Finding:

@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._estimators.rclad import Rclad
-from .._estimators.sandwich import outer_scores
+from .._estimators.sandwich import kernel_at_zero, outer_scores, row_bandwidths
 from .._sample import Sample
 from .._solvers.base.linear import CHUNK, grams, ratio
 from .._types import Array
+
+_AT, _AROUND = 1.0, 4.0
+"""The kernels that show a `trough`, in the usual bandwidths."""
 
 
 class Changes(NamedTuple):
@@ -63,3 +66,18 @@ def misfit(estimator: Rclad, beta: Array) -> Changes:
     return found._replace(
         noise=ratio(np.sqrt(np.diag(outer_scores(sample, parts))), whole)[:, None]
     )
+
+
+def trough(sample: Sample, beta: Array, tau: float) -> Changes:
+    """The share of the density around a quantile that is lacking at it, as between two humps."""
+    residuals = sample.y - beta @ sample.XT
+    widths = row_bandwidths(sample, residuals, tau)
+    rows = np.flatnonzero(sample.observed & (np.abs(residuals) < 2 * _AROUND * widths))
+    # A kernel skips the rows on the fit, and so would take a heap there for a gap.
+    residuals, widths = np.maximum(np.abs(residuals[rows]), 1e-7), widths[rows]
+    at, around = (kernel_at_zero(residuals, k * widths) for k in (_AT, _AROUND))
+    inverse = inverse_hessian(sample, rows, around)
+    share, noise = changes(sample, inverse, rows, np.stack([around - at, around]))
+    # The noise is that of an even density, since a chance gap would understate its own.
+    ratio_of_noises = np.sqrt(1 + _AROUND / _AT - _AROUND * np.sqrt(8 / (_AROUND**2 + _AT**2)))
+    return Changes(share[:, :1], ratio_of_noises * noise[:, 1:])

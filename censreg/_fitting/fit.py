@@ -21,11 +21,11 @@ from .._sample import Sample
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._types import Array
 from . import linearised
-from .curvature import Changes, misfit
+from .curvature import Changes, misfit, trough
 from .measures import Measures, measure
 
 _MANY = 1000
-"""Fewer rows cannot show a `misfit`."""
+"""Fewer rows cannot show a `misfit` or a `trough`."""
 
 
 @dataclass(eq=False)
@@ -126,10 +126,19 @@ class Fit:
             return misfit(self.estimator, self.beta)
         return None
 
+    @cached_property
+    def trough(self) -> Changes | None:
+        sample = self.sample
+        if self.tau and self.converged and sample.low is None and sample.nobs >= _MANY:
+            return trough(sample, self.beta, sample.oriented(self.tau))
+        return None
+
     @property
     def is_large_enough(self) -> bool:
         """For linearised errors."""
         if not linearised.is_large_enough(self.estimator, self.solution, self.method.local):
+            return False
+        if self.trough is not None and linearised.is_deep(self.trough):
             return False
         return self.misfit is None or linearised.is_slight(self.misfit)
 
@@ -148,6 +157,12 @@ class Fit:
                 fit.stored_draws = draws
         assert self.stored_draws is not None
         return self.stored_draws
+
+    def beta_on(self, sample: Sample, options: Mapping[str, Any]) -> Array:
+        """The same method's estimate of the same quantity, starting from this one."""
+        same_target = {k: v for k, v in self.report.details.items() if k == "horizon"}
+        other = self.method.build(sample, {**options, **same_target})
+        return np.asarray(other.solve(sample.weights[None], self.beta).beta[0])
 
     def again(self, method_name: str, options: Mapping[str, Any]) -> Fit:
         """Another fit to the same rows. Another method gets its own default errors."""
