@@ -69,15 +69,20 @@ def misfit(estimator: Rclad, beta: Array) -> Changes:
 
 
 def trough(sample: Sample, beta: Array, tau: float) -> Changes:
-    """The share of the density around a quantile that is lacking at it, as between two humps."""
+    """The share of the density beside a quantile that is lacking at it, as between two humps.
+
+    The thinner side counts, since a tail or the end of follow-up also thins out the events.
+    """
     residuals = sample.y - beta @ sample.XT
     widths = row_bandwidths(sample, residuals, tau)
     rows = np.flatnonzero(sample.observed & (np.abs(residuals) < 2 * _AROUND * widths))
+    residuals, widths = residuals[rows], widths[rows]
     # A kernel skips the rows on the fit, and so would take a heap there for a gap.
-    residuals, widths = np.maximum(np.abs(residuals[rows]), 1e-7), widths[rows]
-    at, around = (kernel_at_zero(residuals, k * widths) for k in (_AT, _AROUND))
-    inverse = inverse_hessian(sample, rows, around)
-    share, noise = changes(sample, inverse, rows, np.stack([around - at, around]))
+    distances = np.maximum(np.abs(residuals), 1e-7)
+    at, around = (kernel_at_zero(distances, k * widths) for k in (_AT, _AROUND))
+    kernels = np.stack([around, at, around * np.sign(residuals)])
+    share, noise = changes(sample, inverse_hessian(sample, rows, around), rows, kernels)
     # The noise is that of an even density, since a chance gap would understate its own.
-    ratio_of_noises = np.sqrt(1 + _AROUND / _AT - _AROUND * np.sqrt(8 / (_AROUND**2 + _AT**2)))
-    return Changes(share[:, :1], ratio_of_noises * noise[:, 1:])
+    ratio_of_noises = np.sqrt(2 + _AROUND / _AT - _AROUND * np.sqrt(8 / (_AROUND**2 + _AT**2)))
+    lacking = share[:, 0] - np.abs(share[:, 2]) - share[:, 1]
+    return Changes(lacking[:, None], ratio_of_noises * noise[:, :1])

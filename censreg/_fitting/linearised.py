@@ -36,7 +36,7 @@ _HEAP, _BEYOND_CHANCE = 0.5, 3.0
 """A heap adds this share to the density, and more than so many standard errors."""
 _MISFIT = 0.15, 2.5
 """The same for a `misfit` that matters."""
-_TROUGH = 0.3, 4.0
+_TROUGH = 0.2, 3.0
 """And for a `trough`."""
 
 

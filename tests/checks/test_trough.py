@@ -6,9 +6,10 @@ import pytest
 from scipy.stats import norm
 
 import censreg
+from censreg._checks.assessment import Verdicts
+from censreg._checks.finding import Cause, Finding, Gravity, everything
 from censreg._estimators.sandwich import bandwidth
 from tests.helpers import text
-from tests.studies import STUDIES
 
 pytestmark = pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
 SPREAD = 0.45
@@ -62,8 +63,20 @@ def test_the_noise_is_the_shares_spread_under_an_even_density():
     assert np.std([one.share / one.noise for one in found]) == pytest.approx(1, abs=0.15)
 
 
-def test_where_most_patients_are_cured_the_median_is_in_a_gap_and_marked_once():
-    res = STUDIES["nwtco"].fit("rclad", n_boot=100)
-    assert res.doubts.age.count("unstable") == 2
-    row = next(line for line in str(res.summary()).splitlines() if line.startswith("age"))
-    assert row.count("unstable") == 1
+@pytest.mark.parametrize("method", ["rclad", "clad"])
+def test_the_end_of_follow_up_makes_no_gap(method):
+    """Most fits lie where events thin out, but the errors are normal."""
+    rng = np.random.default_rng(0)
+    g, limit = rng.integers(4, size=20_000), rng.uniform(-0.2, 0.1, 20_000)
+    t = g / 20 + rng.standard_normal(g.size) - 0.1
+    frame = pd.DataFrame({"g": g, "y": np.minimum(t, limit), "d": t <= limit, "limit": limit})
+    response = "Surv(y, d)" if method == "rclad" else "Censored(y, right=limit)"
+    res = censreg.fit(f"{response} ~ g", frame, method, n_boot=50)
+    assert not res.doubts.str.contains("gap").any()
+
+
+def test_two_findings_of_one_cause_make_one_mark():
+    findings = [Finding(Cause.UNSTABLE, Gravity.BIASED, "", everything, why) for why in "ab"]
+    verdicts = Verdicts(findings, np.eye(1))
+    assert verdicts.doubts(in_full=False)[0] == "unstable"
+    assert verdicts.doubts()[0] == "unstable: a; unstable: b"
