@@ -23,8 +23,12 @@ class RiskSets:
         self.order, self.weights = np.argsort(keys), weights
         self.times, self.mass, self.hit = keys[self.order], weights[self.order], occurs[self.order]
         new = np.r_[True, np.diff(self.times) > TIE / 4]
-        starts, tie = np.flatnonzero(new), np.cumsum(new) - 1
-        self.first, self.last = starts[tie], np.r_[starts[1:], new.size][tie] - 1
+        # Each row's first and last tie. Without ties, a slice spares every look-up.
+        self.first: Array | slice = slice(None)
+        self.last: Array | slice = slice(None)
+        if not new.all():
+            starts, tie = np.flatnonzero(new), np.cumsum(new) - 1
+            self.first, self.last = starts[tie], np.r_[starts[1:], new.size][tie] - 1
         self.at_risk = np.cumsum(self.mass[::-1])[::-1][self.first]
         self.jumps = self.mass * self.hit / self.at_risk
 
@@ -56,7 +60,7 @@ class RiskSets:
         martingale, hits = self._martingale(weight), weight * self.hit / self.at_risk
         jumps = hits * self.mass / self.at_risk
         for out, column in zip(scores, XT, strict=True):
-            x = column[self.order]
+            x = column.take(self.order)
             sums = np.cumsum((x * self.mass)[::-1])[::-1][self.first]
             out[self.order] = x * martingale - hits * sums + np.cumsum(jumps * sums)[self.last]
         return scores
