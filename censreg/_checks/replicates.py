@@ -9,7 +9,6 @@ import numpy as np
 from .._estimators.base import LINEARISED
 from .._estimators.rclad import Rclad
 from .._fitting.fit import Fit
-from .._fitting.linearised import is_deep
 from .._fitting.uncertainty import Uncertainty, describe_failures
 from .._inference.support import Support
 from .._types import Array
@@ -56,7 +55,7 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
 
 
 def _in_a_trough(fit: Fit) -> Iterator[Finding]:
-    if fit.trough is not None and is_deep(fit.trough):
+    if fit.in_a_trough:
         what = quantity(fit)
         text = (
             f"Far fewer rows lie at {what} than around it, as between two humps, so normal "

@@ -33,7 +33,7 @@ def _half_units(sample: Sample) -> Array | None:
     value, gaps = np.r_[0, np.cumsum(new)], np.r_[np.inf, steps[new], np.inf]
     halves = np.zeros(gaps.size - 1)
     halves[value[shared]] = np.minimum(gaps[:-1], gaps[1:])[value[shared]] / 2
-    halves[-1] = 0  # the end of the study is such a limit too
+    halves[-1] = 0  # the last value is the end of the study, which is exact
     return halves[value] * ~sample.event
 
 

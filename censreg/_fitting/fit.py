@@ -26,6 +26,8 @@ from .measures import Measures, measure
 
 _MANY = 1000
 """Fewer rows cannot show a `misfit` or a `trough`."""
+_DEEP, _BEYOND_CHANCE = 0.2, 3.0
+"""The share of the density that a trough must lack, and by how many standard errors."""
 
 
 @dataclass(eq=False)
@@ -134,13 +136,16 @@ class Fit:
         return None
 
     @property
+    def in_a_trough(self) -> bool:
+        """Whether one is deep enough to leave the estimate's distribution far from normal."""
+        return self.trough is not None and bool(self.trough.beyond(_DEEP, _BEYOND_CHANCE).any())
+
+    @property
     def is_large_enough(self) -> bool:
         """For linearised errors."""
         if not linearised.is_large_enough(self.estimator, self.solution, self.method.local):
             return False
-        if self.trough is not None and linearised.is_deep(self.trough):
-            return False
-        return self.misfit is None or linearised.is_slight(self.misfit)
+        return not self.in_a_trough and (self.misfit is None or linearised.is_slight(self.misfit))
 
     @property
     def draws(self) -> Draws:

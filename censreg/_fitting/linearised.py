@@ -36,8 +36,6 @@ _HEAP, _BEYOND_CHANCE = 0.5, 3.0
 """A heap adds this share to the density, and more than so many standard errors."""
 _MISFIT = 0.15, 2.5
 """The same for a `misfit` that matters."""
-_TROUGH = 0.2, 3.0
-"""And for a `trough`."""
 
 
 def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> bool:
@@ -83,11 +81,6 @@ def _has_clear_density(sample: Sample, residuals: Array, tau: float) -> bool:
         return False
     excess = changes(sample, inverse, rows, narrow * ~tied - wide)
     return not excess.beyond(_HEAP, _BEYOND_CHANCE).any()
-
-
-def is_deep(trough: Changes) -> bool:
-    """Whether the estimate's distribution is far from normal."""
-    return bool(trough.beyond(*_TROUGH).any())
 
 
 def is_slight(misfit: Changes) -> bool:
