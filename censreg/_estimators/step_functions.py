@@ -24,12 +24,27 @@ from .rclad import Rclad, pilot
 
 _FITS = 500_000
 """The most fitted values to hold at a time."""
+_PASSING_FITS = 10_000_000
+"""The most to go through between two chances of Ctrl-C, where they are not held."""
 _NEWTONS_REPLICATES = 1000
 """On fewer rows they stop too near their start, and errors come out up to a tenth too small."""
 
 
+def _in_parts(function: Callable[[Array], Array], size: int) -> Callable[[Array], Array]:
+    """`function` of coefficients, (B, K, p), given at most `size` of the K at a time."""
+
+    def joined(points: Array) -> Array:
+        step, parts = max(1, size), []
+        for k in range(0, points.shape[1], step):
+            checkpoint()
+            parts.append(function(points[:, k : k + step]))
+        return np.concatenate(parts, axis=1)
+
+    return joined
+
+
 class StepFunction(Estimator):
-    """A method supplies its criterion as a function of fits; the search is shared."""
+    """A method supplies its criterion; the search is shared."""
 
     wild = True
     step_name = "evaluations"
@@ -43,23 +58,11 @@ class StepFunction(Estimator):
 
     @abstractmethod
     def criterion(self, weights: Array) -> Objective:
-        """A function from fits, (B, K, n), to values, (B, K)."""
+        """A function from coefficients, (B, K, p), to values, (B, K)."""
 
     @property
     def footprint(self) -> int:
         return max(super().footprint, 8 * self.sample.n)
-
-    def _of_coefficients(self, function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        """A function of fits, (B, K, n), as one of coefficients, (B, K, p)."""
-
-        def composed(points: Array) -> Array:
-            size, parts = max(1, _FITS // (len(points) * self.sample.n)), []
-            for k in range(0, points.shape[1], size):
-                checkpoint()
-                parts.append(function(points[:, k : k + size] @ self.sample.XT))
-            return np.concatenate(parts, axis=1)
-
-        return composed
 
     @cached_property
     def pilot(self) -> tuple[Rclad, Array]:
@@ -83,14 +86,13 @@ class StepFunction(Estimator):
 
     def _minimise(self, weights: Array, start: Array, scale: float, way: float | None) -> Solutions:
         """`way` is None for the fit, and for replicates how far the fit lay from its start."""
-        objective, n = self._of_coefficients(self.criterion(weights)), self.sample.nobs
+        objective, n = self.criterion(weights), self.sample.nobs
         if way is None:
             return search(objective, start, scale, n, self.effort)
         return quick_search(objective, start, scale, n, way)
 
     def objective(self, beta: Array, fit: Solutions) -> float:
-        criterion = self.criterion(self.sample.weights[None])
-        return float(self._of_coefficients(criterion)(beta[None, None])[0, 0])
+        return float(self.criterion(self.sample.weights[None])(beta[None, None])[0, 0])
 
 
 def _sum_of_squares(equations: Callable[[Array], Array]) -> Objective:
@@ -110,8 +112,12 @@ class Equations(StepFunction):
     def equations(self, weights: Array) -> Callable[[Array], Array]:
         """A function from fits, (B, K, n), which it may overwrite, to values, (B, K, p)."""
 
+    def _of_coefficients(self, weights: Array) -> Callable[[Array], Array]:
+        equations = self.equations(weights)
+        return _in_parts(lambda points: equations(points @ self.sample.XT), _FITS // weights.size)
+
     def criterion(self, weights: Array) -> Objective:
-        return _sum_of_squares(self.equations(weights))
+        return _sum_of_squares(self._of_coefficients(weights))
 
     def _minimise(self, weights: Array, start: Array, scale: float, way: float | None) -> Solutions:
         """On many rows Newton's method finds a root; the search is left those that it misses."""
@@ -124,7 +130,7 @@ class Equations(StepFunction):
         # rows a column the steps are so coarse that the search, too, misses by 2 sqrt(p / n).
         coarse = np.clip(4 * np.sqrt(p / n), 0.2, 0.5)
         aim, allowed = (0.01, 0.1) if way is None else (0.03, coarse)
-        equations = self._of_coefficients(self.equations(weights))
+        equations = self._of_coefficients(weights)
         roots, steps = near_roots(equations, start, 6 * scale / np.sqrt(n), aim * noise)
         objective = _sum_of_squares(equations)
         found = settle(objective, roots, start, scale, n, self.effort if way is None else 0)
@@ -213,11 +219,12 @@ class KhanTamer(StepFunction):
     def footprint(self) -> int:
         if self.boxes.on_a_line:
             return super().footprint
-        # A replicate lists the members of its own boxes: about an eighth of all, in 4 bytes each.
-        return max(super().footprint, self.boxes.used, self.boxes.members.size // 32)
+        # A replicate numbers the boxes, and lists a sixteenth of their members, in 4 bytes each.
+        return max(super().footprint, self.boxes.used // 2, self.boxes.members.size // 32)
 
     def criterion(self, weights: Array) -> Objective:
-        return BoxObjective(self.boxes, self.sample.y, self.sample.event, weights, self.level)
+        objective = BoxObjective(self.boxes, self.sample, weights, self.level)
+        return _in_parts(objective, _PASSING_FITS // weights.size)
 
     def report(self, fit: Solutions, report: Report) -> None:
         report.facts["Boxes"] = f"{self.boxes.used:,}"

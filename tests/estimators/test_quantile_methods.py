@@ -132,17 +132,32 @@ def test_khan_tamer_by_stretches_and_sorting_is_the_triple_sum(ties, few, monkey
         assert res.objective_at(b) == pytest.approx(expected, abs=1e-15)
 
 
-def test_khan_tamers_replicates_are_the_triple_sum_over_the_rows_drawn():
-    frame = sample(40)
-    fit = censreg.fit("Surv(y, d) ~ x + z", frame, "khan_tamer", tau=0.4)._fit
+@pytest.mark.parametrize("names", [["x"], ["x", "z"]])
+@pytest.mark.parametrize("ties", [False, True])
+def test_khan_tamers_replicates_are_the_triple_sum_over_the_rows_drawn(names, ties):
+    frame = sample(30, ties=ties)
+    fit = censreg.fit("Surv(y, d) ~ " + "+".join(names), frame, "khan_tamer", tau=0.4)._fit
     rows, rng = fit.sample, np.random.default_rng(0)
-    covariates = np.column_stack(list(rows.covariates(["x", "z"])[0].values()))
-    drawn, fits = rng.random((3, 40)) < 0.5, rng.normal(0, 0.5, (3, 4, 3)) @ rows.XT
-    expected = [
-        [literal.khan_tamer(rows.y[at], rows.event[at], u[at], covariates[at], 0.4) for u in some]
-        for at, some in zip(drawn, fits, strict=True)
-    ]
-    assert_allclose(fit.estimator.criterion(1.0 * drawn)(fits), expected, atol=1e-15)
+    covariates = np.column_stack(list(rows.covariates(names)[0].values()))
+    times = rng.integers(3, size=(2, 30))
+    criterion = fit.estimator.criterion(1.0 * times)
+    for spread in (0.5, 0.05, 2.0):  # each cloud starts from the sums that the last one left
+        trials = rng.normal(0, spread, (2, 3, rows.p))
+        for count, fits, found in zip(times, trials @ rows.XT, criterion(trials), strict=True):
+            at = np.repeat(np.arange(30), count)
+            y, d, x = rows.y[at], rows.event[at], covariates[at]
+            assert_allclose(found, [literal.khan_tamer(y, d, u[at], x, 0.4) for u in fits], 1e-9)
+
+
+@pytest.mark.parametrize("drawn", [0.7, 1.0])
+def test_khan_tamer_values_a_cloud_as_it_values_each_trial_alone(drawn):
+    """Wide enough that hundreds of rows change side within it."""
+    estimator = censreg.fit("Surv(y, d) ~ x + z", sample(400), "khan_tamer")._fit.estimator
+    rng = np.random.default_rng(0)
+    weights = rng.exponential(size=(2, 400)) * (rng.random((2, 400)) < drawn)
+    trials = rng.normal(size=(2, 37, 3))
+    alone = [estimator.criterion(weights)(trials[:, [k]]) for k in range(37)]
+    assert_allclose(estimator.criterion(weights)(trials), np.hstack(alone), 1e-9)
 
 
 def test_khan_tamer_gives_no_errors_from_empty_boxes_and_does_not_wait_for_them(monkeypatch):

@@ -96,6 +96,23 @@ def multiply_add(_: Any, first: Any, second: Any, summand: Any) -> Any:
 
 
 @intrinsic
+def larger(_: Any, first: Any, second: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
+
+    return _LANES(_LANES, _LANES), code
+
+
+@intrinsic
+def largest(_: Any, lanes: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        name = "llvm.vector.reduce.fmax.v8f64"
+        return _call(builder, name, ir.DoubleType(), *arguments, fastmath=["nnan"])
+
+    return types.float64(_LANES), code
+
+
+@intrinsic
 def total(_: Any, lanes: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         name, zero = "llvm.vector.reduce.fadd.v8f64", ir.DoubleType()(-0.0)

@@ -2,57 +2,18 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._progress import checkpoint
-from ..._sample import TIE, cells
+from ..._sample import Sample, cells
 from ..._types import Array
 from ..base.compiled import kernel, unsigned
-from .khan_tamer_line import ABOVE, BELOW, Points, interval_sums
-
-
-class _Tracker(NamedTuple):
-    """The sums over each box at the last fit, for B weight vectors and the two sides."""
-
-    starts: Array
-    members: Array
-    """Point a lies in the boxes ``members[starts[b, a]:starts[b, a + 1]]``."""
-    pair_weights: Array
-    """The weight of each box's pair of corners, (B, boxes)."""
-    counted: Array
-    """Whether each row counts, (B, side, n)."""
-    sums: Array
-    """(B, side, boxes)"""
+from .khan_tamer_clouds import Tracker, cloud_sums, start_sums
+from .khan_tamer_line import Points, interval_sums
 
 
 @kernel
-def _track(fits: Array, points: Points, tracker: _Tracker, out: Array) -> None:
-    """Evaluate by moving, in the box sums, only the rows that changed side."""
-    y, event, point, weights = points.y, points.event, points.point, points.weights
-    starts, members, pair_weights, counted, sums = tracker
-    for b in range(fits.shape[0]):
-        for k in range(fits.shape[1]):
-            total = 0.0
-            for side in range(2):
-                running = sums[b, side]
-                for i in range(y.size):
-                    gap = y[i] - fits[b, k, i]
-                    counts = gap >= -TIE if side == ABOVE else event[i] & (gap <= TIE)
-                    if counts != counted[b, side, i] and weights[b, i] > 0:
-                        counted[b, side, i] = counts
-                        change = weights[b, i] if counts else -weights[b, i]
-                        for e in range(starts[b, point[i]], starts[b, point[i] + 1]):
-                            running[members[e]] += change
-                for box in range(running.size):
-                    excess = running[box] if running[box] > 0 else 0.0
-                    total += pair_weights[b, box] * excess * excess
-            out[b, k] = total
-
-
-@kernel
-def _renumber(starts: Array, members: Array, mass: Array, places: Array, out: _Tracker) -> None:
+def _renumber(starts: Array, members: Array, mass: Array, places: Array, out: Tracker) -> None:
     """List, for each point with `mass`, the `places` of its boxes; those at -1 are left out."""
     count = unsigned(0)
     for b in range(mass.shape[0]):
@@ -107,54 +68,52 @@ class Boxes:
         self.starts = np.r_[0, np.cumsum([boxes.size for boxes in members])].astype(np.uint64)
         self.members = np.concatenate(members)
 
-    def tracker(self, mass: Array, own: Array, n: int) -> _Tracker:
-        """Over the boxes whose corners both have `mass`, (B, points): in a replicate, a quarter."""
-        count, low, high = len(mass), self.low, self.high
-        pair_weights = np.ascontiguousarray(
-            mass[:, low] * mass[:, high] - own[:, low] * (low == high)
+    def tracker(self, points: Points) -> Tracker:
+        """Over the boxes whose corners both have mass: in a replicate, a sixth of them."""
+        mass, drawn = points.mass, points.mass > 0
+        kept = drawn.take(self.low, axis=1) & drawn.take(self.high, axis=1)
+        vector, box = np.divmod(np.flatnonzero(kept), self.used)
+        firsts = np.searchsorted(vector, np.arange(len(mass) + 1))
+        low, high = (vector * self.size + corner[box] for corner in (self.low, self.high))
+        tracker = Tracker(
+            firsts,
+            np.tile(self.starts, (len(mass), 1)),
+            self.members if drawn.all() else np.empty(self.sizes[box].sum() + 1, np.uint32),
+            mass.take(low) * mass.take(high) - points.own.take(low) * (low == high),
+            np.zeros((len(mass), 2, points.y.size), bool),
+            np.zeros((2, box.size)),
         )
-        starts, counted = np.tile(self.starts, (count, 1)), np.zeros((count, 2, n), bool)
-        if mass.all():
-            sums = np.zeros((count, 2, self.used))
-            return _Tracker(starts, self.members, pair_weights, counted, sums)
-        kept = pair_weights > 0
-        places = np.where(kept, kept.cumsum(axis=1) - 1, -1)
-        packed = np.zeros((count, places.max() + 1))
-        packed[kept.nonzero()[0], places[kept]] = pair_weights[kept]
-        members = np.empty(kept.sum(axis=0) @ self.sizes + 1, np.uint32)
-        tracker = _Tracker(starts, members, packed, counted, np.zeros((count, 2, packed.shape[1])))
-        _renumber(self.starts, self.members, mass, places, tracker)
+        if not drawn.all():
+            places = np.full(kept.shape, -1, np.int32)
+            places[vector, box] = np.arange(box.size) - firsts[vector]
+            _renumber(self.starts, self.members, mass, places, tracker)
+        start_sums(points, tracker)
         return tracker
 
 
 class BoxObjective:
-    """Khan and Tamer's objective for B weight vectors, as a function of fits (B, K, n).
+    """Khan and Tamer's objective for B weight vectors, as a function of coefficients (B, K, p).
 
     A row's pair with itself is left out. Under unequal weights that means one copy of the
     lightest row, so that whole-number weights act as repeated rows and their scale is free.
     """
 
-    def __init__(self, boxes: Boxes, y: Array, event: Array, weights: Array, tau: float) -> None:
-        count, n = weights.shape
+    def __init__(self, boxes: Boxes, sample: Sample, weights: Array, tau: float) -> None:
         shares = weights / weights.sum(axis=1, keepdims=True)
         mass = np.stack([np.bincount(boxes.point, w, boxes.size) for w in shares])
         lightest = np.where(weights > 0, shares, np.inf).min(axis=1, keepdims=True)
         own, self.pairs = lightest * mass, 1 - lightest
-        self.points = Points(y, event, boxes.point, shares, mass, own, tau)
+        self.points = Points(
+            sample.XT.T.copy(), sample.y, sample.event, boxes.point, shares, mass, own, tau
+        )
         self.tracker = None
         if not boxes.on_a_line:
             self.pairs *= boxes.used / boxes.total
-            self.tracker = boxes.tracker(mass, own, n)
-            sums = self.tracker.sums
-            # Count every row in, read off the boxes' masses, and leave H1 with all rows counted.
-            self(np.full((count, 1, n), -np.inf))
-            sums[:, BELOW] = -tau * sums[:, ABOVE]
-            sums[:, ABOVE] *= tau
+            self.tracker = boxes.tracker(self.points)
 
-    def __call__(self, fits: Array) -> Array:
+    def __call__(self, trials: Array) -> Array:
         if self.tracker is None:
-            out = interval_sums(fits, self.points)
+            out = interval_sums(trials, self.points)
         else:
-            out = np.empty(fits.shape[:2])
-            _track(fits, self.points, self.tracker, out)
+            out = cloud_sums(trials, self.points, self.tracker)
         return np.where(out > 1e-12 / self.points.y.size**2, out / self.pairs, 0.0)

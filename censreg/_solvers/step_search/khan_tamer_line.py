@@ -13,6 +13,7 @@ import numpy as np
 from ..._sample import TIE
 from ..._types import Array, Index
 from ..base.compiled import inlined, inner, kernel, unsigned
+from ..base.loops import dot
 from ..base.sorting import sort
 
 _FEW = 400
@@ -26,6 +27,8 @@ ABOVE, BELOW = range(2)
 class Points(NamedTuple):
     """The n rows, at m distinct points of the covariates, under B weight vectors."""
 
+    X: Array
+    """(n, p)"""
     y: Array
     event: Array
     point: Array
@@ -37,6 +40,12 @@ class Points(NamedTuple):
     own: Array
     """The weight of the pairs of a row with itself, which are left out, (B, m)."""
     tau: float
+
+
+@inlined
+def counts(side: Index, gap: float, event: bool) -> bool:
+    """Whether a row that lies `gap` above its fit counts on that side."""
+    return ((side == ABOVE) & (gap >= -TIE)) | ((side == BELOW) & event & (gap <= TIE))
 
 
 @inlined
@@ -65,7 +74,7 @@ def _sorted_rises(sums: Array, mass: Array, start: Index, stop: Index) -> float:
     total = 0.0
     for k in range(m + 1):
         a, value = order[k], values[k]
-        if a > 0 and mass[start + a - 1] > 0:
+        if a > 0:
             count = first = second = 0.0
             node = unsigned(a)
             while node > 0:
@@ -74,7 +83,7 @@ def _sorted_rises(sums: Array, mass: Array, start: Index, stop: Index) -> float:
                 second += tree[node].second
                 node &= node - unsigned(1)
             total += mass[start + a - 1] * ((count * value - 2 * first) * value + second)
-        if a < m and mass[start + a] > 0:
+        if a < m:
             weight = mass[start + a]
             node = unsigned(a + 1)
             while node <= m:
@@ -105,34 +114,43 @@ def _rises_by_stretch(sums: Array, mass: Array, highest: Array, few: int) -> flo
 
 
 @kernel
-def _interval_sums(fits: Array, points: Points, few: int | None, out: Array) -> None:
-    y, event, point, weights, mass, own, tau = points
-    m = mass.shape[1]
-    terms, sums, spare = np.empty((m, 2)), np.empty(m + 1), np.empty(m + 1)
-    for b in range(fits.shape[0]):
-        for k in range(fits.shape[1]):
+def _interval_sums(trials: Array, points: Points, few: int | None, out: Array) -> None:
+    X, y, event, point, weights, masses, owns, tau = points
+    most = masses.shape[1]
+    terms, sums, spare = np.empty((most, 2)), np.empty(most + 1), np.empty(most + 1)
+    mass, own = np.empty(most), np.empty(most)
+    places, rows = np.empty(most, np.uint32), np.empty(y.size, np.uint32)
+    for b in range(trials.shape[0]):
+        m = n = 0  # a replicate draws under half of the points and rows
+        for a in range(most):
+            places[a], mass[m], own[m] = m, masses[b, a], owns[b, a]
+            m += masses[b, a] > 0
+        for i in range(y.size):
+            rows[n] = i
+            n += weights[b, i] > 0
+        for k in range(trials.shape[1]):
             for a in range(m):
                 terms[a, ABOVE] = terms[a, BELOW] = 0.0
-            for i in range(y.size):
-                gap, at = y[i] - fits[b, k, i], unsigned(point[i])
-                terms[at, ABOVE] += weights[b, i] * ((gap >= -TIE) - (1 - tau))
-                terms[at, BELOW] += weights[b, i] * ((event[i] & (gap <= TIE)) - tau)
+            for row in rows[:n]:
+                gap, at = y[row] - dot(X[row], trials[b, k], X.shape[1]), places[point[row]]
+                terms[at, ABOVE] += weights[b, row] * (counts(ABOVE, gap, event[row]) - (1 - tau))
+                terms[at, BELOW] += weights[b, row] * (counts(BELOW, gap, event[row]) - tau)
             total = 0.0
             for side in range(2):
                 sums[0] = so_far = 0.0
                 for a in range(m):
                     term = terms[a, side]
                     sums[a + 1] = so_far = so_far + term
-                    total -= own[b, a] * term * (term if term > 0 else 0.0)
+                    total -= own[a] * term * (term if term > 0 else 0.0)
                 if few is None:
-                    total += _every_rise(sums, mass[b], 0, m)
+                    total += _every_rise(sums, mass, 0, m)
                 else:
-                    total += _rises_by_stretch(sums, mass[b], spare, few)
+                    total += _rises_by_stretch(sums, mass[:m], spare, few)
             out[b, k] = total
 
 
-def interval_sums(fits: Array, points: Points) -> Array:
-    """The rises of H1's and -H0's terms at fits (B, K, n), less each point's own: (B, K)."""
-    out = np.empty(fits.shape[:2])
-    _interval_sums(fits, points, _FEW if points.mass.shape[1] > _FEW else None, out)
+def interval_sums(trials: Array, points: Points) -> Array:
+    """The rises of H1's and -H0's terms at coefficients (B, K, p), less each point's own."""
+    out, few = np.empty(trials.shape[:2]), _FEW if points.mass.shape[1] > _FEW else None
+    _interval_sums(np.ascontiguousarray(trials), points, few, out)
     return out
