@@ -220,7 +220,8 @@ class KhanTamer(StepFunction):
         if self.boxes.on_a_line:
             return super().footprint
         # A replicate numbers the boxes, and lists a sixteenth of their members, in 4 bytes each.
-        return max(super().footprint, self.boxes.used // 2, self.boxes.members.size // 32)
+        # It holds no fits, so its lists may take a few times the usual room.
+        return max(super().footprint, self.boxes.used // 2, self.boxes.members.size // 80)
 
     def criterion(self, weights: Array) -> Objective:
         objective = BoxObjective(self.boxes, self.sample, weights, self.level)

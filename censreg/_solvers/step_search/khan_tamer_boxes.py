@@ -37,8 +37,9 @@ class Boxes:
         self.on_a_line = k <= 1
         self.total = self.used = self.size * (self.size + 1) // 2
         if not self.on_a_line:
-            points = np.empty((k, self.size))
-            points[:, self.point] = covariates.T
+            # Only the order matters, and narrow integers compare fastest.
+            points = np.empty((k, self.size), np.min_scalar_type(self.size))
+            points[:, self.point] = [np.unique(x, return_inverse=True)[1] for x in covariates.T]
             self._enumerate(points, max_boxes)
 
     def _enumerate(self, points: Array, max_boxes: int) -> None:
@@ -59,7 +60,7 @@ class Boxes:
             some = slice(bounds[a], bounds[a + 1])
             self.high[some] = np.flatnonzero(above(points[:, a]))[chosen[some] - ends[a]]
         lows, highs = (np.ascontiguousarray(points[:, at]) for at in (self.low, self.high))
-        members, self.sizes = [], np.zeros(self.used, np.int64)
+        members, self.sizes = [], np.zeros(self.used, points.dtype)
         for x in points.T[:, :, None]:
             checkpoint()
             inside = ((lows <= x) & (x <= highs)).all(axis=0)
@@ -78,7 +79,7 @@ class Boxes:
         tracker = Tracker(
             firsts,
             np.tile(self.starts, (len(mass), 1)),
-            self.members if drawn.all() else np.empty(self.sizes[box].sum() + 1, np.uint32),
+            self.members if drawn.all() else np.empty(int(self.sizes[box].sum()) + 1, np.uint32),
             mass.take(low) * mass.take(high) - points.own.take(low) * (low == high),
             np.zeros((len(mass), 2, points.y.size), bool),
             np.zeros((2, box.size)),
