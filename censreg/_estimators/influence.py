@@ -30,12 +30,10 @@ def _from_equations(
     residuals, scale = sample.y - beta @ sample.XT, residual_scale(sample, beta)
     slopes = np.empty((sample.p, sample.p))
     for j, x in enumerate(sample.XT):
-        step = scale * min(
-            2 * sample.nobs ** (-1 / 3), 0.2 / np.average(x**4, 0, sample.counts) ** 0.5
-        )
-        slopes[:, j] = (
-            (equations(residuals - step * x) - equations(residuals + step * x)) / step / 2
-        )
+        kurtosis = np.average((x * x) ** 2, 0, sample.counts)  # NumPy's x**4 is far slower
+        step = scale * min(2 * sample.nobs ** (-1 / 3), 0.2 / np.sqrt(kurtosis))
+        slopes[:, j] = equations(residuals - step * x) - equations(residuals + step * x)
+        slopes[:, j] /= 2 * step
     return -np.linalg.pinv(slopes) @ scores
 
 

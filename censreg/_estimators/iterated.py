@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -45,11 +44,12 @@ class Iterated(Estimator):
         sample, error = self.sample, 1 / np.sqrt(self.sample.nobs)
         tolerance = sample.tolerance if warm is None else 1e-3 * error
         revision = Revision(self.efron, self.reweights, self._hiding(weights))
-        run = partial(iterate, sample.XT, sample.y, sample.event, weights, revision)
-        found = run(self.start, self.max_iter, tolerance, 0.1 * error).solutions
-        if warm is not None or self.reweights:
+        completes = warm is None and not self.reweights
+        rows, stops = (sample.XT, sample.y, sample.event), (self.max_iter, tolerance, 0.1 * error)
+        found, residuals = iterate(*rows, weights, revision, self.start, *stops, completes)
+        if not completes:
             return found
-        response = found.beta @ sample.XT + run(found.beta[0], 1, 0.0, 0.0).residuals
+        response = found.beta @ sample.XT + residuals
         return replace(found, extra={**found.extra, "response": response})
 
     def objective(self, beta: Array, fit: Solutions) -> float:

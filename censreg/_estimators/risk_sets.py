@@ -59,8 +59,13 @@ class RiskSets:
         weight, scores = self._over_time(kind), np.empty(XT.shape)
         martingale, hits = self._martingale(weight), weight * self.hit / self.at_risk
         jumps = hits * self.mass / self.at_risk
+        places = np.empty_like(self.order)
+        places[self.order] = np.arange(places.size)
         for out, column in zip(scores, XT, strict=True):
             x = column.take(self.order)
             sums = np.cumsum((x * self.mass)[::-1])[::-1][self.first]
-            out[self.order] = x * martingale - hits * sums + np.cumsum(jumps * sums)[self.last]
+            x *= martingale
+            x -= hits * sums
+            x += np.cumsum(jumps * sums)[self.last]
+            x.take(places, out=out, mode="clip")  # the default mode would write to a copy first
         return scores

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._progress import checkpoint
-from ..._types import Array
-from ..base.compiled import kernel, unsigned
+from ..._types import Array, Index
+from ..base.compiled import inner, kernel, unsigned
 from ..base.linear import Regression, factor_gram, regress
 from ..base.loops import copy, project, spread
 from ..base.rows import Rows
@@ -41,7 +41,7 @@ class Iteration(NamedTuple):
     """With ``extra["cycle"]`` the number of iterates averaged, and ``extra["exact"]`` whether
     they were a true cycle."""
     residuals: Array
-    """The revised residuals of the last step taken, (n,)."""
+    """The revised residuals at the last point tried, (n,)."""
 
 
 class _Batch(NamedTuple):
@@ -57,6 +57,7 @@ class _Batch(NamedTuple):
     drift: float
     budget: int
     """The steps to take in one call."""
+    completes: bool
 
 
 class _Progress(NamedTuple):
@@ -75,13 +76,42 @@ class _Progress(NamedTuple):
     triangle: Array
 
 
+@inner
+def _revise(
+    rows: Rows,
+    batch: _Batch,
+    efron: bool | None,
+    hiding: Hiding | None,
+    b: Index,
+    count: Index,
+    beta: Array,
+    so_far: _Progress,
+) -> None:
+    """Write problem b's residuals at `beta`, and rank its `count` rows that have weight."""
+    (XT, y, event), weights = rows, batch.weights[b]
+    residuals, ranking = so_far.residuals, so_far.ranking
+    project(XT, beta, y.size, residuals)
+    for i in range(y.size):
+        residuals[i] = y[i] - residuals[i]
+    if efron is None:
+        for i in range(y.size):
+            residuals[i] *= event[i] | (residuals[i] > 0)
+    else:
+        rank(residuals, event, count, ranking, True)
+        jumps(ranking, event, weights, count, efron)
+        if hiding is not None:
+            impute_hidden(ranking, count, hiding, b, rows, weights, residuals)
+        elif not batch.reweights:
+            impute(ranking, event, count, residuals)
+
+
 @kernel
 def _run(
     rows: Rows, batch: _Batch, efron: bool | None, hiding: Hiding | None, b: int, so_far: _Progress
 ) -> int:
     """Take one budget of steps, from problem b on. Returns the problem to go on with."""
     XT, y, event = rows
-    weights, reweights, fresh, max_iter, tolerance, drift, budget = batch
+    weights, reweights, fresh, max_iter, tolerance, drift, budget, completes = batch
     (beta, status, steps), cycle, exact, path, residuals, ranking, mass, triangle = so_far
     p, n = XT.shape
     step, order = np.empty(p), ranking.order
@@ -101,30 +131,21 @@ def _run(
                 regress(regression, y, step, path[0])
         while regular & (status[b] == UNFINISHED) & (steps[b] < max_iter) & (budget > 0):
             k = steps[b]
-            project(XT, path[k], n, residuals)
-            for i in range(n):
-                residuals[i] = y[i] - residuals[i]
-            if efron is None:
-                for i in range(n):
-                    residuals[i] *= event[i] | (residuals[i] > 0)
-            else:
-                rank(residuals, event, count, ranking, True)
-                jumps(ranking, event, weights[b], count, efron)
-                if hiding is not None:
-                    impute_hidden(ranking, count, hiding, b, rows, weights[b], residuals)
-                elif reweights:
-                    for e in range(count):
-                        mass[unsigned(order[e])] = ranking.mass[e]
-                    regular = factor_gram(regression)
-                else:
-                    impute(ranking, event, count, residuals)
+            _revise(rows, batch, efron, hiding, b, count, path[k], so_far)
+            if reweights:
+                for e in range(count):
+                    mass[unsigned(order[e])] = ranking.mass[e]
+                regular = factor_gram(regression)
             copy(path[k], path[k + 1])
             regress(regression, residuals, step, path[k + 1])
             status[b], cycle[b], exact[b] = conclude(path, k + 1, tolerance, drift, beta[b])
             steps[b], budget = k + 1, budget - 1
         if not regular:
             status[b] = SINGULAR
-        b += (status[b] != UNFINISHED) | (steps[b] == max_iter)
+        ended = (status[b] != UNFINISHED) | (steps[b] == max_iter)
+        if ended & completes:
+            _revise(rows, batch, efron, hiding, b, count, beta[b], so_far)
+        b += ended
     return b
 
 
@@ -138,8 +159,12 @@ def iterate(
     max_iter: int,
     tolerance: float,
     drift: float,
+    completes: bool,
 ) -> Iteration:
-    """Iterate under each row of `weights`, from `start` or least squares, until `conclude` says."""
+    """Iterate under each row of `weights`, from `start` or least squares, until `conclude` says.
+
+    If it `completes`, the residuals are revised once more, at the answer.
+    """
     (count, n), p = weights.shape, len(XT)
     hiding, curves, work = None, revision.hiding, n
     if curves is not None:
@@ -153,6 +178,7 @@ def iterate(
         tolerance=float(tolerance),
         drift=float(drift),
         budget=min(max(_WORK // (work + 1), 1), 10_000),
+        completes=completes,
     )
     answers = Answers.starting_at(start, count, p)
     so_far = _Progress(
