@@ -160,7 +160,9 @@ class LocalImputation(Synthetic):
                 "This method estimates the response's distribution in the censoring model's "
                 "windows, and known limits have none. Use Beran or Strata, or method='bj_a'."
             )
-        self.product_limit = ProductLimit(self.model.windows, sample.y, sample.event)
+        self.product_limit = ProductLimit(
+            self.model.windows, sample.y, sample.event, looked_up=False
+        )
 
     @abstractmethod
     def impute(self, weights: Array, survivor: Curves, tops: Array) -> Array:

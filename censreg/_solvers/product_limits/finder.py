@@ -25,10 +25,11 @@ class Finder(NamedTuple):
     """The cells in a unit of time. The first and the last cell take all that lies beyond."""
 
 
-def new_finder(knots: Array, offsets: Array) -> Finder:
-    """Window g has the knots ``offsets[g]:offsets[g + 1]``."""
+def new_finder(knots: Array, offsets: Array, quick: bool = True) -> Finder:
+    """Window g has the knots ``offsets[g]:offsets[g + 1]``. Unless `quick`, it only bisects."""
     windows, some = offsets.size - 1, knots[:: knots.size // 1000 + 1]
     cells = min(_CELLS_A_KNOT * knots.size, max(_CELLS_IN_CACHE, knots.size)) // windows
+    cells = cells if quick else 1
     some = some[some > -np.inf]
     low, high = np.quantile(some, [0.01, 0.99]) if some.size else (0.0, 0.0)
     scale = cells / (high - low) if high - low > 1e-100 else 1.0

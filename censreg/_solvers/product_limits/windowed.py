@@ -70,25 +70,29 @@ def _product_limit(entries: _Entries, offsets: Array, weights: Array, out: Array
                 out[b, at] = survivor = survivor * out[b, at]
 
 
+def _same_as_last(values: Array) -> Array:
+    return np.asarray(values[1:] == values[:-1])
+
+
 class ProductLimit:
     """The Kaplan-Meier estimator in each window, prepared once for any row weights.
 
     It estimates the survivor function of the times that `occurs` marks. Rows are sorted with
     events first among ties, so events have left the risk set when tied censorings count.
+    Curves that are only walked along, not `looked_up`, are spared a table as long as their knots.
     """
 
-    def __init__(self, windows: Windows, y: Array, occurs: Array) -> None:
+    def __init__(self, windows: Windows, y: Array, occurs: Array, looked_up: bool = True) -> None:
         self.windows, first = windows, windows.starts[:-1]
-        self.hit, times = occurs[windows.rows], y[windows.rows]
+        self.hit, tied = occurs[windows.rows], _same_as_last(y[windows.rows])
         self.new = self.hit.copy()
         """Which entries are the first to occur at their time, and so make a knot."""
-        self.new[1:] &= ~(self.hit[:-1] & (times[1:] == times[:-1]))
+        self.new[1:] &= ~(self.hit[:-1] & tied)
         self.new[first] = self.hit[first]
-        times = times[self.new]
         before = np.searchsorted(np.flatnonzero(self.new), windows.starts)
         self.offsets = before + np.arange(before.size)
-        self.knots = np.insert(times, before[:-1], -np.inf)
-        self.finder = new_finder(self.knots, self.offsets)
+        self.knots = np.insert(y[windows.rows[self.new]], before[:-1], -np.inf)
+        self.finder = new_finder(self.knots, self.offsets, looked_up)
 
     def slots(self) -> Array:
         """For each entry, the last knot at which it is at risk."""

@@ -128,6 +128,9 @@ class Gehan:
         of_row = np.empty(order.size, np.int32)
         of_row[order] = np.cumsum(new) - 1
         first, cell = order[new].astype(np.int32), np.cumsum(new_cell, dtype=np.int32)[new]
+        if new.all() and not self.group.any():  # rows that stay in order need no second design
+            cell, first = cell[of_row], np.arange(order.size, dtype=np.int32)
+            of_row = first
         return Distinct(self.XT, self.y, self.event, self.group, of_row, first, cell)
 
     def _guide(self, start: Array) -> Guide:

@@ -58,12 +58,13 @@ def weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
     for i in range(weights.size):
         mass[distinct.of_row[i]] += weights[i]
         events[distinct.of_row[i]] += weights[i] * distinct.event[i]
-    m = 0
+    m, whole = 0, size == weights.size
     for i in range(size):
         kept[m] = i
         m += mass[i] > 0
+        whole &= (mass[i] > 0) & (first[i] == i)
     rows = Ranked(
-        XT=np.empty((p, m)),
+        XT=distinct.XT if whole else np.empty((p, m)),
         y=np.empty(m),
         mass=np.empty(m),
         events=np.empty(m),
@@ -83,7 +84,7 @@ def weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
         rows.bounds[distinct.group[row] + 1] += 1
     for group in range(1, rows.bounds.size):
         rows.bounds[group] += rows.bounds[group - 1]
-    for j in range(p):
+    for j in range(0 if whole else p):
         for k in range(m):
             rows.XT[j, k] = distinct.XT[j, unsigned(kept[k])]
     return rows

@@ -41,7 +41,7 @@ class Ranked(NamedTuple):
 def rank(rows: Ranked, beta: Array, gradient: Array) -> float:
     """Order the rows at `beta`. Returns the loss, and writes its gradient in that order."""
     m, order = rows.y.size, rows.order
-    fit, pull = np.empty(m), np.empty(m)
+    pull = fit = np.empty(m)  # the fits are spent before the pulls are written
     project(rows.XT, beta, m, fit)
     for place in range(m):
         rows.residuals[place] = rows.y[unsigned(order[place])] - fit[unsigned(order[place])]
