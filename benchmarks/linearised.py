@@ -19,13 +19,17 @@ METHODS = ("rclad", "portnoy", "peng_huang", "frumento", "buckley_james", "gehan
 LARGER_STUDIES = ("gsoep", "nwtco", "rotterdam")
 
 
-def awkward(rare, n, rng):
-    """Ten columns, one a level with a `rare` share of the rows; half censored; rounded to 0.05."""
+def awkward(rare, n, rng, long_follow_up=False):
+    """Ten columns, one a level with a `rare` share of the rows; half censored; rounded to 0.05.
+
+    With `long_follow_up` the limits are exponential, so that inverse weights have a variance.
+    """
     _, frame, truth = mixed(n, 10, rng)
     frame["x8"] = 1.0 * (np.arange(n) < rare * n)
     time = frame[list(truth)[1:]] @ list(truth.values())[1:] + rng.standard_normal(n)
-    time, limit = (np.round(20 * values) / 20 for values in (time, rng.normal(0, 1.5, n)))
-    return frame.assign(y=np.minimum(time, limit), d=time <= limit)
+    limit = rng.exponential(3, n) - 2 if long_follow_up else rng.normal(0, 1.5, n)
+    time, limit = (np.round(20 * values) / 20 for values in (time, limit))
+    return frame.assign(y=np.minimum(time, limit), d=time <= limit, time=time, limit=limit)
 
 
 def wide(n, rng):
@@ -49,6 +53,51 @@ def row(method, n_jobs=None):
         "Their rare level": f"{narrow.iloc[-1]:.1f}",
         "Fifty columns": f"{coverage(method, wide, 50, 40, n_jobs).mean():.1f}",
     }
+
+
+ON_TRIAL = {
+    **dict.fromkeys(("rmst", "stute", "koul", "leurgans", "rstls", "scls"), 6000),
+    **dict.fromkeys(("ipcw", "zhou", "ying", "yang"), 20_000),
+}
+"""The rows from which a good share of samples pass the trial."""
+HORIZON = 1.0
+
+
+def _target(method):
+    """The formula and the true coefficients; for `rmst`, those of uncensored least squares."""
+    formula, _, truth = mixed(100, 10)
+    if method == "rmst":
+        frame = awkward(0.08, 4_000_000, np.random.default_rng(0))
+        X = frame[list(truth)[1:]].assign(Intercept=1.0)[list(truth)]
+        return formula, np.linalg.lstsq(X, frame.time.clip(upper=HORIZON))[0]
+    known = formula.replace("Surv(y, d)", "Censored(y, right=limit)")
+    return known if method == "scls" else formula, np.array(list(truth.values()))
+
+
+def _undoubted_covers(method, formula, truth, long_follow_up, seed):
+    """For each coefficient, or NaN if it is in doubt; None if the default would refit."""
+    frame = awkward(0.08, ON_TRIAL[method], np.random.default_rng(seed), long_follow_up)
+    warnings.simplefilter("ignore", censreg.CensregWarning)
+    options = {"horizon": HORIZON} if method == "rmst" else {}
+    res = censreg.fit(formula, frame, method, progress=False, **options)
+    if not res._fit.is_large_enough:
+        return None
+    low, high = res.conf_int().to_numpy().T
+    return np.where(res.doubts == "", (low <= truth) & (truth <= high), np.nan)
+
+
+def on_trial_row(method, reps=300):
+    cells, target = {"Method": f"`{method}`", "Rows": f"{ON_TRIAL[method]:,}"}, _target(method)
+    for label, long_follow_up in (("Long follow-up", True), ("Short", False)):
+        call = partial(joblib.delayed(_undoubted_covers), method, *target, long_follow_up)
+        found = joblib.Parallel(-1)(map(call, range(reps)))
+        covers = pd.DataFrame([one for one in found if one is not None], columns=range(10))
+        shares = (covers.mean(axis=None), covers[0].mean(), covers[9].mean())
+        cells[f"{label}: linearised"] = f"{100 * len(covers) / reps:.0f}"
+        cells[f"{label}: covered"] = " / ".join(f"{100 * s:.1f}" for s in shares).replace(
+            "nan", "-"
+        )
+    return cells
 
 
 class Level(NamedTuple):
@@ -123,4 +172,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", censreg.CensregWarning)
     publish("linearised studies", list(map(beside_the_bootstrap, LARGER_STUDIES)))
     publish("linearised", list(map(row, METHODS)))
+    publish("on trial", list(map(on_trial_row, ON_TRIAL)))
     publish("odd levels", list(map(odd_level_row, ODD_LEVELS)))

@@ -32,12 +32,17 @@ CASES = [
     ),
     (1000, 5, BOOTSTRAP, ["khan_tamer"]),
     (5000, 50, SURVREG, ["rclad"]),
-    (100_000, 20, SURVREG, ["rclad", "buckley_james", "peng_huang", "gehan", "frumento"]),
+    (
+        100_000,
+        20,
+        SURVREG,
+        ["rclad", "buckley_james", "peng_huang", "gehan", "frumento", "rmst", "zhou"],
+    ),
     (1_000_000, 10, SURVREG, ["rclad"]),
     (20_000, 200, INTERIOR, ["rclad"]),
 ]
 TURNS = 3
-"""The machine's speed drifts while many methods are timed, so then both sides take turns."""
+"""The machine's speed drifts while the bootstraps are timed, so there both sides take turns."""
 
 
 def ours(formula, frame, method, fit_alone):
@@ -68,7 +73,7 @@ def data_sets():
 def rows():
     for label, formula, frame, numbers, name, methods in data_sets():
         theirs, found = math.inf, {method: [] for method in methods}
-        for _ in range(TURNS if len(methods) > 5 else 1):
+        for _ in range(TURNS if name == BOOTSTRAP else 1):
             theirs = min(theirs, in_r(numbers, YARDSTICKS[name])[0])
             for method in methods:
                 found[method].append(ours(formula, frame, method, name == INTERIOR))

@@ -97,10 +97,10 @@ def _failures(fit: Fit) -> Iterator[Finding]:
 
 def _linearised_on_few_rows(fit: Fit) -> Iterator[Finding]:
     asked = fit.plan.se == LINEARISED and not fit.plan.automatic
-    if asked and fit.method.local and not fit.is_large_enough:
+    if asked and (fit.method.local or fit.estimator.on_trial) and not fit.is_large_enough:
         text = (
-            "A quantile's linearised errors need many rows and clusters, and a clear density at "
-            "the fit. Here they can be far too small. Use se='bootstrap'."
+            "This method's linearised errors need many rows and clusters, and a fit that moves "
+            "smoothly with them. Here they can be far too small. Use se='bootstrap'."
         )
         reason = "linearised errors need more of them"
         yield Finding(Cause.FEW_ROWS, Gravity.BIASED, text, everything, reason)

@@ -40,6 +40,9 @@ class Estimator(ABC):
     """The kinds of standard error on offer; the first is the default."""
     wild: ClassVar[bool] = False
     """Whether replicates can land far off, so that the errors must leave such ones out."""
+    on_trial: ClassVar[bool] = False
+    """Whether linearised errors must first agree with some refits. No count of rows ensures that
+    where inverse weights are unbounded, or where a criterion can be nearly flat."""
     replicate_share: ClassVar[float] = 1.0
     """The share of the rows that a replicate draws. Its deviation is scaled to the whole's."""
     local_events: ClassVar[bool] = False

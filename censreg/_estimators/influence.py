@@ -10,13 +10,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._censoring.effects import Value, scores_with_curves
+from .._censoring.fitted import Censoring
 from .._sample import TIE, Sample
 from .._solvers.base.linear import grams, ratio
 from .._solvers.product_limits.residuals import completed
 from .._types import Array
 from .base import residual_scale
 from .risk_sets import GEHAN, RiskSets
-from .sandwich import kernel_at_zero, row_bandwidths
+from .sandwich import kernel_at_zero, quantile_influence, row_bandwidths
 
 
 def _from_equations(
@@ -65,6 +67,18 @@ def of_gehan(sample: Sample, beta: Array) -> Array:
     return _from_equations(sample, beta, equations, np.vstack([hazard, sets.by_row(slopes, GEHAN)]))
 
 
+def of_yang(
+    sample: Sample, beta: Array, columns: Array, hazards: Callable[[Array], Array]
+) -> Array:
+    """`hazards` gives the residuals' hazard at 0, under each of `columns` as weights."""
+    residuals, scores = sample.y - beta @ sample.XT, np.empty(columns.shape)
+    for out, column in zip(scores, columns, strict=True):
+        weights = sample.weights * column + 1e-100  # so that no risk set is empty
+        sets = RiskSets(residuals, sample.event, weights, TIE)
+        out[:] = column * sets.martingale((sets.times <= 0) / sets.at_risk)
+    return _from_equations(sample, beta, hazards, scores)
+
+
 def _density_weights(sample: Sample, residuals: Array, tau: float) -> Array:
     return kernel_at_zero(residuals, row_bandwidths(sample, residuals, tau))
 
@@ -85,6 +99,27 @@ def without_inversion_bias(sample: Sample, near: Array, influence: Array) -> Arr
             max(1 - sample.p * (near @ (near / sample.repeats)) / near.sum() ** 2, 0.5) ** 1.5
         )
     return influence
+
+
+def of_a_quantile(
+    sample: Sample, beta: Array, tau: float, scores: Array, inverse: Array | float = 1.0
+) -> Array:
+    """For equations that the rows move by `scores`, and that weight the events by `inverse`."""
+    near = inverse * events_near(sample, beta, tau)
+    return without_inversion_bias(sample, near, quantile_influence(sample, beta, scores, near))
+
+
+def of_smooth_equations(sample: Sample, scores: Array, bend: Array) -> Array:
+    """For equations in which each row's term falls by `bend` for a unit of its fit."""
+    hessian = grams(sample.XT, (sample.weights * bend)[None])[0]
+    return np.asarray(np.linalg.pinv(hessian, hermitian=True) @ scores)
+
+
+def of_inverse_weighting(model: Censoring, residuals: Array, inverse: Array, knots: Array) -> Array:
+    """For least squares weighted by `inverse`, one over S at these `knots`."""
+    own = inverse * residuals
+    scores = scores_with_curves(model, own, [Value(knots, -own)])
+    return of_smooth_equations(model.sample, scores, inverse)
 
 
 def of_a_walk(sample: Sample, levels: Array, path: Sequence[Array]) -> Array:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
+from .._censoring.effects import Value, scores_with_curves
 from .._censoring.models import Model
 from .._errors import check_number
 from .._sample import FEATHER, MAD_TO_SD, TIE, Sample
@@ -15,7 +17,8 @@ from .._solvers.base.solution import Solutions
 from .._solvers.product_limits.curves import Curves
 from .._solvers.quantile_exchange.vertex import minimise_quantile
 from .._types import Array
-from .base import Estimator, Report, check_loss, is_efron
+from .base import LINEARISED, RESAMPLING, Estimator, Report, check_loss, is_efron
+from .influence import of_a_quantile
 from .rclad import Rclad, pilot
 
 _FEW_BEYOND = 0.02
@@ -25,6 +28,8 @@ _FEW_BEYOND = 0.02
 class Ipcw(Estimator):
     """Honoré, Khan and Powell (2002), equation 2.18."""
 
+    se_kinds: ClassVar[tuple[str, ...]] = (*RESAMPLING, LINEARISED)
+    on_trial = True
     step_name = "pivots"
 
     def __init__(
@@ -60,11 +65,20 @@ class Ipcw(Estimator):
     def censoring_weights(self, fit: Solutions) -> Array:
         return self._problem(fit)[1]
 
+    def influence(self, fit: Solutions) -> Array:
+        """Caps above the fit leave the scores' mean at 0, so how they move does not count."""
+        sample, beta, (y, inverse) = self.sample, fit.beta[0], self._problem(fit)
+        own = inverse * (self.level - (y <= beta @ sample.XT + TIE))
+        reads = [Value(self.model.fitted.locate(y - TIE)[0], -own)]
+        scores = scores_with_curves(self.model, own, reads)
+        uncapped = self.model.inverse_weights(self.model.fitted)[0] * (inverse > 0)
+        return of_a_quantile(sample, beta, self.level, scores, uncapped)
+
 
 class Zhou(Ipcw):
     """Zhou (2006), equations 2.4 and 2.5. Every replicate redoes both steps."""
 
-    se_kinds = ("perturbation", "bootstrap")
+    se_kinds = ("perturbation", "bootstrap", LINEARISED)
 
     def __init__(
         self,

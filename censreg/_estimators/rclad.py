@@ -20,12 +20,13 @@ from .._solvers.quantile_exchange.smoothing import is_wide
 from .._solvers.quantile_exchange.thinning import thinnings
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, limits_or_pooled
-from .influence import events_near, without_inversion_bias
+from .influence import of_a_quantile
 from .sandwich import (
     bandwidth,
-    censored_quantile_influence,
+    influence,
     kernel_at_zero,
     outer_scores,
+    quantile_influence,
     row_bandwidths,
     row_scores,
 )
@@ -131,9 +132,8 @@ class Rclad(Estimator):
         return self.mean(self.losses(beta), 1)
 
     def influence(self, fit: Solutions) -> Array:
-        near = events_near(self.sample, fit.beta[0], self.level)
-        influence = censored_quantile_influence(self.model, self.level, fit.beta[0], near)
-        return without_inversion_bias(self.sample, near, influence)
+        scores = influence(self.model, self.level, fit.beta[0])
+        return of_a_quantile(self.sample, fit.beta[0], self.level, scores)
 
     def curvatures(self, beta: Array) -> tuple[Array, Array]:
         """Each row's density of events at its fit, and the fall of its whole score across it."""
@@ -153,9 +153,8 @@ class Rclad(Estimator):
 
     def covariance(self, fit: Solutions, kind: str) -> Array:
         beta = fit.beta[0]
-        near = self.sandwich_kernel(beta)
-        influence = censored_quantile_influence(self.model, self.level, beta, near)
-        return outer_scores(self.sample, influence)
+        near, scores = self.sandwich_kernel(beta), influence(self.model, self.level, beta)
+        return outer_scores(self.sample, quantile_influence(self.sample, beta, scores, near))
 
 
 class Clad(Rclad):

@@ -10,7 +10,8 @@ from .._sample import TIE, Sample, weighted_quantile
 from .._solvers.base.linear import least_squares, ratio
 from .._solvers.base.solution import Solutions
 from .._types import Array
-from .base import Estimator, Report, limits_or_pooled
+from .base import LINEARISED, RESAMPLING, Estimator, Report, limits_or_pooled
+from .influence import of_inverse_weighting
 from .synthetic import closed_form
 
 WELL_FOLLOWED, ALL_BUT = 0.2, 0.02
@@ -19,6 +20,9 @@ WELL_FOLLOWED, ALL_BUT = 0.2, 0.02
 
 class Rmst(Estimator):
     """Least squares of ``min(y, horizon)``, weighted by the inverse chance of seeing it."""
+
+    se_kinds = (*RESAMPLING, LINEARISED)
+    on_trial = True
 
     def __init__(
         self, sample: Sample, *, horizon: float | None = None, censoring: Model | None = None
@@ -65,6 +69,10 @@ class Rmst(Estimator):
 
     def censoring_weights(self, fit: Solutions) -> Array:
         return fit.extra["inverse"][0]
+
+    def influence(self, fit: Solutions) -> Array:
+        residuals = self.restricted - fit.beta[0] @ self.sample.XT
+        return of_inverse_weighting(self.model, residuals, fit.extra["inverse"][0], self.places[0])
 
     def report(self, fit: Solutions, report: Report) -> None:
         horizon = report.details["horizon"] = float(self.sample.to_response(np.array(self.horizon)))

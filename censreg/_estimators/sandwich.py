@@ -6,9 +6,10 @@ from statistics import NormalDist
 
 import numpy as np
 
+from .._censoring.effects import Value, scores_with_curves
 from .._censoring.fitted import Censoring
 from .._sample import MAD_TO_SD, TIE, Sample, weighted_quantile
-from .._solvers.base.linear import grams, ratio
+from .._solvers.base.linear import grams
 from .._types import Array
 
 _ROWS_FOR_WIDTH = 200_000
@@ -41,40 +42,13 @@ def influence(censoring: Censoring, tau: float, beta: Array) -> Array:
     That is the row's own term, equation 3.4 of Honoré, Khan and Powell (2002), plus its effect
     on the other rows' ratios ``S(u) / S(y-)`` through the censoring curves.
     """
-    sample, curves = censoring.sample, censoring.fitted
-    y, u = sample.y, beta @ sample.XT
+    u = beta @ censoring.sample.XT
     own, below = row_scores(censoring, tau, u)
-    scores = sample.XT * own
-    if censoring.limit is not None:
-        return scores
-
-    limit, windows, size = censoring.product_limit, censoring.windows, curves.knots.size
-    window = np.repeat(np.arange(curves.offsets.size - 1), np.diff(curves.offsets))
-    mass = sample.weights[windows.rows] * windows.kernel
-    slots = limit.slots()
-    leaving = np.bincount(slots, mass, size)
-    at_risk = _from_top(leaving, curves.offsets, window)
-    hits = np.bincount(slots, mass * limit.hit, size)
-    staying = (at_risk - hits) * (curves.values[0] > 0)
-    first, last = curves.locate(y - TIE)[0], curves.locate(u + TIE)[0]
-    for j, x in enumerate(sample.XT):
-        # At each knot, the weighted terms of the rows whose ratio spans it.
-        term = sample.weights * below * x
-        spanning = _from_top(
-            np.bincount(last, term, size) - np.bincount(first, term, size), curves.offsets, window
-        )
-        direct = ratio(spanning, staying)
-        exposure = np.cumsum(direct * ratio(hits, at_risk))
-        exposure -= exposure[curves.offsets[window]]
-        effect = limit.hit * direct[slots] - exposure[slots]
-        scores[j] += np.bincount(windows.rows, windows.kernel * effect, sample.n)
-    return scores
-
-
-def _from_top(values: Array, offsets: Array, window: Array) -> Array:
-    """The sum of each window's values from each knot on."""
-    sums = np.append(np.cumsum(values[::-1])[::-1], 0.0)
-    return sums[:-1] - sums[offsets[window + 1]]
+    reads = (
+        Value(censoring.places.before, below),
+        Value(censoring.fitted.locate(u + TIE)[0], -below),
+    )
+    return scores_with_curves(censoring, own, reads)
 
 
 def hall_sheather(tau: float, rows: float) -> float:
@@ -121,15 +95,12 @@ def row_bandwidths(sample: Sample, residuals: Array, tau: float) -> Array:
     return bandwidth(sample, residuals, tau) * widening(sample, tau, sample.count(sample.observed))
 
 
-def censored_quantile_influence(
-    censoring: Censoring, tau: float, beta: Array, near: Array
-) -> Array:
-    """Theorem 3.2 of Honoré, Khan and Powell (2002), row by row: (p, n). It is 0 under heavy ties.
+def quantile_influence(sample: Sample, beta: Array, scores: Array, near: Array) -> Array:
+    """The rows' `scores`, (p, n), over the Hessian from kernel weights `near`; 0 under heavy ties.
 
-    An event lies at its fit with density ``f(0 | x) S(u)``, so `near`, a kernel over the
-    events' residuals, estimates the Hessian (3.5).
+    For `rclad` that is Theorem 3.2 of Honoré, Khan and Powell (2002): an event lies at its fit with
+    density ``f(0 | x) S(u)``, so a kernel over the events' residuals estimates the Hessian (3.5).
     """
-    sample = censoring.sample
     residuals, seen = sample.y - beta @ sample.XT, sample.observed
     exact = seen & (np.abs(residuals) <= 1e-8)
     if not near.any() or sample.count(exact) > sample.p + max(3, 0.02 * sample.count(seen)):
@@ -139,4 +110,4 @@ def censored_quantile_influence(
     bread = np.linalg.pinv(hessian, hermitian=True)
     if np.linalg.matrix_rank(hessian, hermitian=True) < sample.p:
         bread[:] = np.nan
-    return bread @ influence(censoring, tau, beta)
+    return bread @ scores

@@ -9,17 +9,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._censoring.effects import Value, scores_with_curves
 from .._censoring.models import Model
 from .._errors import check_count
 from .._progress import checkpoint
-from .._sample import Sample
+from .._sample import TIE, Sample
+from .._solvers.base.linear import ratio
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._solvers.step_search.khan_tamer_boxes import Boxes, BoxObjective
 from .._solvers.step_search.roots import near_roots
 from .._solvers.step_search.search import MANY_ROWS, Objective, quick_search, search, settle
 from .._solvers.step_search.ying_yang_equations import hazards_at_zero, survivor_scores
 from .._types import Array
-from .base import Estimator, Report, residual_scale
+from .base import LINEARISED, RESAMPLING, Estimator, Report, residual_scale
+from .influence import of_a_quantile, of_yang
 from .rclad import Rclad, pilot
 
 _FITS = 500_000
@@ -147,6 +150,9 @@ class Equations(StepFunction):
 class Ying(Equations):
     """Ying, Jung and Wei (1995), as in Honoré, Khan and Powell (2002), equation 2.23."""
 
+    se_kinds = (*RESAMPLING, LINEARISED)
+    on_trial = True
+
     def __init__(
         self, sample: Sample, *, tau: float = 0.5, censoring: Model | None = None, start: Any = None
     ) -> None:
@@ -161,9 +167,20 @@ class Ying(Equations):
             survivor_scores(fits, sample.y, shares, curves, self.level) @ sample.XT.T
         )
 
+    def influence(self, fit: Solutions) -> Array:
+        sample, model, u = self.sample, self.model, fit.beta[0] @ self.sample.XT
+        knots = model.fitted.locate(u - TIE)[0]
+        above = ratio(sample.y >= u - TIE, model.fitted.values[0, knots])
+        scores = scores_with_curves(model, above - (1 - self.level), [Value(knots, -above)])
+        inverse = model.inverse_weights(model.fitted)[0]
+        return of_a_quantile(sample, fit.beta[0], self.level, scores, inverse)
+
 
 class Yang(Equations):
     """After Yang (1999): the residuals' hazard at 0, under a weight for each column."""
+
+    se_kinds = (*RESAMPLING, LINEARISED)
+    on_trial = True
 
     def __init__(self, sample: Sample, *, tau: float = 0.5, start: Any = None) -> None:
         super().__init__(sample, tau=tau, start=start)
@@ -190,6 +207,17 @@ class Yang(Equations):
             return (hazards + np.log1p(-self.level)) @ contrasts
 
         return values
+
+    def influence(self, fit: Solutions) -> Array:
+        sample, columns = self.sample, self._columns[0]
+
+        def hazards(residuals: Array) -> Array:
+            fits = (sample.y - residuals)[None, None]
+            return hazards_at_zero(fits, sample.y, sample.event, sample.weights[None], columns)[
+                0, 0
+            ]
+
+        return of_yang(sample, fit.beta[0], columns, hazards)
 
 
 class KhanTamer(StepFunction):

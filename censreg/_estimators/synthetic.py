@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._censoring import bandwidth
+from .._censoring.effects import Area, Value, scores_with_curves
 from .._censoring.fitted import Censoring
 from .._censoring.models import Beran, Model
 from .._censoring.windows import smoother
@@ -19,7 +20,8 @@ from .._solvers.product_limits.curves import Curves
 from .._solvers.product_limits.local_means import hidden_means, means_beyond
 from .._solvers.product_limits.windowed import ProductLimit
 from .._types import Array
-from .base import Estimator, Report, is_efron
+from .base import LINEARISED, RESAMPLING, Estimator, Report, is_efron
+from .influence import of_inverse_weighting, of_smooth_equations
 
 
 def closed_form(beta: Array, **extra: Array) -> Solutions:
@@ -47,9 +49,18 @@ class Synthetic(Estimator):
     def objective(self, beta: Array, fit: Solutions) -> float:
         return self.mean((fit.extra["response"] - beta @ self.sample.XT) ** 2, 2)
 
+    def _influence(self, fit: Solutions, reads: Value | Area) -> Array:
+        """Where each row's response `reads` this of the censoring curve."""
+        residuals = fit.extra["response"][0] - fit.beta[0] @ self.sample.XT
+        scores = scores_with_curves(self.model, residuals, [reads])
+        return of_smooth_equations(self.sample, scores, np.ones(self.sample.n))
+
 
 class Koul(Synthetic):
     """Koul, Susarla and Van Ryzin (1981): ``d y / S(y-)``."""
+
+    se_kinds: ClassVar[tuple[str, ...]] = (*RESAMPLING, LINEARISED)
+    on_trial = True
 
     def __init__(
         self, sample: Sample, *, censoring: Model | None = None, trim: float | None = None
@@ -69,10 +80,15 @@ class Koul(Synthetic):
     def censoring_weights(self, fit: Solutions) -> Array:
         return self.model.inverse_weights(self.model.fitted)[0]
 
+    def influence(self, fit: Solutions) -> Array:
+        slope = self.sample.from_response(0.0) - fit.extra["response"][0]
+        return self._influence(fit, Value(self.model.places.before, slope))
+
 
 class Gc(Koul):
     """González-Manteiga and Cadarso-Suárez (1991): a kernel smooth of Koul's response."""
 
+    se_kinds = RESAMPLING
     smooths = True
 
     def __init__(
@@ -115,14 +131,23 @@ def _second_smoother(sample: Sample, given: float | None, max_pairs: int | None)
 class Leurgans(Synthetic):
     """Leurgans (1987): each gap between times is stretched by ``1 / S``."""
 
+    se_kinds = (*RESAMPLING, LINEARISED)
+    on_trial = True
+
     def response(self, weights: Array) -> Array:
         curves = self.model.curves(weights)
         stretch = Curves(curves.finder, curves.offsets, ratio(1.0, curves.values), curves.window)
         return stretch.area(self.sample.y)
 
+    def influence(self, fit: Solutions) -> Array:
+        return self._influence(fit, Area(self.model.places.before, self.sample.y, 1.0, -1))
+
 
 class Stute(Synthetic):
     """Stute (1993): least squares with weights ``d / S(y-)``."""
+
+    se_kinds = (*RESAMPLING, LINEARISED)
+    on_trial = True
 
     def __init__(
         self, sample: Sample, *, censoring: Model | None = None, tail: str = "efron"
@@ -143,6 +168,10 @@ class Stute(Synthetic):
 
     def censoring_weights(self, fit: Solutions) -> Array:
         return fit.extra["inverse"][0]
+
+    def influence(self, fit: Solutions) -> Array:
+        residuals, knots = self.sample.y - fit.beta[0] @ self.sample.XT, self.model.places.before
+        return of_inverse_weighting(self.model, residuals, fit.extra["inverse"][0], knots)
 
 
 class LocalImputation(Synthetic):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._censoring.effects import Area, Value, scores_with_curves
 from .._censoring.models import KnownLimits, Model
 from .._sample import Sample
 from .._solvers.base.linear import grams
@@ -16,7 +17,8 @@ from .._solvers.base.solution import CONVERGED, Solutions
 from .._solvers.iteration.newton import Derivatives, newton, summed_over_rows
 from .._solvers.product_limits.curves import Curves
 from .._types import Array
-from .base import Estimator, limits_or_pooled, residual_scale
+from .base import LINEARISED, RESAMPLING, Estimator, limits_or_pooled, residual_scale
+from .influence import of_smooth_equations
 from .rclad import pilot
 
 RADIUS = 2.0
@@ -27,6 +29,8 @@ _MOST_STEPS = 200
 class Rstls(Estimator):
     """Honoré, Khan and Powell (2002), equation 5.1: the local minimum next to the median fit."""
 
+    se_kinds = (*RESAMPLING, LINEARISED)
+    on_trial = True
     wild = True
     step_name = "Newton steps"
 
@@ -37,21 +41,28 @@ class Rstls(Estimator):
         self.model = self.use_censoring(censoring, limits_or_pooled(sample))
         self.start = self.starting_point(start)
 
+    def _terms(
+        self, beta: Array, curves: Curves, rows: slice, below: Array | float, above: Array
+    ) -> tuple[Array, Array, Array]:
+        """Each row's loss and its two derivatives, weighted for a fit `below` and `above` it."""
+        y, u = self.sample.y[rows], beta @ self.sample.XT[:, rows]
+        near, short = np.maximum(u, y), np.maximum(y - u, 0)
+        value, area, volume = curves.integrals(near, rows)
+        far_value, far_area, far_volume = curves.integrals(2 * near - y, rows)
+        own_volume = curves.integrals(y, rows)[2]
+        return (
+            below * short**2 / 2 + above * ((far_volume + own_volume) / 2 - volume),
+            above * (far_area - area) - below * short,
+            np.where(u < y, below, above * (2 * far_value - value)),
+        )
+
     def _derivatives(self, beta: Array, curves: Curves, weights: Array) -> Derivatives:
         shares = weights / weights.sum(axis=1, keepdims=True)
         inverse = shares * self.model.inverse_weights(curves)
 
         def part(rows: slice) -> Derivatives:
-            XT, y = self.sample.XT[:, rows], self.sample.y[rows]
-            u = beta @ XT
-            near, short = np.maximum(u, y), np.maximum(y - u, 0)
-            value, area, volume = curves.integrals(near, rows)
-            far_value, far_area, far_volume = curves.integrals(2 * near - y, rows)
-            own_volume = curves.integrals(y, rows)[2]
-            below, above = shares[:, rows], inverse[:, rows]
-            loss = below * short**2 / 2 + above * ((far_volume + own_volume) / 2 - volume)
-            slope = above * (far_area - area) - below * short
-            bend = np.where(u < y, below, above * (2 * far_value - value))
+            XT = self.sample.XT[:, rows]
+            loss, slope, bend = self._terms(beta, curves, rows, shares[:, rows], inverse[:, rows])
             return Derivatives(loss.sum(axis=1), slope @ XT.T, grams(XT, bend))
 
         return summed_over_rows(part, self.sample.n)
@@ -83,6 +94,19 @@ class Rstls(Estimator):
     def objective(self, beta: Array, fit: Solutions) -> float:
         loss = self._derivatives(beta[None], self.model.fitted, self.sample.weights[None])[0]
         return float(loss[0]) * self.sample.scale**2
+
+    def influence(self, fit: Solutions) -> Array:
+        sample, model, curves = self.sample, self.model, self.model.fitted
+        inverse = model.inverse_weights(curves)
+        _, slope, bend = self._terms(fit.beta, curves, slice(None), 1.0, inverse)
+        near = np.maximum(fit.beta[0] @ sample.XT, sample.y)
+        far = 2 * near - sample.y
+        reads: list[Value | Area] = [
+            Value(model.places.before, slope[0] * (near > sample.y)),
+            Area(curves.locate(near)[0], near, inverse[0], 1),
+            Area(curves.locate(far)[0], far, -inverse[0], 1),
+        ]
+        return of_smooth_equations(sample, scores_with_curves(model, -slope[0], reads), bend[0])
 
 
 def _nearest_to_a_root(

@@ -23,6 +23,7 @@ from .._types import Array
 from . import linearised
 from .curvature import Changes, misfit, trough
 from .measures import Measures, measure
+from .trial import agrees_with_refits
 
 _MANY = 1000
 """Fewer rows cannot show a `misfit` or a `trough`."""
@@ -140,12 +141,15 @@ class Fit:
         """Whether one is deep enough to leave the estimate's distribution far from normal."""
         return self.trough is not None and bool(self.trough.beyond(_DEEP, _BEYOND_CHANCE).any())
 
-    @property
+    @cached_property
     def is_large_enough(self) -> bool:
         """For linearised errors."""
         if not linearised.is_large_enough(self.estimator, self.solution, self.method.local):
             return False
-        return not self.in_a_trough and (self.misfit is None or linearised.is_slight(self.misfit))
+        if self.in_a_trough or not (self.misfit is None or linearised.is_slight(self.misfit)):
+            return False
+        estimator = self.estimator
+        return not estimator.on_trial or agrees_with_refits(estimator, self.solution, self.plan)
 
     @property
     def draws(self) -> Draws:

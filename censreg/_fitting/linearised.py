@@ -53,10 +53,12 @@ def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> b
     # A fit that sticks to a tied value is no smooth function of the weights.
     if sample.count(sample.observed & (np.abs(residuals) < 1e-8)) > sample.p + sample.nobs**0.5 / 2:
         return False
+    inverse = estimator.censoring_weights(solution)
+    mass = sample.active_weights * (1.0 if inverse is None else inverse)
     if not local:
-        return _enough(estimator, sample.observed, OF_EVENTS)
+        return _enough(sample, mass * (sample.observed if inverse is None else 1), OF_EVENTS)
     return all(
-        _enough(estimator, rows, ON_EACH_SIDE)
+        _enough(sample, mass * rows, ON_EACH_SIDE)
         for rows in (residuals > 0, sample.observed & (residuals < 0))
     ) and _has_clear_density(sample, residuals, sample.oriented(estimator.tau or 0.5))
 
@@ -88,9 +90,7 @@ def is_slight(misfit: Changes) -> bool:
     return not Changes(np.abs(misfit.share), misfit.noise).beyond(*_MISFIT).any()
 
 
-def _enough(estimator: Estimator, rows: Array, needs: Needs) -> bool:
-    sample = estimator.sample
-    mass = sample.active_weights * rows
+def _enough(sample: Sample, mass: Array, needs: Needs) -> bool:
     if mass.sum() ** 2 <= max(needs.in_all, needs.a_column * sample.p) * (
         mass @ (mass / sample.repeats)
     ):

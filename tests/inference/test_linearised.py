@@ -8,6 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import censreg
+from censreg._estimators import registry
+from censreg._estimators.rmst import Rmst
 from tests.helpers import refused, sample, text
 
 METHODS = censreg.methods().query("se.str.contains('linearised')").index
@@ -27,7 +29,9 @@ def kind(res):
 @pytest.mark.parametrize("method", METHODS)
 def test_the_covariance_is_the_exact_bootstraps(method):
     frame, formula = heavy(2000), FORMULA
-    if method == "clad":
+    if registry.METHODS[method].estimator.on_trial:
+        frame = sample(2000)  # inverse weights need the follow-up to be long
+    if method in ("clad", "scls"):
         formula = "Censored(y, right=c) ~ x + g"
     cheap, exact = (
         censreg.fit(formula, frame, method, se=se, weights="w", n_boot=400)
@@ -49,6 +53,54 @@ def test_frumentos_covariance_is_the_exact_bootstraps_for_other_responses(respon
     )
     assert_allclose(cheap.bse, exact.bse, rtol=0.3)
     assert (cheap.bse / exact.bse).mean() == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.parametrize("censoring", [None, censreg.Strata("g"), censreg.Beran("x", bandwidth=2)])
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("koul", {}), ("leurgans", {}), ("stute", {}), ("rmst", {"horizon": 2.2}), ("rstls", {})],
+)
+def test_a_smooth_methods_influence_is_the_derivative_of_its_fit(method, options, censoring, ties):
+    frame = sample(60, ties=ties)
+    fit = censreg.fit(FORMULA, frame, method, weights="w", censoring=censoring, **options)._fit
+    steps, weights = 1e-4 * np.eye(60), fit.sample.weights
+    up, down = (fit.estimator.solve(weights + s * steps, fit.beta).beta for s in (1, -1))
+    assert_allclose(fit.estimator.influence(fit.solution).T, (up - down) / 2e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["ipcw", "zhou", "ying", "yang"])
+def test_a_weighted_quantiles_influence_foretells_its_refits(method):
+    """The limits are close enough that the curve's part of the influence matters."""
+    frame = sample(20_000).assign(c=np.random.default_rng(1).exponential(2, 20_000) - 1.5)
+    frame = frame.assign(y=np.minimum(frame.t, frame.c), d=frame.t <= frame.c)
+    fit = censreg.fit("Surv(y, d) ~ 1", frame, method)._fit
+    weights = np.random.default_rng(0).exponential(size=(30, 20_000))
+    moves = fit.estimator.solve(weights, fit.beta).beta - fit.beta
+    foretold = (weights - 1) @ fit.estimator.influence(fit.solution).T
+    assert np.linalg.norm(moves - foretold) < 0.3 * np.linalg.norm(moves)
+
+
+def test_inverse_weighting_takes_them_only_after_a_trial(monkeypatch):
+    frame = sample(6000)
+
+    def chosen(**options):
+        return kind(censreg.fit(FORMULA, frame, "rmst", n_boot=10, **options))
+
+    assert chosen() == chosen(seed=5, n_jobs=1) == "linearised"
+    influence = Rmst.influence
+    for spoil in (lambda rows: 0.85 * rows, lambda rows: np.roll(rows, 1, axis=1), np.zeros_like):
+        monkeypatch.setattr(Rmst, "influence", lambda *given, f=spoil: f(influence(*given)))
+        assert chosen() == "bootstrap"
+        doubts = censreg.fit(FORMULA, frame, "rmst", se="linearised").doubts
+        assert (doubts != "").all()
+
+
+def test_one_event_that_carries_the_unseen_tail_keeps_exact_replicates():
+    """Under Efron's rule it stands for hundreds of rows, and replicates hand that on to others."""
+    frame = heavy(8000).assign(c=lambda f: f.c - 1)
+    frame = frame.assign(y=np.minimum(frame.t, frame.c), d=frame.t <= frame.c)
+    assert kind(censreg.fit(FORMULA, frame, "stute", n_boot=10)) == "bootstrap"
 
 
 def test_without_censoring_a_mean_has_whites_errors_by_cluster():

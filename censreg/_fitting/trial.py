@@ -1,0 +1,52 @@
+"""A few exact replicates beside linearised ones under the same weights, to see that they agree."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._estimators.base import Estimator
+from .._estimators.sandwich import outer_scores
+from .._inference.parallel import run_batches
+from .._inference.replicates import Plan, replicate_weights
+from .._solvers.base.solution import CONVERGED, Solutions
+from .._types import Array
+
+REPLICATES = 24
+_MISS = 0.4
+"""In standard errors. An unrelated miss of this size would widen the exact errors by 8%."""
+_UNLIKE, _BEYOND_CHANCE = 0.1, 2.0
+"""The two spreads may differ by this share, and by so many errors of their ratio."""
+
+
+def _size(moves: Array) -> Array:
+    return np.asarray(np.sqrt(np.mean(moves**2, axis=0)))
+
+
+@np.errstate(invalid="ignore")  # refits that do not move at all fail through a NaN
+def agrees_with_refits(estimator: Estimator, fit: Solutions, plan: Plan) -> bool:
+    """For every coefficient. The weights are the same whatever the seed, and so is the answer."""
+    sample = estimator.sample
+    influence = estimator.influence(fit)
+    variances = np.diag(sample.unwhitener @ outer_scores(sample, influence) @ sample.unwhitener.T)
+    if not (variances > 0).all():
+        return False
+
+    def moves(k: int) -> Array:
+        weights = replicate_weights(sample, estimator.se_kinds[0], 1, np.random.default_rng(k))
+        found = estimator.solve(weights, fit.beta[0])
+        exact = np.where(found.status[0] == CONVERGED, found.beta[0] - fit.beta[0], np.nan)
+        return np.array([exact, influence @ (weights[0] - sample.weights)]) @ sample.unwhitener.T
+
+    pairs = run_batches(
+        moves,
+        [1] * REPLICATES,
+        n_jobs=plan.n_jobs,
+        prefer="threads",
+        label="censreg: trial replicates",
+        progress=plan.progress,
+    )
+    exact, linear = np.stack(pairs, axis=1) / np.sqrt(variances)
+    miss, of_exact, of_linear = map(_size, (exact - linear, exact, linear))
+    noise = _size(exact / of_exact - linear / of_linear) / np.sqrt(REPLICATES)
+    alike = np.abs(of_exact / of_linear - 1) <= _UNLIKE + _BEYOND_CHANCE * noise
+    return bool((alike & (miss <= _MISS)).all())
