@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from .._estimators.rmst import Rmst
 from .._fitting.fit import Fit
 from .._inference.support import Support
 from .._sample import TIE
+from .._solvers.base.linear import grams
 from .._types import Array
 from .finding import Cause, Finding, Gravity, everything
 from .reach import FEWEST
@@ -16,6 +19,9 @@ from .words import words
 FEW_CLUSTERS, VERY_FEW_CLUSTERS = 20, 8
 RARE = 6
 """A level of fewer rows is too rare for any method that does not assume the errors' law."""
+_EARLY, _EARLY_SHARE = 10, 0.25
+"""Events before a horizon are scarce below both this number and this share of the rows."""
+_MOSTLY = 0.75
 
 
 def too_rare(fit: Fit, combinations: Array) -> Array:
@@ -73,15 +79,42 @@ def _few_events(fit: Fit) -> Iterator[Finding]:
         f"it rests on fewer than {FEWEST} {unit}s",
     )
     if isinstance(fit.estimator, Rmst):
-        early = sample.event & (sample.y < fit.estimator.horizon - TIE)
-        yield Finding(
-            Cause.NO_EVENTS,
-            Gravity.NO_ERROR,
-            f"A level behind {{names}} has no {unit} before the horizon, so its rows do not vary "
-            "and no error can be given. Merge it with another, or move horizon= outwards.",
-            Support(sample.XT, sample.active_weights * early).lacks,
-            "a level has none before the horizon",
-        )
+        yield from _few_before(fit, fit.estimator.horizon)
+
+
+def _few_before(fit: Fit, horizon: float) -> Iterator[Finding]:
+    """Rows that reach the horizon do not vary, so a restricted mean's noise is in the others."""
+    sample, event = fit.sample, words(fit.sample).event
+    before = sample.event & (sample.y < horizon - TIE)
+    early = Support(sample.XT, sample.active_weights * before, sample.counts)
+    remedy = "Merge it with another, or move horizon= outwards."
+    yield Finding(
+        Cause.NO_EVENTS,
+        Gravity.NO_ERROR,
+        f"A level behind {{names}} has no {event} before the horizon, so its rows do not vary "
+        f"and no error can be given. {remedy}",
+        early.lacks,
+        "a level has none before the horizon",
+    )
+
+    lone = early.heavy[early.leverage > 1 / _EARLY]
+    noises = [grams(sample.XT[:, at], early.mass[None, at])[0] for at in (lone, slice(None))]
+
+    def scarce(combinations: Array) -> Array:
+        """A contrast with a level of many events is sound if that level gives much of its noise."""
+        events = early.rows(combinations)
+        few = (events < _EARLY) & (events < _EARLY_SHARE * fit.support.rows(combinations))
+        own, whole = ((combinations @ noise * combinations).sum(axis=1) for noise in noises)
+        return np.asarray(few & (own > _MOSTLY * whole))
+
+    yield Finding(
+        Cause.FEW_ROWS,
+        Gravity.BIASED,
+        f"A level behind {{names}} has few {event}s before the horizon among many rows. As for a "
+        f"rare proportion, the interval is then too narrow. {remedy}",
+        scarce,
+        f"few {event}s lie before the horizon",
+    )
 
 
 def _clusters(fit: Fit) -> Iterator[Finding]:

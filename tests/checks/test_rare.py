@@ -110,3 +110,34 @@ def test_twenty_unequal_clusters_cover():
         design, {"t": {"method": "tobit", "cluster": "site"}}, reps=300, n_boot=2, n_jobs=1
     )
     assert table["coverage"].between(0.92, 0.99).all()
+
+
+def low_risk_level(seed, events):
+    """In the first 200 of 400 rows, about so many `events` are expected before time 1."""
+    rng, low, rate = np.random.default_rng(seed), np.arange(400) < 200, events / 200
+    time, limit = rng.exponential(size=400) / np.where(low, rate, 1), rng.exponential(30, 400)
+    frame = pd.DataFrame({"y": np.minimum(time, limit), "d": time <= limit})
+    return frame.assign(g=np.where(low, "low", "usual")), -np.expm1(-rate) / rate
+
+
+def test_a_restricted_mean_with_few_events_before_the_horizon_misses_only_in_doubt():
+    missed, vouched = np.zeros((2, 80), bool)
+    for seed in range(80):
+        frame, truth = low_risk_level(seed, 3)
+        res = censreg.fit("Surv(y, d) ~ 0 + g", frame, "rmst", horizon=1, n_boot=100)
+        low, high = res.conf_int().loc["g[low]"]
+        missed[seed], vouched[seed] = truth < low or truth > high, res.doubts["g[low]"] == ""
+        assert res.doubts["g[usual]"] == ""
+    assert missed.mean() > 0.1
+    assert not (missed & vouched).any()
+
+
+def test_a_later_horizon_mends_few_events_before_it():
+    frame, _ = low_risk_level(0, 5)
+    near, far = (
+        censreg.fit("Surv(y, d) ~ g", frame, "rmst", horizon=h, n_boot=100) for h in (1, 6)
+    )
+    assert "move horizon= outwards" in text(near.summary())
+    assert "few events lie before the horizon" in near.doubts["Intercept"]
+    assert near.doubts["g[T.usual]"] == ""  # its noise comes from the level with many events
+    assert (far.doubts == "").all()
