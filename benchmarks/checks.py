@@ -6,12 +6,13 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
 from scipy import optimize, stats
 
 import censreg
 from censreg import Beran
-from censreg.simulate import design, run
+from censreg.simulate import Design, design, run
 from tests.reference.samples import powell_sample
 
 from .report import publish
@@ -125,6 +126,21 @@ def bounds():
             yield {"Design": f"`{name}`", "n": n, **cells}
 
 
+def many_columns():
+    names = [f"x{j}" for j in range(50)]
+
+    def draw(n, rng):
+        frame = pd.DataFrame(rng.standard_normal((n, len(names))), columns=names)
+        return frame.assign(y=np.maximum(frame.x0 + rng.standard_normal(n), 0))
+
+    truth = {"Intercept": 0, **dict.fromkeys(names, 0), "x0": 1}
+    chosen = Design(f"Censored(y, left=0) ~ {' + '.join(names)}", draw, truth)
+    for method in ("clad", "portnoy"):
+        row = run(chosen, method, 2000, 200, n_boot=50).iloc[1]
+        misses = percent(row["undoubted_misses"])
+        yield {"Method": f"`{method}`", "Bias": f"{row.bias:.3f}", "Misses without doubt": misses}
+
+
 def powell():
     stored = Path(__file__).parent.parent / "tests/reference/results.json"
     gaps = np.full(200, np.nan)
@@ -151,6 +167,7 @@ CHECKS = (
     bandwidths,
     dependent_censoring,
     bounds,
+    many_columns,
     powell,
 )
 

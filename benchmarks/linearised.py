@@ -94,9 +94,8 @@ def on_trial_row(method, reps=300):
         covers = pd.DataFrame([one for one in found if one is not None], columns=range(10))
         shares = (covers.mean(axis=None), covers[0].mean(), covers[9].mean())
         cells[f"{label}: linearised"] = f"{100 * len(covers) / reps:.0f}"
-        cells[f"{label}: covered"] = " / ".join(f"{100 * s:.1f}" for s in shares).replace(
-            "nan", "-"
-        )
+        text = " / ".join(f"{100 * share:.1f}" for share in shares)
+        cells[f"{label}: covered"] = text if len(covers) >= reps / 10 else ""
     return cells
 
 
