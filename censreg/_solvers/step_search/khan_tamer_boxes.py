@@ -104,9 +104,7 @@ class BoxObjective:
         mass = np.stack([np.bincount(boxes.point, w, boxes.size) for w in shares])
         lightest = np.where(weights > 0, shares, np.inf).min(axis=1, keepdims=True)
         own, self.pairs = lightest * mass, 1 - lightest
-        self.points = Points(
-            sample.XT.T.copy(), sample.y, sample.event, boxes.point, shares, mass, own, tau
-        )
+        self.points = Points(sample.XT, sample.y, sample.event, boxes.point, shares, mass, own, tau)
         self.tracker = None
         if not boxes.on_a_line:
             self.pairs *= boxes.used / boxes.total

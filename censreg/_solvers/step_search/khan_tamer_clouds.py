@@ -64,14 +64,14 @@ def start_sums(points: Points, tracker: Tracker) -> None:
 
 
 @inlined
-def _fit_range(cloud: Array, X: Array, i: Index) -> tuple[float, float]:
+def _fit_range(cloud: Array, XT: Array, i: Index) -> tuple[float, float]:
     """The lowest and the highest of row i's fits in a cloud, (p, K)."""
     (p, size), minus, zero = cloud.shape, repeat(-1.0), repeat(0.0)
     highest = deepest = repeat(-np.inf)
     for k in range(0, size, _BLOCK):
         first = second = zero
         for j in range(p):
-            x, at = repeat(X[i, j]), j * size + k
+            x, at = repeat(XT[j, i]), j * size + k
             first = multiply_add(x, load(cloud, at, WIDTH), first)
             second = multiply_add(x, load(cloud, at + WIDTH, WIDTH), second)
         highest = larger(highest, larger(first, second))
@@ -89,7 +89,7 @@ def _move_envelope(
     for i in range(points.y.size):
         weight, y, event = points.weights[b, i], points.y[i], points.event[i]
         if weight > 0:
-            lowest, highest = _fit_range(cloud, points.X, i)
+            lowest, highest = _fit_range(cloud, points.XT, i)
             above, below = counts(ABOVE, y - lowest, event), counts(BELOW, y - highest, event)
             opened[ABOVE, open_above] = opened[BELOW, open_below] = i
             open_above += above != counts(ABOVE, y - highest, event)
@@ -108,7 +108,7 @@ def _open_rows(
     cloud: Array, points: Points, tracker: Tracker, b: Index, side: Index, rows: Array
 ) -> _OpenRows:
     size, boxes = cloud.shape[1], tracker.firsts[b + 1] - tracker.firsts[b]
-    changes = np.empty((rows.size, size))
+    changes, x = np.empty((rows.size, size)), np.empty(len(cloud))
     marks = np.empty((rows.size // BITS + 1, boxes), np.uint64)
     for word in range(marks.shape[0]):
         for box in range(boxes):
@@ -116,7 +116,9 @@ def _open_rows(
     for row in range(rows.size):
         i, own = rows[row], changes[row]
         weight, y, event, at = points.weights[b, i], points.y[i], points.event[i], points.point[i]
-        project(cloud, points.X[i], size, own)
+        for j in range(x.size):
+            x[j] = points.XT[j, i]
+        project(cloud, x, size, own)
         for k in range(size):
             own[k] = weight * (counts(side, y - own[k], event) - 1.0)
         words, bit = marks[row // BITS], unsigned(1) << unsigned(row % BITS)

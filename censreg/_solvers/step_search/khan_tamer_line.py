@@ -13,7 +13,7 @@ import numpy as np
 from ..._sample import TIE
 from ..._types import Array, Index
 from ..base.compiled import inlined, inner, kernel, unsigned
-from ..base.loops import dot
+from ..base.loops import project
 from ..base.sorting import sort
 
 _FEW = 400
@@ -27,8 +27,8 @@ ABOVE, BELOW = range(2)
 class Points(NamedTuple):
     """The n rows, at m distinct points of the covariates, under B weight vectors."""
 
-    X: Array
-    """(n, p)"""
+    XT: Array
+    """(p, n)"""
     y: Array
     event: Array
     point: Array
@@ -115,10 +115,10 @@ def _rises_by_stretch(sums: Array, mass: Array, highest: Array, few: int) -> flo
 
 @kernel
 def _interval_sums(trials: Array, points: Points, few: int | None, out: Array) -> None:
-    X, y, event, point, weights, masses, owns, tau = points
+    XT, y, event, point, weights, masses, owns, tau = points
     most = masses.shape[1]
     terms, sums, spare = np.empty((most, 2)), np.empty(most + 1), np.empty(most + 1)
-    mass, own = np.empty(most), np.empty(most)
+    mass, own, fits = np.empty(most), np.empty(most), np.empty(y.size)
     places, rows = np.empty(most, np.uint32), np.empty(y.size, np.uint32)
     for b in range(trials.shape[0]):
         m = n = 0  # a replicate draws under half of the points and rows
@@ -131,8 +131,9 @@ def _interval_sums(trials: Array, points: Points, few: int | None, out: Array) -
         for k in range(trials.shape[1]):
             for a in range(m):
                 terms[a, ABOVE] = terms[a, BELOW] = 0.0
+            project(XT, trials[b, k], y.size, fits)
             for row in rows[:n]:
-                gap, at = y[row] - dot(X[row], trials[b, k], X.shape[1]), places[point[row]]
+                gap, at = y[row] - fits[row], places[point[row]]
                 terms[at, ABOVE] += weights[b, row] * (counts(ABOVE, gap, event[row]) - (1 - tau))
                 terms[at, BELOW] += weights[b, row] * (counts(BELOW, gap, event[row]) - tau)
             total = 0.0
