@@ -22,6 +22,7 @@ RARE = 6
 _EARLY, _EARLY_SHARE = 10, 0.25
 """Events before a horizon are scarce below both this number and this share of the rows."""
 _MOSTLY = 0.75
+"""The share of a combination's noise that such events must give."""
 
 
 def too_rare(fit: Fit, combinations: Array) -> Array:
@@ -98,7 +99,7 @@ def _few_before(fit: Fit, horizon: float) -> Iterator[Finding]:
     )
 
     lone = early.heavy[early.leverage > 1 / _EARLY]
-    noises = [grams(sample.XT[:, at], early.mass[None, at])[0] for at in (lone, slice(None))]
+    noises = grams(sample.XT[:, lone], early.mass[None, lone])[0], early.gram
 
     def scarce(combinations: Array) -> Array:
         """A contrast with a level of many events is sound if that level gives much of its noise."""

@@ -209,13 +209,11 @@ class Yang(Equations):
         return values
 
     def influence(self, fit: Solutions) -> Array:
-        sample, columns = self.sample, self._columns[0]
+        sample, columns, weights = self.sample, self._columns[0], self.sample.weights[None]
 
         def hazards(residuals: Array) -> Array:
             fits = (sample.y - residuals)[None, None]
-            return hazards_at_zero(fits, sample.y, sample.event, sample.weights[None], columns)[
-                0, 0
-            ]
+            return hazards_at_zero(fits, sample.y, sample.event, weights, columns)[0, 0]
 
         return of_yang(sample, fit.beta[0], columns, hazards)
 

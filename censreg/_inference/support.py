@@ -52,7 +52,7 @@ class Support:
         """The last combinations and their sums. Several checks ask about the same ones."""
         if n > 5 * CHUNK and self._all_slight():
             return
-        self.free = free_directions(self._gram / n)
+        self.free = free_directions(self.gram / n)
         leverage = np.zeros(n)
         for rows in _chunks(np.flatnonzero(mass)):
             white = self._root.T @ XT.take(rows, axis=1)
@@ -67,13 +67,13 @@ class Support:
         return bool((np.einsum("ji,ji->i", self.XT, self.XT) * self.single).max() < _SLIGHT * least)
 
     @cached_property
-    def _gram(self) -> Array:
+    def gram(self) -> Array:
         return grams(self.XT, self.mass[None])[0]
 
     @cached_property
     def _root(self) -> Array:
         """(p, rank), whose product with its transpose is the Gram matrix's inverse."""
-        values, vectors = np.linalg.eigh(self._gram)
+        values, vectors = np.linalg.eigh(self.gram)
         return vectors[:, self.free.shape[1] :] / np.sqrt(values[self.free.shape[1] :])
 
     @cached_property
