@@ -24,6 +24,11 @@ def material_share(sample: Sample) -> float:
     return min(0.1, 0.7 / np.sqrt(sample.nobs))
 
 
+def _percent(share: float) -> str:
+    """On large samples a share that matters can be far under 1%."""
+    return f"{share:.0%}" if share >= 0.01 else f"{100 * share:.1g}%"
+
+
 def check(fit: Fit) -> Iterator[Finding]:
     sample, estimator, tail = fit.sample, fit.estimator, fit.measures.tail
     if isinstance(estimator, Ying | Rmst) and fit.has_estimate:
@@ -32,12 +37,12 @@ def check(fit: Fit) -> Iterator[Finding]:
         return
     of = "response" if fit.method.needs_tail == "response" else "error"
     text = (
-        f"An estimated {max(tail.thin, tail.leftover):.0%} of the {of} distribution lies beyond "
-        f"the last {words(sample).event}, or at it."
+        f"An estimated {_percent(max(tail.thin, tail.leftover))} of the {of} distribution lies "
+        f"beyond the last {words(sample).event}, or at it."
     )
     if estimator.unseen_mass(fit.solution) is not None:
-        text = f"An estimated {tail.thin:.0%} of the errors lie where no row could show them."
-    reason = f"{tail.thin:.0%} of the {of} distribution is hidden"
+        text = f"An estimated {_percent(tail.thin)} of the errors lie where rows cannot show them."
+    reason = f"{_percent(tail.thin)} of the {of} distribution is hidden"
     level = with_the_level(sample)
     if isinstance(estimator, Pairs):
         yield from _median_of_residuals(fit, tail.thin)
@@ -78,6 +83,6 @@ def _unfollowed(fit: Fit, estimator: Ying | Rmst) -> Iterator[Finding]:
         remedy = "method='rclad' allows for such rows."
     share = float(np.average(model.fitted.before(needed)[0] < 0.02, weights=sample.weights))
     if share > material_share(sample):
-        reason = f"for {share:.0%} of the rows, {what} lies {words(sample).beyond}"
+        reason = f"for {_percent(share)} of the rows, {what} lies {words(sample).beyond}"
         text = f"{reason.capitalize()}, which biases this method. {remedy}"
         yield Finding(Cause.TAIL, Gravity.BIASED, text, everything, reason)
