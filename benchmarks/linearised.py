@@ -55,47 +55,80 @@ def row(method, n_jobs=None):
     }
 
 
-ON_TRIAL = {
-    **dict.fromkeys(("rmst", "stute", "koul", "leurgans", "rstls", "scls"), 6000),
-    **dict.fromkeys(("ipcw", "zhou", "ying", "yang"), 20_000),
-}
-"""The rows from which a good share of samples pass the trial."""
+class OnTrial(NamedTuple):
+    """At a size from which a good share of samples pass the trial."""
+
+    method: str
+    rows: int = 6000
+    form: str = ""
+    samples: int = 300
+
+    def draw(self, long_follow_up, rng):
+        """Visits are 1 apart until the limit. A panel's units have four rows and an effect."""
+        frame = awkward(0.08, self.rows, rng, long_follow_up)
+        time, limit = frame.time, frame.limit
+        if self.form == "intervals":
+            phase = rng.integers(20, size=self.rows) / 20 + 0.025
+            visit, last = (np.floor(values - phase) + phase for values in (time, limit))
+            upper = np.where(visit < last - 0.5, visit + 1, np.inf)
+            return frame.assign(lower=np.minimum(visit, last), upper=upper)
+        if self.form == "panel":
+            unit = frame.index % (self.rows // 4)
+            time = time + np.round(20 * frame.x0.groupby(unit).transform("mean")) / 20
+            return frame.assign(unit=unit, y=np.minimum(time, limit), d=time <= limit)
+        return frame
+
+    def target(self):
+        """The formula and true coefficients; for `rmst`, those of uncensored least squares."""
+        formula, _, truth = mixed(100, 10)
+        if self.method == "rmst":
+            frame = awkward(0.08, 4_000_000, np.random.default_rng(0))
+            X = frame[list(truth)[1:]].assign(Intercept=1.0)[list(truth)]
+            truth = dict(zip(X, np.linalg.lstsq(X, frame.time.clip(upper=HORIZON))[0], strict=True))
+        if self.method == "scls":
+            formula = formula.replace("Surv(y, d)", "Censored(y, right=limit)")
+        if self.form == "intervals":
+            formula = formula.replace("Surv(y, d)", "Surv(lower, upper, type='interval2')")
+        return formula, pd.Series(truth)
+
+
+ON_TRIAL = [
+    *map(OnTrial, ("rmst", "stute", "koul", "leurgans", "rstls", "scls")),
+    *(OnTrial(method, 20_000) for method in ("ipcw", "zhou", "ying", "yang")),
+    OnTrial("buckley_james", form="intervals", samples=150),
+    OnTrial("frumento", form="intervals", samples=150),
+    OnTrial("pairwise", samples=60),
+    *(OnTrial(method, form="panel") for method in ("gehan", "pairwise")),
+]
 HORIZON = 1.0
 
 
-def _target(method):
-    """The formula and the true coefficients; for `rmst`, those of uncensored least squares."""
-    formula, _, truth = mixed(100, 10)
-    if method == "rmst":
-        frame = awkward(0.08, 4_000_000, np.random.default_rng(0))
-        X = frame[list(truth)[1:]].assign(Intercept=1.0)[list(truth)]
-        return formula, np.linalg.lstsq(X, frame.time.clip(upper=HORIZON))[0]
-    known = formula.replace("Surv(y, d)", "Censored(y, right=limit)")
-    return known if method == "scls" else formula, np.array(list(truth.values()))
-
-
-def _undoubted_covers(method, formula, truth, long_follow_up, seed):
+def _undoubted_covers(case, formula, truth, long_follow_up, seed):
     """For each coefficient, or NaN if it is in doubt; None if the default would refit."""
-    frame = awkward(0.08, ON_TRIAL[method], np.random.default_rng(seed), long_follow_up)
+    frame = case.draw(long_follow_up, np.random.default_rng(seed))
     warnings.simplefilter("ignore", censreg.CensregWarning)
-    options = {"horizon": HORIZON} if method == "rmst" else {}
-    res = censreg.fit(formula, frame, method, progress=False, **options)
+    options = {"horizon": HORIZON} if case.method == "rmst" else {}
+    options |= {"panel": "unit"} if case.form == "panel" else {}
+    res = censreg.fit(formula, frame, case.method, progress=False, **options)
     if not res._fit.is_large_enough:
         return None
-    low, high = res.conf_int().to_numpy().T
-    return np.where(res.doubts == "", (low <= truth) & (truth <= high), np.nan)
+    (low, high), truth = res.conf_int().to_numpy().T, truth[res.params.index]
+    return (1.0 * truth.between(low, high)).where(res.doubts == "")
 
 
-def on_trial_row(method, reps=300):
-    cells, target = {"Method": f"`{method}`", "Rows": f"{ON_TRIAL[method]:,}"}, _target(method)
+def on_trial_row(case):
+    name = ", ".join(filter(None, [f"`{case.method}`", case.form]))
+    cells = {"Method": name, "Rows": f"{case.rows:,}", "Samples": case.samples}
+    formula, truth = case.target()
     for label, long_follow_up in (("Long follow-up", True), ("Short", False)):
-        call = partial(joblib.delayed(_undoubted_covers), method, *target, long_follow_up)
-        found = joblib.Parallel(-1)(map(call, range(reps)))
-        covers = pd.DataFrame([one for one in found if one is not None], columns=range(10))
-        shares = (covers.mean(axis=None), covers[0].mean(), covers[9].mean())
-        cells[f"{label}: linearised"] = f"{100 * len(covers) / reps:.0f}"
-        text = " / ".join(f"{100 * share:.1f}" for share in shares)
-        cells[f"{label}: covered"] = text if len(covers) >= reps / 10 else ""
+        call = partial(joblib.delayed(_undoubted_covers), case, formula, truth, long_follow_up)
+        found = joblib.Parallel(-1)(map(call, range(case.samples)))
+        covers = pd.DataFrame([one for one in found if one is not None], columns=truth.index)
+        parts = (covers.to_numpy(float), covers.Intercept, covers.x8)
+        shares = (pd.Series(np.ravel(part)).dropna() for part in parts)
+        text = " / ".join(f"{100 * one.mean():.1f}" if len(one) >= 30 else "-" for one in shares)
+        cells[f"{label}: linearised"] = f"{100 * len(covers) / case.samples:.0f}"
+        cells[f"{label}: covered"] = text if len(covers) >= 30 else ""
     return cells
 
 

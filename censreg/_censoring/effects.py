@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,8 +38,8 @@ class Area(NamedTuple):
         ending = np.bincount(self.knots, mass, size)
         lengths = np.diff(times, append=0.0) * (_from_top(ending, curves.offsets) - ending)
         lengths += np.bincount(self.knots, mass * (self.end - times[self.knots]), size)
-        survivor = np.where(curves.values[0] > 0, curves.values[0], 1.0)
-        return self.power * survivor**self.power * lengths
+        alive = curves.values[0] > 0
+        return self.power * np.where(alive, curves.values[0], 1.0) ** self.power * lengths * alive
 
 
 def _from_top(values: Array, offsets: Array) -> Array:
@@ -53,21 +53,32 @@ def scores_with_curves(censoring: Censoring, own: Array, reads: Sequence[Value |
 
     That is the row's own term, plus its effect on all the terms through what they read of S.
     """
-    sample, curves = censoring.sample, censoring.fitted
+    sample = censoring.sample
     scores = sample.XT * own
+    slopes = (on_knots(censoring, reads, sample.weights * x) for x in sample.XT)
+    add_through_curves(censoring, scores, slopes)
+    return scores
+
+
+def on_knots(censoring: Censoring, reads: Sequence[Value | Area], mass: Array) -> Array:
+    """The slope in log S, at each knot, of the terms' sum under this `mass`, (n,)."""
+    return np.asarray(np.sum([one.on_knots(censoring.fitted, mass) for one in reads], axis=0))
+
+
+def add_through_curves(censoring: Censoring, scores: Array, slopes: Iterable[Array]) -> None:
+    """Add to `scores`, (p, n), the rows' effects on equations with these slopes `on_knots`."""
+    sample, curves = censoring.sample, censoring.fitted
     if censoring.limit is not None:
-        return scores
+        return
     limit, windows, offsets = censoring.product_limit, censoring.windows, curves.offsets
     mass, slots = sample.weights[windows.rows] * windows.kernel, limit.slots()
     at_risk = _from_top(np.bincount(slots, mass, curves.knots.size), offsets)
     hits = np.bincount(slots, mass * limit.hit, curves.knots.size)
     staying, hazard = (at_risk - hits) * (curves.values[0] > 0), ratio(hits, at_risk)
-    for j, x in enumerate(sample.XT):
+    for row, slope in zip(scores, slopes, strict=True):
         # A knot's hazard moves log S from that knot on.
-        slopes = np.sum([one.on_knots(curves, sample.weights * x) for one in reads], axis=0)
-        direct = ratio(_from_top(slopes, offsets), staying)
+        direct = ratio(_from_top(slope, offsets), staying)
         exposure = np.cumsum(direct * hazard)
         exposure -= np.repeat(exposure[offsets[:-1]], np.diff(offsets))
         effect = exposure[slots] - limit.hit * direct[slots]
-        scores[j] += np.bincount(windows.rows, windows.kernel * effect, sample.n)
-    return scores
+        row += np.bincount(windows.rows, windows.kernel * effect, sample.n)

@@ -40,7 +40,7 @@ class Estimator(ABC):
     """The kinds of standard error on offer; the first is the default."""
     wild: ClassVar[bool] = False
     """Whether replicates can land far off, so that the errors must leave such ones out."""
-    on_trial: ClassVar[bool] = False
+    on_trial: bool = False
     """Whether linearised errors must first agree with some refits. No count of rows ensures that
     where inverse weights are unbounded, or where a criterion can be nearly flat."""
     replicate_share: ClassVar[float] = 1.0
@@ -172,7 +172,7 @@ def limits_or_pooled(sample: Sample) -> Model:
 
 def residual_scale(sample: Sample, beta: Array) -> float:
     """The events' median absolute residual, scaled to be an s.d. under normality."""
-    seen = sample.observed
+    seen = sample.informative
     sizes = np.abs(sample.y - beta @ sample.XT)[seen]
     scale = float(weighted_quantile(sizes, sample.weights[seen], 0.5)) * MAD_TO_SD
     return scale if scale > 1e-6 else 1.0

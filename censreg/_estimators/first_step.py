@@ -30,6 +30,8 @@ _FENCE = 8.0
 """Rows further out than so many robust scales are censored there, lest they set the scale."""
 _PRIOR_ROWS = 4.0
 """The rows' worth of weight that holds a rare level's scale, and the shape, to the plain model."""
+_SMOOTHING = 0.05
+"""Intervals blur the law's detail, and unsmoothed bins would hold mostly noise."""
 _REPLICATE_STEPS = 3
 
 
@@ -81,7 +83,8 @@ class FirstStep:
             XT = np.vstack([XT, np.ones(sample.n)])
         self.likelihood = LogLikelihood(oriented(law, sample.sign), XT, WT, bounds)
         self._knots = np.linspace(0, 1, int(min(2 * size ** (1 / 3), 60)) + 2)
-        self.effort = Effort(_PRIOR_ROWS / size, 2e-3 / np.sqrt(size), 500)
+        smoothing = 0.0 if sample.low is None else _SMOOTHING
+        self.effort = Effort(_PRIOR_ROWS / size, 2e-3 / np.sqrt(size), 500, smoothing)
         # Weighing by leverage puts the same penalty on a level's effect however rare it is.
         leverage = sample.weights * (sample.XT**2).sum(axis=0) / sample.n
         self.ridge, p = np.zeros((len(XT) + 1 + len(WT),) * 2), len(XT)

@@ -57,6 +57,7 @@ class Frumento(Estimator):
         super().__init__(sample)
         self.level = self.use_tau(tau)
         self.first_step, *self.other_first_steps = first_steps(sample)
+        self.on_trial = sample.low is not None  # the density within intervals is a histogram's
         self._two_sided = sample.low is not None or sample.lower is not None
         self._exact, self._vague = np.flatnonzero(sample.observed), np.flatnonzero(~sample.observed)
         copies = _CELLS if self._two_sided else 2
@@ -201,11 +202,6 @@ class Frumento(Estimator):
         short = self._level_after(laws, fit)[0]
         entering = 0 if sample.entry is None else kernel_at_zero(sample.entry - fit, width)
         return np.where(sample.event, near, near * short) - entering * short
-
-    @property
-    def linearises(self) -> bool:
-        """Not for intervals: their density is then the histogram's, which is too noisy."""
-        return self.sample.low is None
 
     def influence(self, fit: Solutions) -> Array:
         sample, beta = self.sample, fit.beta[0]

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._censoring.effects import Value, scores_with_curves
 from .._censoring.fitted import Censoring
+from .._progress import checkpoint
 from .._sample import TIE, Sample
 from .._solvers.base.linear import grams, ratio
 from .._solvers.product_limits.residuals import completed
@@ -21,21 +22,20 @@ from .risk_sets import GEHAN, RiskSets
 from .sandwich import kernel_at_zero, quantile_influence, row_bandwidths
 
 
-def _from_equations(
+def from_equations(
     sample: Sample, beta: Array, equations: Callable[[Array], Array], scores: Array
 ) -> Array:
-    """For the root of `equations`, a function of the residuals, which the rows move by `scores`.
+    """For the root of `equations`, a function of the coefficients, which the rows move by `scores`.
 
     The slopes are central differences, wide enough to smooth the steps of a rank statistic, and
     narrow enough to move no rare level by much.
     """
-    residuals, scale = sample.y - beta @ sample.XT, residual_scale(sample, beta)
-    slopes = np.empty((sample.p, sample.p))
-    for j, x in enumerate(sample.XT):
+    slopes, scale = np.empty((sample.p, sample.p)), residual_scale(sample, beta)
+    for j, (x, way) in enumerate(zip(sample.XT, np.eye(sample.p), strict=True)):
+        checkpoint()
         kurtosis = np.average((x * x) ** 2, 0, sample.counts)  # NumPy's x**4 is far slower
         step = scale * min(2 * sample.nobs ** (-1 / 3), 0.2 / np.sqrt(kurtosis))
-        slopes[:, j] = equations(residuals - step * x) - equations(residuals + step * x)
-        slopes[:, j] /= 2 * step
+        slopes[:, j] = (equations(beta + step * way) - equations(beta - step * way)) / (2 * step)
     return -np.linalg.pinv(slopes) @ scores
 
 
@@ -43,7 +43,8 @@ def of_buckley_james(sample: Sample, beta: Array) -> Array:
     """A completed residual is the errors' mean plus a martingale, as in a rank test."""
     XT, weights = sample.XT, sample.weights
 
-    def equations(residuals: Array) -> Array:
+    def equations(moved: Array) -> Array:
+        residuals = sample.y - moved @ XT
         return XT @ (weights * completed(residuals[None], sample.event, weights[None], True)[0])
 
     sets = RiskSets(sample.y - beta @ XT, sample.event, weights, TIE)
@@ -51,20 +52,35 @@ def of_buckley_james(sample: Sample, beta: Array) -> Array:
     area = np.append(np.cumsum((survivor[:-1] * np.diff(sets.times))[::-1])[::-1], 0.0)
     scores = sets.by_row(XT, -ratio(area, survivor[sets.last]))  # tied rows fare alike
     scores -= np.outer(XT @ weights, sets.martingale(area / sets.at_risk))
-    return _from_equations(sample, beta, equations, scores)
+    return from_equations(sample, beta, equations, scores)
+
+
+def with_the_median(
+    sample: Sample,
+    beta: Array,
+    equations: Callable[[Array, RiskSets], Array],
+    scores: Callable[[RiskSets], Array],
+) -> Array:
+    """For the slopes' `equations`, and for an intercept that fixes the residuals' hazard at 0."""
+
+    def risk_sets(moved: Array) -> RiskSets:
+        return RiskSets(sample.y - moved @ sample.XT, sample.event, sample.weights, TIE)
+
+    def both(moved: Array) -> Array:
+        sets = risk_sets(moved)
+        return np.r_[sample.n * sets.jumps @ (sets.times <= 0), equations(moved[1:], sets)]
+
+    sets = risk_sets(beta)
+    hazard = sets.martingale(sample.n * (sets.times <= 0) / sets.at_risk)
+    return from_equations(sample, beta, both, np.vstack([hazard, scores(sets)]))
 
 
 def of_gehan(sample: Sample, beta: Array) -> Array:
-    """The slopes' rank equations, and for the intercept the residuals' hazard at 0."""
-    slopes = sample.XT[1:]
-
-    def equations(residuals: Array) -> Array:
-        sets = RiskSets(residuals, sample.event, sample.weights, TIE)
-        return np.r_[sample.n * sets.jumps @ (sets.times <= 0), sets.total(slopes, GEHAN)]
-
-    sets = RiskSets(sample.y - beta @ sample.XT, sample.event, sample.weights, TIE)
-    hazard = sets.martingale(sample.n * (sets.times <= 0) / sets.at_risk)
-    return _from_equations(sample, beta, equations, np.vstack([hazard, sets.by_row(slopes, GEHAN)]))
+    """Across the whole sample the pairs' equations are a rank test's."""
+    XT = sample.XT[1:]
+    return with_the_median(
+        sample, beta, lambda _, sets: sets.total(XT, GEHAN), lambda sets: sets.by_row(XT, GEHAN)
+    )
 
 
 def of_yang(
@@ -76,7 +92,7 @@ def of_yang(
         weights = sample.weights * column + 1e-100  # so that no risk set is empty
         sets = RiskSets(residuals, sample.event, weights, TIE)
         out[:] = column * sets.martingale((sets.times <= 0) / sets.at_risk)
-    return _from_equations(sample, beta, hazards, scores)
+    return from_equations(sample, beta, lambda moved: hazards(sample.y - moved @ sample.XT), scores)
 
 
 def _density_weights(sample: Sample, residuals: Array, tau: float) -> Array:

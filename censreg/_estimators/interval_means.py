@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,15 @@ from .._solvers.product_limits.self_consistency import (
     conditional_means,
 )
 from .._types import Array
-from .base import Report
+from .base import LINEARISED, RESAMPLING, Report
 from .distributions import Logistic
+from .histogram_effect import Ends, HistogramEffect
+from .influence import from_equations
 from .iterated import Iterated
 from .likelihood import Bounds, LogLikelihood
 
 _EFFORT = Effort(prior=1e-6, tolerance=0.0, max_steps=8)
+_AS_IT_STANDS = _EFFORT._replace(max_steps=0)
 _MOST_BINS = 200
 _BLUR = 0.02
 """For the errors' law no interval is narrower than this many scales, so that it moves smoothly."""
@@ -34,6 +38,9 @@ class IntervalBuckleyJames(Iterated):
 
     The law is that of the response less its slopes, so that the intercept cannot drift with it.
     """
+
+    se_kinds = (*RESAMPLING, LINEARISED)
+    on_trial = True
 
     def __init__(
         self, sample: Sample, *, tail: str = "efron", max_iter: int | None = None, start: Any = None
@@ -65,10 +72,10 @@ class IntervalBuckleyJames(Iterated):
         margin = 1 / self._natural[-1]
         return np.r_[inner[0] - margin, inner, inner[-1] + margin]
 
-    def _completed(self, beta: Array, laws: Histograms, weights: Array) -> Array:
+    def _completed(self, beta: Array, laws: Histograms, weights: Array, effort: Effort) -> Array:
         fit = np.dot(beta @ self._to_slopes, self.sample.XT)
         rows = Intervals(self._ends[0] - fit, self._ends[1] - fit, weights)
-        return np.clip(fit + conditional_means(laws, rows, _EFFORT), *self.sample.ends)
+        return np.clip(fit + conditional_means(laws, rows, effort), *self.sample.ends)
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
         sample, count = self.sample, len(weights)
@@ -83,7 +90,7 @@ class IntervalBuckleyJames(Iterated):
         for _ in range(self.max_iter):
             checkpoint()
             some, mass = Histograms(self._knots, laws.mass[going]), weights[going]
-            response = self._completed(beta[going], some, mass)
+            response = self._completed(beta[going], some, mass, _EFFORT)
             new = times(inverse[going], np.dot(mass * response, sample.XT.T))
             settled = np.linalg.norm(new - beta[going], axis=1) < tolerance
             beta[going], laws.mass[going], steps[going] = new, some.mass, steps[going] + 1
@@ -94,9 +101,45 @@ class IntervalBuckleyJames(Iterated):
         level = (beta - beta @ self._to_slopes) @ sample.XT[:, :1]
         return answers.solutions(response=response, knots=self._knots - level, mass=laws.mass)
 
+    @property
+    def linearises(self) -> bool:
+        return not self.stops_early
+
+    def influence(self, fit: Solutions) -> Array:
+        sample, estimate, law = self.sample, fit.beta[0], Histograms(self._knots, fit.extra["mass"])
+
+        def terms(beta: Array, law: Histograms) -> Array:
+            completed = self._completed(beta[None], law, sample.weights[None], _AS_IT_STANDS)
+            return completed[0] - beta @ sample.XT
+
+        def ends(beta: Array) -> Ends:
+            return Ends(*(self._ends - beta @ self._to_slopes @ sample.XT))
+
+        through_law = HistogramEffect(
+            sample, law, _EFFORT, ends(estimate), partial(terms, estimate)
+        )
+
+        def scores(beta: Array) -> Array:
+            return sample.XT * terms(beta, law) + through_law(ends(beta))
+
+        return from_equations(
+            sample, estimate, lambda b: scores(b) @ sample.weights, scores(estimate)
+        )
+
     def unseen_mass(self, fit: Solutions) -> float:
-        """What lies in the two bins beyond every finite end."""
-        return float(fit.extra["mass"][0, [0, -1]].sum())
+        """What lies in the two bins beyond every finite end, or beyond the outermost known rows.
+
+        If no row is known to lie past some point, and only m have an end there that could show
+        it, then a mass of about 1 / m can go unnoticed.
+        """
+        sample, law = self.sample, Histograms(fit.extra["knots"][0], fit.extra["mass"])
+        low, high = np.array(sample.ends) - fit.beta[0] @ sample.XT
+        first, last = high.min(), low.max()
+        below, up_to = law.probabilities(np.array([[first, last]]))[0]
+        lower = sample.count(np.isfinite(low) & (low < first))
+        higher = sample.count(np.isfinite(high) & (high > last))
+        unnoticed = min(below, 1 / (lower + 1)), min(1 - up_to, 1 / (higher + 1))
+        return float(max(law.mass[0, [0, -1]].sum(), *unnoticed))
 
     def report(self, fit: Solutions, report: Report) -> None:
         report.facts["Errors"] = f"self-consistent histogram of {fit.extra['mass'].size} bins"

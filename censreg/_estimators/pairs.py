@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._censoring.effects import Area, Value
 from .._censoring.models import Model
 from .._errors import InputError
-from .._sample import Sample
+from .._sample import TIE, Sample
 from .._solvers.base.linear import least_squares, ratio
 from .._solvers.base.solution import Solutions
 from .._solvers.iteration.newton import Derivatives, newton
@@ -19,7 +21,8 @@ from .._solvers.product_limits.residuals import Distribution, kaplan_meier
 from .._solvers.quantile_exchange import gehan
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, Report, limits_or_pooled
-from .influence import of_gehan
+from .influence import from_equations, of_gehan, with_the_median
+from .pair_effect import pair_effect
 
 
 class Pairs(Estimator):
@@ -27,6 +30,9 @@ class Pairs(Estimator):
 
     Pairs identify no intercept. Across the sample it is the residuals' Kaplan-Meier median.
     """
+
+    se_kinds = (*RESAMPLING, LINEARISED)
+    on_trial = True
 
     def __init__(self, sample: Sample, *, panel: Any = None) -> None:
         super().__init__(sample)
@@ -47,6 +53,14 @@ class Pairs(Estimator):
     def loss(self, slopes: Array) -> float:
         """The mean over ordered pairs, in the user's units."""
 
+    @abstractmethod
+    def equations_near(self, slopes: Array) -> Callable[[Array], Array]:
+        """The loss's fall in each slope, as a function that holds near its minimum at `slopes`."""
+
+    @abstractmethod
+    def pair_scores(self, gaps: Array) -> tuple[Array, Sequence[Value | Area]]:
+        """The `PairScores` that those sum."""
+
     def pair_factors(self, weights: Array) -> Array:
         """Scale weights so that a unit drawn twice counts twice, not four times; pairs sum to 1."""
         totals = np.stack([np.bincount(self.group, row) for row in weights])
@@ -66,6 +80,19 @@ class Pairs(Estimator):
     def objective(self, beta: Array, fit: Solutions) -> float:
         return self.loss(beta[self.first_slope :])
 
+    def influence(self, fit: Solutions) -> Array:
+        sample, beta = self.sample, fit.beta[0]
+        residuals, factors = sample.y - beta @ sample.XT, self.pair_factors(sample.weights[None])[0]
+        rows = (self.slopes, residuals, self.group, sample.weights, factors)
+        scores = pair_effect(*rows, self.pair_scores, self.censoring)
+        equations = self.equations_near(beta[self.first_slope :])
+        if sample.panel is not None:
+            return from_equations(sample, beta, equations, scores)
+        # The intercept's equation is a sum over the rows, and these means must be of its size.
+        return with_the_median(
+            sample, beta, lambda b, _: sample.n * equations(b), lambda _: sample.n * scores
+        )
+
     def report(self, fit: Solutions, report: Report) -> None:
         if self.sample.panel is not None:
             pairs = int(self.sizes @ (self.sizes - 1)) // 2
@@ -77,30 +104,36 @@ class Pairs(Estimator):
 class Gehan(Pairs):
     """The absolute loss, which is Gehan's rank estimator."""
 
-    se_kinds = (*RESAMPLING, LINEARISED)
     step_name = "steps"
 
     def __init__(self, sample: Sample, *, panel: Any = None) -> None:
         super().__init__(sample)
         self.problem = gehan.Gehan(self.slopes, sample.y, sample.event, self.group)
+        self.on_trial = sample.panel is not None
 
     @property
     def footprint(self) -> int:
         return self.problem.footprint
 
-    @property
-    def linearises(self) -> bool:
-        return self.sample.panel is None
-
     def influence(self, fit: Solutions) -> Array:
-        return of_gehan(self.sample, fit.beta[0])
+        if self.sample.panel is None:
+            return of_gehan(self.sample, fit.beta[0])
+        return super().influence(fit)
 
     def solve_slopes(self, weights: Array, warm: Array | None) -> Solutions:
         return self.problem.minimise(self.pair_factors(weights), warm)
 
+    def _loss(self, slopes: Array) -> gehan.Loss:
+        return self.problem.loss(slopes, self.pair_factors(self.sample.weights[None])[0])
+
     def loss(self, slopes: Array) -> float:
-        factors = self.pair_factors(self.sample.weights[None])[0]
-        return self.problem.loss(slopes, factors).value * self.sample.scale
+        return self._loss(slopes).value * self.sample.scale
+
+    def equations_near(self, slopes: Array) -> Callable[[Array], Array]:
+        return lambda moved: -self._loss(moved).gradient
+
+    def pair_scores(self, gaps: Array) -> tuple[Array, Sequence[Value | Area]]:
+        return 1.0 * (self.sample.event & (gaps > TIE)), ()
 
 
 class Pairwise(Pairs):
@@ -124,7 +157,7 @@ class Pairwise(Pairs):
     def footprint(self) -> int:
         return max(super().footprint, int(self.sizes @ self.sizes) // 50)
 
-    def _derivatives(self, weights: Array) -> Any:
+    def _derivatives(self, weights: Array) -> Callable[[Array, Array], Derivatives]:
         curves, factors = self.model.curves(weights), self.pair_factors(weights)
         inverse = self.model.inverse_weights(curves)
 
@@ -146,6 +179,19 @@ class Pairwise(Pairs):
             warm = least_squares(self.slopes, self.sample.y, weights)[0]
         return newton(self._derivatives(weights), np.tile(warm, (len(weights), 1)))
 
+    def _loss(self, slopes: Array) -> Derivatives:
+        return self._derivatives(self.sample.weights[None])(slopes[None], np.zeros(1, np.int64))
+
     def loss(self, slopes: Array) -> float:
-        evaluate = self._derivatives(self.sample.weights[None])
-        return float(evaluate(slopes[None], np.zeros(1, np.int64))[0][0]) * self.sample.scale**2
+        return float(self._loss(slopes).loss[0]) * self.sample.scale**2
+
+    def equations_near(self, slopes: Array) -> Callable[[Array], Array]:
+        hessian = self._loss(slopes).hessian[0]
+        return lambda moved: hessian @ (slopes - moved)
+
+    def pair_scores(self, gaps: Array) -> tuple[Array, Sequence[Value | Area]]:
+        y, curves, places = self.sample.y, self.model.fitted, self.model.places
+        inverse, far = self.model.inverse_weights(curves)[0], curves.locate(y + gaps)[0]
+        scores = inverse * (curves.area(y + gaps) - curves.area(y))[0]
+        areas = Area(far, y + gaps, inverse, 1), Area(places.at, y, -inverse, 1)
+        return scores, (Value(places.before, -scores), *areas)

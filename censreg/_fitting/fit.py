@@ -13,6 +13,7 @@ from .._errors import InputError
 from .._estimators.base import LINEARISED, Estimator, Report
 from .._estimators.rclad import Rclad, pilot
 from .._estimators.registry import METHODS, QUANTILE, RESTRICTED, Method
+from .._estimators.sandwich import outer_scores
 from .._formula.record import Record
 from .._inference.replicates import Draws, Plan, resample
 from .._inference.support import ClusterSupport, Support
@@ -148,8 +149,15 @@ class Fit:
             return False
         if self.in_a_trough or not (self.misfit is None or linearised.is_slight(self.misfit)):
             return False
-        estimator = self.estimator
-        return not estimator.on_trial or agrees_with_refits(estimator, self.solution, self.plan)
+        if not self.estimator.on_trial:
+            return True
+        influence = self.estimator.influence(self.solution)
+        covariance = self.linearised_covariance = outer_scores(self.sample, influence)
+        return agrees_with_refits(self.estimator, self.solution, influence, covariance, self.plan)
+
+    @cached_property
+    def linearised_covariance(self) -> Array:
+        return outer_scores(self.sample, self.estimator.influence(self.solution))
 
     @property
     def draws(self) -> Draws:
@@ -158,8 +166,11 @@ class Fit:
             plan = self.plan
             if plan.automatic and all(f.is_large_enough for f in fits):
                 plan = replace(plan, se=LINEARISED)
-            make = linearised.draw if plan.se == LINEARISED else resample
-            found = make([f.estimator for f in fits], [f.solution for f in fits], plan)
+            solutions = [f.solution for f in fits]
+            if plan.se == LINEARISED:
+                found = linearised.draw(_joint_covariance(fits), solutions, plan)
+            else:
+                found = resample([f.estimator for f in fits], solutions, plan)
             for fit in self.siblings or [self]:
                 fit.plan = plan
             for fit, draws in zip(fits, found, strict=True):
@@ -180,6 +191,14 @@ class Fit:
             se = method.kind_of_error(None, not self.has_plain_rows)
             plan = replace(plan, se=se, automatic=True)
         return estimate(method, [dict(options)], self.sample, self.record, plan)[0]
+
+
+def _joint_covariance(fits: Sequence[Fit]) -> Array:
+    """Of fits to one sample, as if all were linearised under the same random weights."""
+    if len(fits) == 1:
+        return fits[0].linearised_covariance
+    influences = np.vstack([fit.estimator.influence(fit.solution) for fit in fits])
+    return outer_scores(fits[0].sample, influences)
 
 
 def estimate(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._estimators.base import Estimator
-from .._estimators.sandwich import kernel_at_zero, outer_scores, row_bandwidths
+from .._estimators.sandwich import kernel_at_zero, row_bandwidths
 from .._inference.replicates import Draws, Plan
 from .._inference.support import Support
 from .._sample import Sample
@@ -56,7 +56,9 @@ def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> b
     inverse = estimator.censoring_weights(solution)
     mass = sample.active_weights * (1.0 if inverse is None else inverse)
     if not local:
-        return _enough(sample, mass * (sample.observed if inverse is None else 1), OF_EVENTS)
+        return _enough(sample, mass * (sample.informative if inverse is None else 1), OF_EVENTS)
+    if sample.low is not None:  # the density is a model's, and so is left to the trial
+        return all(_enough(sample, mass * (way * residuals > 0), ON_EACH_SIDE) for way in (1, -1))
     return all(
         _enough(sample, mass * rows, ON_EACH_SIDE)
         for rows in (residuals > 0, sample.observed & (residuals < 0))
@@ -96,19 +98,16 @@ def _enough(sample: Sample, mass: Array, needs: Needs) -> bool:
     ):
         return False
     return bool(
-        Support(sample.XT, mass, sample.counts).rows(sample.unwhitener).min()
+        Support(sample.event_design(), mass, sample.counts).rows(sample.unwhitener).min()
         >= needs.behind_each_coefficient
     )
 
 
-def draw(estimators: Sequence[Estimator], fits: Sequence[Solutions], plan: Plan) -> list[Draws]:
-    """Replicates of several fits to one sample, as if all were under the same random weights.
+def draw(covariance: Array, fits: Sequence[Solutions], plan: Plan) -> list[Draws]:
+    """Replicates of several fits to one sample, from the `covariance` of all their influences.
 
     Sums of so many rows' influences are normal, so they are drawn as such, at no cost in n.
     """
-    influences = [one.influence(fit) for one, fit in zip(estimators, fits, strict=True)]
-    stacked = influences[0] if len(fits) == 1 else np.vstack(influences)
-    covariance = outer_scores(estimators[0].sample, stacked)
     noise = np.random.default_rng(plan.seed).standard_normal((plan.n_boot, len(covariance)))
     if not np.isfinite(covariance).all():
         failures = {"too few rows lie near the fit to linearise; use se='bootstrap'": plan.n_boot}

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from .._estimators.base import Estimator
-from .._estimators.sandwich import outer_scores
 from .._inference.parallel import run_batches
 from .._inference.replicates import Plan, replicate_weights
 from .._solvers.base.solution import CONVERGED, Solutions
@@ -23,11 +22,12 @@ def _size(moves: Array) -> Array:
 
 
 @np.errstate(invalid="ignore")  # refits that do not move at all fail through a NaN
-def agrees_with_refits(estimator: Estimator, fit: Solutions, plan: Plan) -> bool:
+def agrees_with_refits(
+    estimator: Estimator, fit: Solutions, influence: Array, covariance: Array, plan: Plan
+) -> bool:
     """For every coefficient. The weights are the same whatever the seed, and so is the answer."""
     sample = estimator.sample
-    influence = estimator.influence(fit)
-    variances = np.diag(sample.unwhitener @ outer_scores(sample, influence) @ sample.unwhitener.T)
+    variances = np.diag(sample.unwhitener @ covariance @ sample.unwhitener.T)
     if not (variances > 0).all():
         return False
 

@@ -39,6 +39,26 @@ def test_few_distinct_ends_are_too_few_for_a_mean():
     assert doubts.str.contains("distinct ends").all()
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_tail_that_few_inspections_could_show_is_marked(sign):
+    """The last inspection falls short of some values, though the estimated law ends before it."""
+
+    def doubts(last):
+        rng = np.random.default_rng(0)
+        frame = sample(6000).assign(t=lambda f: f.x / 2 + rng.standard_exponential(6000) / 2)
+        visit = rng.uniform(-1.5, last, 6000)
+        ends = sign * np.array([visit, np.where(frame.t > visit, np.inf, -np.inf)])
+        frame = frame.assign(lower=ends.min(axis=0), upper=ends.max(axis=0))
+        formula = "Surv(lower, upper, type='interval2') ~ x"
+        res = censreg.fit(formula, frame, "buckley_james", n_boot=8, se="bootstrap")
+        return res._fit.solution.extra["mass"][0, [0, -1]].sum(), list(res.doubts.str[:11])
+
+    outermost, found = doubts(1.3)
+    assert outermost < 0.005
+    assert found == ["tail unseen", ""]
+    assert doubts(6.0)[1] == ["", ""]
+
+
 @pytest.mark.parametrize("method", ["tobit", "buckley_james", "frumento"])
 @pytest.mark.parametrize("ends", [(9, np.inf), (0, 0.5)])
 def test_a_level_that_is_open_on_one_side_is_set_aside(method, ends):
@@ -54,8 +74,10 @@ def test_a_level_that_is_open_on_one_side_is_set_aside(method, ends):
     ("name", "check"), [("visits_skewed", "distribution"), ("entry", "spread")]
 )
 def test_a_wrong_tobit_is_sent_to_a_method_that_takes_the_response(name, check):
-    res = censreg.fit(design(name).formula, design(name).sample(1500), "tobit", n_boot=30)
-    diagnosis = res.diagnose()
+    frame = design(name).sample(1500)
+    if "lower" in frame:  # under a law that it lacks, frumento too needs visits to be frequent
+        frame = frame.assign(lower=frame.time // 0.2 * 0.2, upper=lambda f: f.lower + 0.2)
+    diagnosis = censreg.fit(design(name).formula, frame, "tobit", n_boot=30).diagnose()
     assert list(diagnosis.checks.query("found").index) == [check]
     assert diagnosis.refit().method == "frumento"
 

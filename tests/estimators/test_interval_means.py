@@ -43,6 +43,17 @@ def test_the_law_is_a_fixed_point_of_turnbulls_step(late):
     assert_allclose(means[0], (shares * middles).sum(axis=1), atol=1e-9)
 
 
+def test_smoothing_adds_rows_that_are_spread_as_each_bins_neighbours_are():
+    rng, knots = np.random.default_rng(0), np.linspace(0, 1, 8)
+    low = rng.uniform(0, 0.8, 60)
+    laws, rows = Histograms.even(knots, 1), Intervals(low[None], low[None] + 0.2, np.ones((1, 60)))
+    make_consistent(laws, rows, Effort(0.0, 1e-14, 50_000, smoothing=0.25))
+    mass, parts = laws.mass[0], covered(knots, low, low + 0.2)[0]
+    counts = (parts * mass / (parts @ mass)[:, None]).sum(axis=0)
+    counts += 15 * np.convolve(np.pad(mass, 1, "edge"), [0.5, 0, 0.5], "valid")
+    assert_allclose(mass, counts / 75, atol=1e-10)
+
+
 @pytest.mark.parametrize("name", ["visits_skewed", "current_status"])
 def test_it_recovers_the_mean_and_the_law_under_skewed_errors(name):
     frame = design(name).sample(15_000)

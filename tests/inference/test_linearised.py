@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 import censreg
 from censreg._estimators import registry
 from censreg._estimators.rmst import Rmst
+from censreg._inference.replicates import replicate_weights
+from censreg.simulate import design
 from tests.helpers import refused, sample, text
 
 METHODS = censreg.methods().query("se.str.contains('linearised')").index
@@ -31,6 +33,8 @@ def test_the_covariance_is_the_exact_bootstraps(method):
     frame, formula = heavy(2000), FORMULA
     if registry.METHODS[method].estimator.on_trial:
         frame = sample(2000)  # inverse weights need the follow-up to be long
+    if method == "pairwise":
+        frame = frame[:600]  # its time is quadratic
     if method in ("clad", "scls"):
         formula = "Censored(y, right=c) ~ x + g"
     cheap, exact = (
@@ -63,10 +67,67 @@ def test_frumentos_covariance_is_the_exact_bootstraps_for_other_responses(respon
 )
 def test_a_smooth_methods_influence_is_the_derivative_of_its_fit(method, options, censoring, ties):
     frame = sample(60, ties=ties)
+    if ties:  # follow-up ends, so the curve falls to 0
+        frame = frame.assign(y=frame.y.clip(upper=2.5), d=frame.d * (frame.y < 2.5))
     fit = censreg.fit(FORMULA, frame, method, weights="w", censoring=censoring, **options)._fit
     steps, weights = 1e-4 * np.eye(60), fit.sample.weights
     up, down = (fit.estimator.solve(weights + s * steps, fit.beta).beta for s in (1, -1))
     assert_allclose(fit.estimator.influence(fit.solution).T, (up - down) / 2e-4, atol=1e-5)
+
+
+def miss(fit, weights):
+    """Of the moves that the influence foretells, as a share of the refits'; by coefficient."""
+    moves = fit.estimator.solve(weights, fit.beta).beta - fit.beta
+    foretold = (weights - fit.sample.weights) @ fit.estimator.influence(fit.solution).T
+    return np.linalg.norm(moves - foretold, axis=0) / np.linalg.norm(moves, axis=0)
+
+
+def perturbed(fit, count=12):
+    return replicate_weights(fit.sample, "perturbation", count, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("censoring", [None, censreg.Strata("g")])
+@pytest.mark.parametrize("panel", [None, "unit"])
+def test_the_influence_of_pairs_is_the_derivative_of_their_slopes(panel, censoring):
+    frame = heavy(150).assign(unit=lambda f: f.index % 31)
+    weights = {} if panel else {"weights": "w"}
+    fit = censreg.fit(FORMULA, frame, "pairwise", panel=panel, censoring=censoring, **weights)._fit
+    steps = 1e-4 * np.eye(150)
+    up, down = (fit.estimator.solve(fit.sample.weights + s * steps, fit.beta).beta for s in (1, -1))
+    expected = (up - down)[:, -2:] / 2e-4
+    found = fit.estimator.influence(fit.solution).T[:, -2:]
+    assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("method", "units"), [("gehan", 3000), ("pairwise", 12)])
+def test_a_panels_influence_foretells_its_refits(method, units):
+    """In units of 500 rows, each is set against only some of the others."""
+    frame = heavy(12_000 if method == "gehan" else 6000).assign(unit=lambda f: f.index % units)
+    fit = censreg.fit(FORMULA, frame, method, panel="unit")._fit
+    weights = 1 + 0.3 * np.random.default_rng(0).uniform(-1, 1, (8, fit.sample.n))
+    assert miss(fit, perturbed(fit) if method == "gehan" else weights).max() < 0.3
+    assert fit.is_large_enough == (units > 200)
+
+
+@pytest.mark.parametrize(
+    ("method", "name"),
+    [
+        ("buckley_james", "visits_skewed"),
+        ("frumento", "visits_skewed"),
+        ("frumento", "current_status"),
+    ],
+)
+def test_the_influence_of_intervals_foretells_their_refits(method, name):
+    res = censreg.fit(design(name).formula, design(name).sample(5000), method)
+    assert miss(res._fit, perturbed(res._fit)).max() < (0.1 if method == "buckley_james" else 0.3)
+    assert kind(res) == "linearised"
+
+
+def test_a_mean_between_two_limits_takes_them():
+    frame = sample(5000).assign(t=lambda f: f.t.clip(-1.5, 3))
+    res = censreg.fit("Censored(t, left=-1.5, right=3) ~ x + g", frame, "buckley_james")
+    assert miss(res._fit, perturbed(res._fit)).max() < 0.15
+    assert kind(res) == "linearised"
 
 
 @pytest.mark.parametrize("method", ["ipcw", "zhou", "ying", "yang"])
@@ -75,10 +136,7 @@ def test_a_weighted_quantiles_influence_foretells_its_refits(method):
     frame = sample(20_000).assign(c=np.random.default_rng(1).exponential(2, 20_000) - 1.5)
     frame = frame.assign(y=np.minimum(frame.t, frame.c), d=frame.t <= frame.c)
     fit = censreg.fit("Surv(y, d) ~ 1", frame, method)._fit
-    weights = np.random.default_rng(0).exponential(size=(30, 20_000))
-    moves = fit.estimator.solve(weights, fit.beta).beta - fit.beta
-    foretold = (weights - 1) @ fit.estimator.influence(fit.solution).T
-    assert np.linalg.norm(moves - foretold) < 0.3 * np.linalg.norm(moves)
+    assert miss(fit, perturbed(fit, 30)).max() < 0.3
 
 
 def test_inverse_weighting_takes_them_only_after_a_trial(monkeypatch):
@@ -197,6 +255,3 @@ def test_options_that_it_does_not_serve_are_refused():
     assert (
         kind(censreg.fit(FORMULA, heavy(), "buckley_james", tail="none", n_boot=5)) == "bootstrap"
     )
-    intervals = heavy().assign(low=lambda f: np.floor(f.t), high=lambda f: np.floor(f.t) + 1)
-    with refused("Leave se= out"):
-        censreg.fit("Surv(low, high, type='interval2') ~ x", intervals, "frumento", se="linearised")

@@ -55,6 +55,8 @@ class Effort(NamedTuple):
     """The weight, as a share of the rows', of an even spread over the bins."""
     tolerance: float
     max_steps: int
+    smoothing: float = 0.0
+    """The same for a spread that gives each bin the mean of its two neighbours' masses."""
 
 
 @inlined
@@ -128,8 +130,10 @@ def _iterate(rows: Intervals, entry: Array, laws: Histograms, effort: Effort, me
             seen = at_risk = whole = change = 0.0
             for k in range(bins):
                 seen, at_risk = seen + events[k], at_risk + exposure[k]
-                events[k] = (mass[k] * max(seen, 0.0) + effort.prior * total / bins) / (
-                    at_risk + effort.prior * total
+                beside = (mass[max(k - 1, 0)] + mass[min(k + 1, bins - 1)]) / 2
+                added = total * (effort.prior / bins + effort.smoothing * beside)
+                events[k] = (mass[k] * max(seen, 0.0) + added) / (
+                    at_risk + (effort.prior + effort.smoothing) * total
                 )
                 whole += events[k]
             for k in range(bins):
