@@ -46,6 +46,11 @@ def _offsets(round_: int) -> Array:
     return np.r_[-side[::-1], 0.0, side]
 
 
+def _share_below(at_fit: Array, first: Array, last: Array, plain: Array) -> Array:
+    """From the probabilities at an interval's ends; `plain` serves where those are equal."""
+    return np.clip(ratio(at_fit - first, last - first, 1.0 * plain), 0, 1)
+
+
 class Frumento(Estimator):
     """A replicate redoes both steps, and a row's influence passes through both."""
 
@@ -76,10 +81,8 @@ class Frumento(Estimator):
 
     def _shares_below(self, laws: Distributions, fit: Array) -> Array:
         """Each row's chance of lying at or below its `fit`, given its interval, (B, n)."""
-        low, high = self.sample.ends
-        first, last = laws.probabilities(low), laws.probabilities(high)
-        plain = 1.0 * (self.sample.y <= fit + TIE)
-        return np.clip(ratio(laws.probabilities(fit) - first, last - first, plain), 0, 1)
+        first, last = map(laws.probabilities, self.sample.ends)
+        return _share_below(laws.probabilities(fit), first, last, self.sample.y <= fit + TIE)
 
     def _level_after(self, laws: Distributions, times: Array) -> Array:
         """The quantile's level among those who outlive `times`; 0 if it lies before them."""
@@ -120,7 +123,9 @@ class Frumento(Estimator):
             low, high = (end[vague] for end in sample.ends)
             own, offsets = laws.of_rows(vague), _offsets(round_)
             first, last = own.probabilities(low)[:, None], own.probabilities(high)[:, None]
-            cuts = np.clip(self._shares_below(laws, fit)[:, None, vague] + offsets[:, None], 0, 1)
+            at_fit, plain = own.probabilities(fit[:, vague]), sample.y[vague] <= fit[:, vague] + TIE
+            shares = _share_below(at_fit, first[:, 0], last[:, 0], plain)
+            cuts = np.clip(shares[:, None] + offsets[:, None], 0, 1)
             middles = first + (last - first) * (cuts[:, 1:] + cuts[:, :-1]) / 2
             y, mass = np.clip(own.quantiles(middles), low, high), np.diff(cuts, axis=1)
         else:  # what does not lie below the quantile lies far above it

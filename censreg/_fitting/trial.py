@@ -10,7 +10,8 @@ from .._inference.replicates import Plan, replicate_weights
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._types import Array
 
-REPLICATES = 24
+_FIRST, REPLICATES = 8, 24
+"""The rest are spared if the first ones miss by less than the spreads may differ."""
 _MISS = 0.4
 """In standard errors. An unrelated miss of this size would widen the exact errors by 8%."""
 _UNLIKE, _BEYOND_CHANCE = 0.1, 2.0
@@ -37,15 +38,22 @@ def agrees_with_refits(
         exact = np.where(found.status[0] == CONVERGED, found.beta[0] - fit.beta[0], np.nan)
         return np.array([exact, influence @ (weights[0] - sample.weights)]) @ sample.unwhitener.T
 
-    pairs = run_batches(
-        moves,
-        [1] * REPLICATES,
-        n_jobs=plan.n_jobs,
-        prefer="threads",
-        label="censreg: trial replicates",
-        progress=plan.progress,
-    )
-    exact, linear = np.stack(pairs, axis=1) / np.sqrt(variances)
+    def run(first: int, last: int) -> Array:
+        """The exact and the linearised moves in standard errors, (2, replicates, p)."""
+        pairs = run_batches(
+            lambda k: moves(first + k),
+            [1] * (last - first),
+            n_jobs=plan.n_jobs,
+            prefer="threads",
+            label="censreg: trial replicates",
+            progress=plan.progress,
+        )
+        return np.asarray(np.stack(pairs, axis=1) / np.sqrt(variances))
+
+    exact, linear = early = run(0, _FIRST)
+    if (_size(exact - linear) <= _UNLIKE * _size(linear)).all():
+        return True
+    exact, linear = np.concatenate([early, run(_FIRST, REPLICATES)], axis=1)
     miss, of_exact, of_linear = map(_size, (exact - linear, exact, linear))
     noise = _size(exact / of_exact - linear / of_linear) / np.sqrt(REPLICATES)
     alike = np.abs(of_exact / of_linear - 1) <= _UNLIKE + _BEYOND_CHANCE * noise

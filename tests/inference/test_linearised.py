@@ -154,6 +154,16 @@ def test_inverse_weighting_takes_them_only_after_a_trial(monkeypatch):
         assert (doubts != "").all()
 
 
+@pytest.mark.parametrize(("factor", "refits"), [(1, 8), (0.85, 24)])
+def test_a_trial_ends_early_only_if_the_first_refits_agree_closely(monkeypatch, factor, refits):
+    res, solve, influence = censreg.fit(FORMULA, sample(6000), "rmst"), Rmst.solve, Rmst.influence
+    calls = []
+    monkeypatch.setattr(Rmst, "solve", lambda *given: calls.append(1) or solve(*given))
+    monkeypatch.setattr(Rmst, "influence", lambda *given: factor * influence(*given))
+    assert res._fit.is_large_enough == (factor == 1)
+    assert len(calls) == refits
+
+
 def test_one_event_that_carries_the_unseen_tail_keeps_exact_replicates():
     """Under Efron's rule it stands for hundreds of rows, and replicates hand that on to others."""
     frame = heavy(8000).assign(c=lambda f: f.c - 1)

@@ -38,8 +38,9 @@ class Histograms(NamedTuple):
         return np.array([np.interp(row, self.knots, levels) for row, levels in pairs])
 
     def quantiles(self, levels: Array) -> Array:
+        """At `levels`, (B, ...). Quickest if those along the second axis lie close together."""
         pairs = zip(levels, self._cumulative(), strict=True)
-        return np.array([np.interp(row, own, self.knots) for row, own in pairs])
+        return np.array([np.interp(rows.T, own, self.knots).T for rows, own in pairs])
 
 
 class Intervals(NamedTuple):
