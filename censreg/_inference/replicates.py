@@ -91,9 +91,8 @@ def replicate_weights(
 class _Events:
     """Keeps a level whose events were not drawn from costing the other coefficients a replicate."""
 
-    def __init__(self, estimator: Estimator) -> None:
-        sample = self.sample = estimator.sample
-        self.design, self.informative = sample.event_design(), estimator.informative
+    def __init__(self, sample: Sample, informative: Array) -> None:
+        self.sample, self.design, self.informative = sample, sample.event_design(), informative
         events = np.flatnonzero(self.informative)
         self.some = events[:: max(1, events.size // (12 * sample.p + 50))]
         self.part = self.design.take(self.some, axis=1)
@@ -138,7 +137,7 @@ class _Batches:
     estimators: Sequence[Estimator]
     fits: Sequence[Solutions]
     plan: Plan
-    events: _Events
+    events: Sequence[_Events]
 
     @cached_property
     def sizes(self) -> list[int]:
@@ -153,7 +152,9 @@ class _Batches:
         if self.plan.se == "conditional":
             return _Outcome({}, [_essentials([first.simulate(self.fits[0], count, rng)])])
         weights = replicate_weights(first.sample, self.plan.se, count, rng, first.replicate_share)
-        lacking = self.events.mend(weights) if self.plan.se == "bootstrap" else {}
+        lacking = dict[int, str]()
+        for events in self.events if self.plan.se == "bootstrap" else ():
+            lacking |= events.mend(weights)
         if lacking:
             weights = np.delete(weights, list(lacking), axis=0)
         outcome, size = _Outcome(lacking, []), max(1, 4 * _BATCH_FLOATS // first.footprint)
@@ -167,7 +168,10 @@ class _Batches:
 
 def resample(estimators: Sequence[Estimator], fits: Sequence[Solutions], plan: Plan) -> list[Draws]:
     """Replicates of several fits to one sample, all under the same weights."""
-    batches = _Batches(estimators, fits, plan, _Events(estimators[0]))
+    sample, needs = estimators[0].sample, [estimators[0].informative]
+    if sample.low is not None:  # among intervals a level needs a lower end too
+        needs.append(np.isfinite(sample.low))
+    batches = _Batches(estimators, fits, plan, [_Events(sample, rows) for rows in needs])
     outcomes = run_batches(
         batches,
         batches.sizes,

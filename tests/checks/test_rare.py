@@ -27,6 +27,17 @@ def test_a_small_level_without_events_is_as_good_as_dropped(method, level):
     assert_allclose(res.predict(new), [without.params["Intercept"], np.nan], atol=1e-5)
 
 
+@pytest.mark.parametrize("level", ["z", "a"])
+def test_on_many_rows_such_a_level_costs_gehan_no_replicates(level):
+    frame = sample(3000).assign(site=lambda f: np.where(f.g, "m", "n"))
+    frame.loc[:39, "site"], frame.loc[:39, "d"] = level, 0
+    res = censreg.fit("Surv(y, d) ~ x + site", frame, "gehan", se="bootstrap", n_boot=40)
+    without = censreg.fit("Surv(y, d) ~ x + site", frame[40:], "gehan", se="bootstrap", n_boot=40)
+    assert not res._fit.draws.failures
+    assert res.params["x"] == pytest.approx(without.params["x"], abs=1e-5)
+    assert res.bse["x"] == pytest.approx(without.bse["x"], rel=0.4)
+
+
 def test_a_level_without_events_leaves_the_others_their_limit():
     frame = sample(200).assign(y=lambda f: f.t.clip(lower=0), site="m")
     frame.loc[frame.index[frame.y == 0][:4], "site"] = "z"

@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._progress import checkpoint
+from ..._sample import FEATHER, free_directions
 from ..._types import Array
-from ..base.linear import grams
+from ..base.linear import grams, least_squares
 from ..base.loops import spread
-from ..base.solution import UNFINISHED, Answers, Solutions
+from ..base.solution import CONVERGED, UNFINISHED, Answers, Solutions
 from .gehan_cuts import minimise_by_cuts
 from .gehan_near_pairs import Distinct, Guide, minimise_ranked
 from .vertex import minimise_quantile
@@ -103,7 +104,7 @@ class Gehan:
         if self.all_formed:
             return minimise_quantile(*self.differences, *self._costs(weights, *self.pairs), start)
         count, p = len(weights), len(self.XT)
-        start = np.zeros(p) if start is None else start
+        given, start = start, np.zeros(p) if start is None else start
         weights = spread(weights / weights.mean(axis=1, keepdims=True), *weights.shape)
         answers = beta, status, steps = Answers.starting_at(start, count, p)
         checkpoint()
@@ -111,11 +112,35 @@ class Gehan:
         minimise_ranked(distinct, guide, weights, answers)
         for b in np.flatnonzero(status == UNFINISHED):
             checkpoint()
+            if (found := self._without_feathers(weights[b], given)) is not None:
+                status[b], beta[b] = found
+                continue
             status[b], sorts = minimise_by_cuts(
                 distinct, guide.leverage, weights[b], float(self.count), beta[b]
             )
             steps[b] += sorts
         return answers.solutions()
+
+    def _without_feathers(self, weights: Array, start: Array | None) -> tuple[int, Array] | None:
+        """The status and the minimum, if rows of `FEATHER` weight alone fix some directions.
+
+        The loss is too flat along those to search, so they stay as at the `start`.
+        """
+        rows = np.flatnonzero(weights > 100 * FEATHER)
+        if rows.size == np.count_nonzero(weights):
+            return None
+        XT = self.XT.take(rows, axis=1)
+        XT -= XT.mean(axis=1, keepdims=True)
+        gram = XT @ XT.T / rows.size
+        if not (free := free_directions(gram).shape[1]):
+            return None
+        if start is None:
+            start = least_squares(self.XT, self.y - self.y.mean(), np.ones((1, self.y.size)))[0]
+        if not (fixed := np.linalg.eigh(gram)[1][:, free:]).size:
+            return CONVERGED, start
+        rest = Gehan(fixed.T @ XT, self.y[rows], self.event[rows], self.group[rows])
+        found = rest.minimise(weights[None, rows], start @ fixed)
+        return found.status[0], start + fixed @ (found.beta[0] - start @ fixed)
 
     @cached_property
     def _distinct(self) -> Distinct:
