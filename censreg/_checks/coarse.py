@@ -21,6 +21,9 @@ _NEAR = 0.1
 """An end is near a quantile if their probabilities differ by less than this."""
 _FEWEST_ENDS = 10
 """With fewer distinct residual ends than this, their law is seen at too few points for a mean."""
+_WIDEST_GAP = 10
+"""Between neighbouring ends, in scales over the root of n. Past it, the histogram's guess at the
+law between them moves the coefficients by about an error."""
 
 
 def check(fit: Fit) -> Iterator[Finding]:
@@ -53,14 +56,23 @@ def _thin(fit: Fit, rows: Array, fewest: float, among: float = FEWEST) -> Touche
 
 
 def _few_ends(fit: Fit) -> Iterator[Finding]:
-    ends = np.array(fit.sample.ends) - fit.beta @ fit.sample.XT
-    count = np.unique(ends[np.isfinite(ends)].round(8)).size
-    if count < _FEWEST_ENDS:
+    """Fixed brackets, with covariates that take few values, show the law at few points."""
+    sample = fit.sample
+    ends = np.array(sample.ends) - fit.beta @ sample.XT
+    finite = np.isfinite(ends)
+    points, which = np.unique(ends[finite].round(8), return_inverse=True)
+    weights = np.broadcast_to(sample.active_weights, ends.shape)[finite]
+    # The guess matters the less, the narrower a row's own interval is.
+    widths = np.broadcast_to(np.minimum(ends[1] - ends[0], 1), ends.shape)[finite]
+    shares, count = np.bincount(which, weights * widths) / weights.sum(), points.size
+    gap = np.diff(points) @ (shares[1:] + shares[:-1]) / 2
+    if count < _FEWEST_ENDS or gap * np.sqrt(sample.nobs) > _WIDEST_GAP:
         yield Finding(
             Cause.WIDE,
             Gravity.BIASED,
-            f"The residuals have only {count} distinct ends, too few to show the errors' law, so "
-            "the estimate rests on where the iteration started. Use method='tobit'.",
+            f"The residuals have only {count} distinct ends, too few to show the errors' law as "
+            "closely as so many rows need. The estimate rests on a guess at it between them. Use "
+            "method='tobit', which states its guess.",
             everything,
             f"the residuals have only {count} distinct ends",
         )

@@ -102,7 +102,7 @@ def _linearised_on_few_rows(fit: Fit) -> Iterator[Finding]:
             "This method's linearised errors need many rows and clusters, and a fit that moves "
             "smoothly with them. Here they can be far too small. Use se='bootstrap'."
         )
-        reason = "linearised errors need more of them"
+        reason = "linearised errors need more of them, or a smoother fit"
         yield Finding(Cause.FEW_ROWS, Gravity.BIASED, text, everything, reason)
 
 

@@ -39,6 +39,35 @@ def test_few_distinct_ends_are_too_few_for_a_mean():
     assert doubts.str.contains("distinct ends").all()
 
 
+def test_brackets_and_factors_are_too_coarse_for_the_mean_of_many_rows():
+    def doubts(rows, width):
+        """A table of expected counts, for normal errors and four groups."""
+        ends, x = np.arange(-3, 3, width), np.array([[0], [0.13], [0.41], [0.9]])
+        counts = np.round(rows / 4 * np.diff(stats.norm.cdf(ends, x / 2, 0.5)))
+        cells = np.broadcast_arrays(x, ends[:-1], ends[1:], counts)
+        table = pd.DataFrame(dict(zip("xabn", map(np.ravel, cells), strict=True)))
+        formula = "Surv(a, b, type='interval2') ~ x"
+        return censreg.fit(formula, table, "buckley_james", freq_weights="n", n_boot=20).doubts
+
+    assert doubts(20_000, 0.7).str.contains("distinct ends").all()
+    assert (doubts(300, 0.7) == "").all()
+    assert (doubts(20_000, 0.1) == "").all()
+
+
+def test_no_replicate_leaves_a_level_without_a_lower_end(monkeypatch):
+    """Its coefficient would drift down for ever, and the others would lose that replicate."""
+    frame = sample(300).assign(level=lambda f: f.index < 20, upper=lambda f: f.t + 0.2)
+    below = frame.index < 19
+    frame = frame.assign(t=frame.t.mask(below), upper=frame.upper.mask(below, 0))
+    formula = "Surv(t, upper, type='interval2') ~ x + level"
+    res = censreg.fit(formula, frame, "buckley_james", n_boot=30)
+    estimator, drawn = res._fit.estimator, []
+    solve, only = estimator.solve, res._fit.sample.order == 19
+    monkeypatch.setattr(estimator, "solve", lambda w, warm: drawn.extend(w) or solve(w, warm))
+    assert not res._fit.draws.failures
+    assert 0 < np.array(drawn)[:, only].min() < 1e-5
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_tail_that_few_inspections_could_show_is_marked(sign):
     """The last inspection falls short of some values, though the estimated law ends before it."""
