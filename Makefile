@@ -42,6 +42,7 @@ all-benchmarks: benchmarks
 	$(BIN)/python -m benchmarks.threads
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.start_up
+	$(BIN)/python -m benchmarks.large_studies
 
 .venv/.base: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -12,7 +12,7 @@ import censreg
 from censreg.simulate import Design, run
 from tests.studies import STUDIES
 
-from .measure import mixed
+from .measure import INTERVALS, mixed, seen_at_visits
 from .report import publish
 
 METHODS = ("rclad", "portnoy", "peng_huang", "frumento", "buckley_james", "gehan")
@@ -64,14 +64,12 @@ class OnTrial(NamedTuple):
     samples: int = 300
 
     def draw(self, long_follow_up, rng):
-        """Visits are 1 apart until the limit. A panel's units have four rows and an effect."""
+        """A panel's units have four rows and an effect."""
         frame = awkward(0.08, self.rows, rng, long_follow_up)
         time, limit = frame.time, frame.limit
         if self.form == "intervals":
             phase = rng.integers(20, size=self.rows) / 20 + 0.025
-            visit, last = (np.floor(values - phase) + phase for values in (time, limit))
-            upper = np.where(visit < last - 0.5, visit + 1, np.inf)
-            return frame.assign(lower=np.minimum(visit, last), upper=upper)
+            return frame.assign(**seen_at_visits(time, limit, phase))
         if self.form == "panel":
             unit = frame.index % (self.rows // 4)
             time = time + np.round(20 * frame.x0.groupby(unit).transform("mean")) / 20
@@ -88,7 +86,7 @@ class OnTrial(NamedTuple):
         if self.method == "scls":
             formula = formula.replace("Surv(y, d)", "Censored(y, right=limit)")
         if self.form == "intervals":
-            formula = formula.replace("Surv(y, d)", "Surv(lower, upper, type='interval2')")
+            formula = formula.replace("Surv(y, d)", INTERVALS)
         return formula, pd.Series(truth)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 WIDE = " + ".join(f"x{j}" for j in range(9))
 HEART, SURV = "Surv(y, d) ~ age + I(age^2)", f"Surv(y, d) ~ {WIDE}"
+INTERVALS = "Surv(lower, upper, type='interval2')"
 
 
 def wide(n, columns=9):
@@ -62,6 +63,22 @@ def mixed(n, p, rng=None):
         frame,
         {"Intercept": 0, **dict(zip(names, slopes, strict=True))},
     )
+
+
+def seen_at_visits(latent, limit, phase):
+    """The ends of intervals, for visits that are 1 apart and stop at the `limit`."""
+    visit, last = (np.floor(values - phase) + phase for values in (latent, limit))
+    upper = np.where(visit < last - 0.5, visit + 1, np.inf)
+    return {"lower": np.minimum(visit, last), "upper": upper}
+
+
+def between_visits(n, p):
+    """The formula and frame of `mixed`, but `seen_at_visits`."""
+    formula, frame, truth = mixed(n, p, rng := np.random.default_rng(n))
+    X = frame.drop(columns=["y", "d"])
+    latent, limit = X @ list(truth.values())[1:] + rng.normal(size=n), rng.normal(1, 1.5, n)
+    frame = X.assign(**seen_at_visits(latent, limit, rng.random(n))).replace(np.inf, np.nan)
+    return formula.replace("Surv(y, d)", INTERVALS), frame
 
 
 def with_a_factor(n, levels):

@@ -9,7 +9,7 @@ import censreg
 from tests.studies import STUDIES
 
 from .linearised import LARGER_STUDIES, METHODS
-from .measure import mixed, seconds, timed, with_a_factor
+from .measure import between_visits, mixed, seconds, timed, with_a_factor
 from .r import in_r
 from .report import publish
 
@@ -18,11 +18,15 @@ YARDSTICKS = {
         "coef(summary(rq(y ~ . - d, data = data), se = 'boot', R = 1000))[, 2]"
     ),
     "`summary(survreg())`": "summary(survreg(Surv(y, d) ~ ., data, dist = 'gaussian'))$table[, 2]",
+    "`summary(survreg())`, intervals": (
+        "summary(survreg(Surv(lower, upper, type = 'interval2') ~ ., data, dist = 'gaussian'))"
+        "$table[, 2]"
+    ),
     '`rq.fit(method = "fn")`': (
         "rq.fit(cbind(1, as.matrix(head(data, c(Inf, -2)))), data$y, method = 'fn')$coef"
     ),
 }
-BOOTSTRAP, SURVREG, INTERIOR = YARDSTICKS
+BOOTSTRAP, SURVREG, ON_INTERVALS, INTERIOR = YARDSTICKS
 CASES = [
     (
         1000,
@@ -64,6 +68,9 @@ def data_sets():
     for n, p, name, methods in CASES:
         formula, frame, _ = mixed(n, p)
         yield f"{n:,} x {p}", formula, frame, frame, name, methods
+    formula, frame = between_visits(50_000, 10)
+    methods = ["tobit", "buckley_james", "frumento"]
+    yield "50,000 x 10, intervals", formula, frame, frame, ON_INTERVALS, methods
     formula, frame = with_a_factor(20_000, 200)
     dummies = pd.get_dummies(frame.g, prefix="g", drop_first=True)
     numbers = dummies.join(frame.drop(columns="g"))

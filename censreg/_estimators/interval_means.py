@@ -133,7 +133,8 @@ class IntervalBuckleyJames(Iterated):
         it, then a mass of about 1 / m can go unnoticed.
         """
         sample, law = self.sample, Histograms(fit.extra["knots"][0], fit.extra["mass"])
-        low, high = np.array(sample.ends) - fit.beta[0] @ sample.XT
+        ends = np.array(sample.ends) - fit.beta[0] @ sample.XT
+        low, high = np.where(sample.active_weights > 0, ends, [[-np.inf], [np.inf]])
         first, last = high.min(), low.max()
         below, up_to = law.probabilities(np.array([[first, last]]))[0]
         lower = sample.count(np.isfinite(low) & (low < first))
