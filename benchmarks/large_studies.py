@@ -50,7 +50,7 @@ STUDIES = [
         "CPSSW8, top-coded",
         "CPSSW8",
         "Censored(pmin(log(earnings), 3.5), right=3.5) ~ gender + age + education",
-        ["clad", "zhou"],
+        ["clad", "peng_huang", "frumento", "zhou", "scls"],
     ),
     Study(
         "PSID7682, top-coded panel",

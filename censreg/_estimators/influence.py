@@ -118,11 +118,20 @@ def without_inversion_bias(sample: Sample, near: Array, influence: Array) -> Arr
 
 
 def of_a_quantile(
-    sample: Sample, beta: Array, tau: float, scores: Array, inverse: Array | float = 1.0
+    sample: Sample,
+    beta: Array,
+    tau: float,
+    scores: Array,
+    inverse: Array | float = 1.0,
+    lost: Array | float = 0.0,
 ) -> Array:
-    """For equations that the rows move by `scores`, and that weight the events by `inverse`."""
+    """For equations that the rows move by `scores`, and that weight the events by `inverse`.
+
+    `lost` is what each row takes from the curvature that the events' density gives.
+    """
     near = inverse * events_near(sample, beta, tau)
-    return without_inversion_bias(sample, near, quantile_influence(sample, beta, scores, near))
+    influence = quantile_influence(sample, beta, scores, near - lost)
+    return without_inversion_bias(sample, near, influence)
 
 
 def of_smooth_equations(sample: Sample, scores: Array, bend: Array) -> Array:

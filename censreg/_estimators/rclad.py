@@ -131,9 +131,12 @@ class Rclad(Estimator):
     def objective(self, beta: Array, fit: Solutions) -> float:
         return self.mean(self.losses(beta), 1)
 
-    def influence(self, fit: Solutions) -> Array:
-        scores = influence(self.model, self.level, fit.beta[0])
-        return of_a_quantile(self.sample, fit.beta[0], self.level, scores)
+    def influence(self, fit: Solutions, misfits: bool = False) -> Array:
+        """Where the model `misfits`, the Hessian has a further term, which else is only noise."""
+        beta = fit.beta[0]
+        lost = np.subtract(*self.curvatures(beta)) if misfits else 0.0
+        scores = influence(self.model, self.level, beta)
+        return of_a_quantile(self.sample, beta, self.level, scores, lost=lost)
 
     def curvatures(self, beta: Array) -> tuple[Array, Array]:
         """Each row's density of events at its fit, and the fall of its whole score across it."""

@@ -147,17 +147,23 @@ class Fit:
         """For linearised errors."""
         if not linearised.is_large_enough(self.estimator, self.solution, self.method.local):
             return False
-        if self.in_a_trough or not (self.misfit is None or linearised.is_slight(self.misfit)):
+        if self.in_a_trough or linearised.is_large(self.misfit):
             return False
         if not self.estimator.on_trial:
             return True
-        influence = self.estimator.influence(self.solution)
+        influence = self.influence()
         covariance = self.linearised_covariance = outer_scores(self.sample, influence)
         return agrees_with_refits(self.estimator, self.solution, influence, covariance, self.plan)
 
     @cached_property
     def linearised_covariance(self) -> Array:
-        return outer_scores(self.sample, self.estimator.influence(self.solution))
+        return outer_scores(self.sample, self.influence())
+
+    def influence(self) -> Array:
+        """Not kept, since it is as large as the design."""
+        if isinstance(self.estimator, Rclad):
+            return self.estimator.influence(self.solution, linearised.is_clear(self.misfit))
+        return self.estimator.influence(self.solution)
 
     @property
     def draws(self) -> Draws:
@@ -197,7 +203,7 @@ def _joint_covariance(fits: Sequence[Fit]) -> Array:
     """Of fits to one sample, as if all were linearised under the same random weights."""
     if len(fits) == 1:
         return fits[0].linearised_covariance
-    influences = np.vstack([fit.estimator.influence(fit.solution) for fit in fits])
+    influences = np.vstack([fit.influence() for fit in fits])
     return outer_scores(fits[0].sample, influences)
 
 

@@ -34,8 +34,8 @@ _NEAR = 80
 """The effective number of rows that the wide one must find behind each coefficient."""
 _HEAP, _BEYOND_CHANCE = 0.5, 3.0
 """A heap adds this share to the density, and more than so many standard errors."""
-_MISFIT = 0.15, 2.5
-"""The same for a `misfit` that matters."""
+_CLEAR_MISFIT, _LARGE_MISFIT = (0.03, 3.0), (0.15, 2.5)
+"""The same for a `misfit` that the errors must allow for, and for one that needs refits."""
 
 
 def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> bool:
@@ -87,9 +87,18 @@ def _has_clear_density(sample: Sample, residuals: Array, tau: float) -> bool:
     return not excess.beyond(_HEAP, _BEYOND_CHANCE).any()
 
 
-def is_slight(misfit: Changes) -> bool:
-    """Whether the errors may leave it out."""
-    return not Changes(np.abs(misfit.share), misfit.noise).beyond(*_MISFIT).any()
+def is_clear(misfit: Changes | None) -> bool:
+    return _exceeds(misfit, _CLEAR_MISFIT)
+
+
+def is_large(misfit: Changes | None) -> bool:
+    return _exceeds(misfit, _LARGE_MISFIT)
+
+
+def _exceeds(misfit: Changes | None, bounds: tuple[float, float]) -> bool:
+    if misfit is None:
+        return False
+    return bool(Changes(np.abs(misfit.share), misfit.noise).beyond(*bounds).any())
 
 
 def _enough(sample: Sample, mass: Array, needs: Needs) -> bool:

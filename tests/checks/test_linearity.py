@@ -67,3 +67,22 @@ def test_the_whole_curvature_is_the_objectives_second_difference():
     second = np.diff(losses, 2)[0]
     assert whole == pytest.approx(second, abs=3 * fit.misfit.noise[1, 0] * near)
     assert near > 1.4 * second
+
+
+def test_linearised_errors_allow_for_a_slight_misfit():
+    """Weights that tilt the fit move it further than the events' density alone foretells."""
+
+    def foretold_shares(seed):
+        frame = wages(False, 300_000, seed)
+        frame = frame.assign(y=np.minimum(frame.t - 0.25 * np.maximum(frame.x - 1, 0), 1.3))
+        fit = censreg.fit("Censored(y, right=1.3) ~ x", frame, "clad")._fit
+        rows = fit.sample
+        tilt = 0.005 * rows.XT[1] * np.sign(rows.y - fit.beta @ rows.XT)
+        up, down = fit.estimator.solve(1 + np.array([tilt, -tilt]), fit.beta).beta[:, 1]
+        influences = fit.influence()[1], fit.estimator.influence(fit.solution)[1]
+        return np.array(influences) @ tilt / ((up - down) / 2)
+
+    # So slight a move, as linearity needs, is 4% off in any one sample.
+    allowing, plain = np.mean([foretold_shares(seed) for seed in range(8)], axis=0)
+    assert allowing == pytest.approx(1, abs=0.04)
+    assert plain < 0.95
