@@ -85,6 +85,10 @@ class Response:
         below = self.event & ~self.observed
         return np.where(below, -np.inf, self.y), np.where(self.event, self.y, np.inf)
 
+    def needed_rows(self, events: Array) -> list[Array]:
+        """Masks, each of which a level needs a row of: `events`, or an end on either side."""
+        return [events] if self.low is None else list(np.isfinite(self.ends))
+
     @property
     def sides(self) -> Array:
         """1 where the user's response is right-censored, -1 where left, `INTERVAL`, or else 0."""

@@ -42,9 +42,7 @@ def standardise(rows: Observations) -> Sample:
     _check_nesting(sample)
     if sample.scale_design is not None:
         _check_scale(sample, sample.scale_design)
-    # Among intervals a level needs a row with an upper end, and one with a lower end.
-    needs = [sample.informative] if sample.low is None else np.isfinite(sample.ends)
-    masses = sample.weights * np.array(needs)
+    masses = sample.weights * np.array(sample.needed_rows(sample.informative))
     loose, idle = [], np.zeros(sample.n, bool)
     for events in _event_grams(sample, masses):
         if names := sample.unidentified(events):

@@ -86,13 +86,13 @@ def of_gehan(sample: Sample, beta: Array) -> Array:
 def of_yang(
     sample: Sample, beta: Array, columns: Array, hazards: Callable[[Array], Array]
 ) -> Array:
-    """`hazards` gives the residuals' hazard at 0, under each of `columns` as weights."""
+    """From coefficients, `hazards` gives the residuals' hazard at 0 under each of `columns`."""
     residuals, scores = sample.y - beta @ sample.XT, np.empty(columns.shape)
     for out, column in zip(scores, columns, strict=True):
         weights = sample.weights * column + 1e-100  # so that no risk set is empty
         sets = RiskSets(residuals, sample.event, weights, TIE)
         out[:] = column * sets.martingale((sets.times <= 0) / sets.at_risk)
-    return from_equations(sample, beta, lambda moved: hazards(sample.y - moved @ sample.XT), scores)
+    return from_equations(sample, beta, hazards, scores)
 
 
 def _density_weights(sample: Sample, residuals: Array, tau: float) -> Array:

@@ -70,7 +70,7 @@ class BuckleyJames(Iterated):
 
     @property
     def linearises(self) -> bool:
-        return self.sample.one_sided and bool(self.efron) and not self.stops_early
+        return bool(self.efron) and not self.stops_early
 
     def influence(self, fit: Solutions) -> Array:
         return of_buckley_james(self.sample, fit.beta[0])

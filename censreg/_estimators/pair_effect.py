@@ -45,12 +45,15 @@ def pair_effect(
     A pair's weight is the product of its rows' `factors`, which are their `weights` over the root
     of their group's total.
     """
+    if censoring is not None and censoring.limit is not None:
+        censoring = None  # no row moves known limits
     effect, slopes = np.zeros(XT.shape), np.zeros((len(XT), 1))
     for partner, stands_for in _partners(group):
         masses = (XT[:, partner] - XT) * (stands_for * factors * factors[partner])
         terms, reads = scores(np.maximum(residuals[partner] - residuals, 0))
-        effect += masses * terms
-        effect[:, partner] += masses * terms
+        pulls = masses * terms
+        effect += pulls
+        effect[:, partner] += pulls
         if censoring is not None:
             slopes = slopes + np.array([on_knots(censoring, reads, mass) for mass in masses])
     totals = np.bincount(group, weights)

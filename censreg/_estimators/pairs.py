@@ -22,7 +22,7 @@ from .._solvers.quantile_exchange import gehan
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, Report, limits_or_pooled
 from .influence import from_equations, of_gehan, with_the_median
-from .pair_effect import pair_effect
+from .pair_effect import PairScores, pair_effect
 
 
 class Pairs(Estimator):
@@ -58,8 +58,8 @@ class Pairs(Estimator):
         """The loss's fall in each slope, as a function that holds near its minimum at `slopes`."""
 
     @abstractmethod
-    def pair_scores(self, gaps: Array) -> tuple[Array, Sequence[Value | Area]]:
-        """The `PairScores` that those sum."""
+    def pair_scores(self) -> PairScores:
+        """What those sum."""
 
     def pair_factors(self, weights: Array) -> Array:
         """Scale weights so that a unit drawn twice counts twice, not four times; pairs sum to 1."""
@@ -84,7 +84,7 @@ class Pairs(Estimator):
         sample, beta = self.sample, fit.beta[0]
         residuals, factors = sample.y - beta @ sample.XT, self.pair_factors(sample.weights[None])[0]
         rows = (self.slopes, residuals, self.group, sample.weights, factors)
-        scores = pair_effect(*rows, self.pair_scores, self.censoring)
+        scores = pair_effect(*rows, self.pair_scores(), self.censoring)
         equations = self.equations_near(beta[self.first_slope :])
         if sample.panel is not None:
             return from_equations(sample, beta, equations, scores)
@@ -132,8 +132,8 @@ class Gehan(Pairs):
     def equations_near(self, slopes: Array) -> Callable[[Array], Array]:
         return lambda moved: -self._loss(moved).gradient
 
-    def pair_scores(self, gaps: Array) -> tuple[Array, Sequence[Value | Area]]:
-        return 1.0 * (self.sample.event & (gaps > TIE)), ()
+    def pair_scores(self) -> PairScores:
+        return lambda gaps: (1.0 * (self.sample.event & (gaps > TIE)), ())
 
 
 class Pairwise(Pairs):
@@ -189,9 +189,14 @@ class Pairwise(Pairs):
         hessian = self._loss(slopes).hessian[0]
         return lambda moved: hessian @ (slopes - moved)
 
-    def pair_scores(self, gaps: Array) -> tuple[Array, Sequence[Value | Area]]:
+    def pair_scores(self) -> PairScores:
         y, curves, places = self.sample.y, self.model.fitted, self.model.places
-        inverse, far = self.model.inverse_weights(curves)[0], curves.locate(y + gaps)[0]
-        scores = inverse * (curves.area(y + gaps) - curves.area(y))[0]
-        areas = Area(far, y + gaps, inverse, 1), Area(places.at, y, -inverse, 1)
-        return scores, (Value(places.before, -scores), *areas)
+        inverse, own_area = self.model.inverse_weights(curves)[0], curves.area(y)[0]
+
+        def at(gaps: Array) -> tuple[Array, Sequence[Value | Area]]:
+            far = curves.locate(y + gaps)[0]
+            scores = inverse * (curves.area(y + gaps, far)[0] - own_area)
+            areas = Area(far, y + gaps, inverse, 1), Area(places.at, y, -inverse, 1)
+            return scores, (Value(places.before, -scores), *areas)
+
+        return at

@@ -211,8 +211,8 @@ class Yang(Equations):
     def influence(self, fit: Solutions) -> Array:
         sample, columns, weights = self.sample, self._columns[0], self.sample.weights[None]
 
-        def hazards(residuals: Array) -> Array:
-            fits = (sample.y - residuals)[None, None]
+        def hazards(beta: Array) -> Array:
+            fits = (beta @ sample.XT)[None, None]
             return hazards_at_zero(fits, sample.y, sample.event, weights, columns)[0, 0]
 
         return of_yang(sample, fit.beta[0], columns, hazards)

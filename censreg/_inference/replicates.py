@@ -168,9 +168,8 @@ class _Batches:
 
 def resample(estimators: Sequence[Estimator], fits: Sequence[Solutions], plan: Plan) -> list[Draws]:
     """Replicates of several fits to one sample, all under the same weights."""
-    sample, needs = estimators[0].sample, [estimators[0].informative]
-    if sample.low is not None:  # among intervals a level needs a lower end too
-        needs.append(np.isfinite(sample.low))
+    sample = estimators[0].sample
+    needs = sample.needed_rows(estimators[0].informative)
     batches = _Batches(estimators, fits, plan, [_Events(sample, rows) for rows in needs])
     outcomes = run_batches(
         batches,
