@@ -12,15 +12,13 @@ from numpy.polynomial import Legendre
 from .._estimators.distributions import DISTRIBUTIONS
 from .._estimators.likelihood import LogLikelihood
 from .._estimators.tobit import Tobit
-from .._fitting.fit import Fit
+from .._fitting.fit import NEARLY, Fit
 from .._sample import Sample
 from .._solvers.base.linear import grams
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._types import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
-_WITHIN = 0.1
-"""A refit ends with a step of under this many standard errors, which leaves far less to go."""
 
 
 class Widened(NamedTuple):
@@ -67,7 +65,7 @@ class Likelihood:
         else:
             scale = fit.options.get("scale") if isinstance(fit.estimator, Tobit) else None
             self.tobit = Tobit(fit.sample, dist=dist or "normal", scale=scale)
-            self.solution = self.tobit.solve_nearly(_WITHIN)
+            self.solution = fit.nearly(self.tobit)
 
     @cached_property
     def _row_scores(self) -> tuple[Array, Array]:
@@ -112,7 +110,7 @@ class Likelihood:
         wider = LogLikelihood(own.errors, own.XT, column[None], own.bounds)
         start = np.append(self.tobit.natural(self.solution.beta[0]), 0.0)
         found = wider.maximise(
-            self.sample.weights[None], start, 30, enough=_WITHIN**2 / self.sample.nobs
+            self.sample.weights[None], start, 30, enough=NEARLY**2 / self.sample.nobs
         )
         beta = found.beta[0, :p] / found.beta[0, p]
         return Widened(self.gain(found), beta - self.solution.beta[0, :p])

@@ -14,6 +14,7 @@ from .._estimators.base import LINEARISED, Estimator, Report
 from .._estimators.rclad import Rclad, pilot
 from .._estimators.registry import METHODS, QUANTILE, RESTRICTED, Method
 from .._estimators.sandwich import outer_scores
+from .._estimators.tobit import Tobit
 from .._formula.record import Record
 from .._inference.replicates import Draws, Plan, resample
 from .._inference.support import ClusterSupport, Support
@@ -26,6 +27,9 @@ from .curvature import Changes, misfit, trough
 from .measures import Measures, measure
 from .trial import agrees_with_refits
 
+NEARLY = 0.5
+"""A check's refit ends with a Newton step of under this many standard errors, which leaves far
+less to go."""
 _MANY = 1000
 """Fewer rows cannot show a `misfit` or a `trough`."""
 _DEEP, _BEYOND_CHANCE = 0.2, 3.0
@@ -99,6 +103,16 @@ class Fit:
     def pilot(self) -> Array:
         """`rclad`'s coefficients, by which to judge a method that censoring pulls inwards."""
         return (self.estimator.pilot or pilot(self.estimator.follow_up, self.tau or 0.5))[1]
+
+    @cached_property
+    def _tobits(self) -> dict[str, Solutions]:
+        return {}
+
+    def nearly(self, tobit: Tobit) -> Solutions:
+        """The fit of a `tobit` on this sample, which the checks share for each distribution."""
+        if tobit.dist not in self._tobits:
+            self._tobits[tobit.dist] = tobit.solve_nearly(NEARLY)
+        return self._tobits[tobit.dist]
 
     @cached_property
     def all_rows(self) -> Support:
