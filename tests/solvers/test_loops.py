@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from censreg._solvers.base.allocation import empty
 from censreg._solvers.base.compiled import kernel
 from censreg._solvers.base.loops import add, dot, list_flagged, new_flags, project
+
+PAIR = np.dtype([("first", float), ("second", float)])
 
 
 @kernel
@@ -39,3 +42,25 @@ def test_flagged_rows_are_listed_in_order(share):
     for n in range(140):
         marks, out = np.random.default_rng(n).random(n) < share, np.empty(n, np.int32)
         assert_array_equal(out[: listed(marks, out)], np.flatnonzero(marks))
+
+
+@kernel
+def allocated(rows, columns):
+    table = empty((rows, columns), np.int32)
+    for i in range(rows):
+        for j in range(columns):
+            table[i, j] = 10 * i + j
+    return table, empty(np.uint32(rows)), empty((2, columns), PAIR)
+
+
+@pytest.mark.parametrize("rows", [0, 1, 7])
+def test_new_arrays_are_laid_out_as_numpy_does(rows):
+    table, line, records = allocated(rows, 3)
+    assert_array_equal(table, 10 * np.arange(rows)[:, None] + np.arange(3))
+    assert (table.dtype, line.dtype, line.shape) == (np.int32, float, (rows,))
+    assert (records.dtype, records.strides) == (PAIR, np.empty((2, 3), PAIR).strides)
+
+
+def test_an_array_that_is_too_large_is_an_error():
+    with pytest.raises(MemoryError):
+        allocated(2**40, 2**15)

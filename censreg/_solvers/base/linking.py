@@ -1,4 +1,4 @@
-"""Has LLVM finish each function of a kernel once.
+"""Spares the compiler the work that kernels do not need.
 
 Left alone, Numba optimises each function together with its callees and makes machine code of them
 all, so the innermost are done again at every level of calls, and in every place that takes a copy.
@@ -7,12 +7,23 @@ A Numba without the hooks that we override compiles as usual.
 
 from __future__ import annotations
 
+from copy import copy
+from functools import partial
 from typing import Any, ClassVar
 
+from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 from .cache import STAMP
+
+_UNUSED_PASSES = {
+    "InlineClosureLikes",
+    "InlineOverloads",
+    "LiteralPropagationSubPipelinePass",
+    "NopythonRewrites",
+}
+"""For closures, comprehensions and array expressions, none of which kernels have."""
 
 
 class _Unfinished(JITCodeLibrary):
@@ -31,13 +42,27 @@ class _Unfinished(JITCodeLibrary):
                 function.linkage = "available_externally"  # which gets no machine code
 
 
+def _without_unrolling(machine: Any, opt: int = 3, loop_vectorize: bool = True, **_: Any) -> Any:
+    """Unrolling makes LLVM take half as long again, and gains our loops little."""
+    tuning = llvm.create_pipeline_tuning_options(speed_level=opt)
+    tuning.loop_vectorization = bool(loop_vectorize)
+    tuning.loop_unrolling = tuning.slp_vectorization = False
+    return llvm.create_pass_builder(machine, tuning)
+
+
 class _Finished(JITCodeLibrary):
+    _codegen: Any
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if STAMP in function.name and function.linkage.name == "linkonce_odr":
                 # LLVM can then drop unused arguments, and no other code can find it by name.
                 function.linkage = "private"
+        shared = self._codegen
+        self._codegen = copy(shared)
+        self._codegen._pass_builder = partial(_without_unrolling, shared._tm)
         super()._optimize_final_module()
+        self._codegen = shared
 
 
 class Whole(Compiler):
@@ -50,6 +75,13 @@ class Whole(Compiler):
         self.state.library.enable_object_caching()
         self.state.flags.enable_ssa = False  # LLVM does that work anyway, and far sooner
         return super().compile_extra(func)
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for one in pipelines:
+            one.passes = [step for step in one.passes if step[0].__name__ not in _UNUSED_PASSES]
+            one.finalize()
+        return pipelines
 
 
 class Part(Whole):

@@ -8,6 +8,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..._types import Array, Index
+from .allocation import empty
 from .compiled import inlined, inner, kernel, leaf, unsigned
 from .lanes import BITS, WIDTH, as_bits, load, multiply_add, repeat, store, total
 
@@ -68,7 +69,7 @@ def copy(source: Array, target: Array) -> None:
 @inner
 def new_flags(n: Index) -> Array:
     """A byte for each of n rows, and then zeros up to a whole number of `BITS`."""
-    flags = np.empty((n + BITS - 1) & -BITS, np.uint8)
+    flags = empty((n + BITS - 1) & -BITS, np.uint8)
     for i in range(n, flags.size):
         flags[i] = 0
     return flags
@@ -92,7 +93,7 @@ def gather(XT: Array, rows: Array, n: Index) -> Array:
     p, size = XT.shape
     if n == size:
         return XT
-    part = np.empty((p, n))
+    part = empty((p, n))
     for j in range(p):
         for k in range(n):
             part[j, k] = XT[j, unsigned(rows[k])]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._types import Array, Index
+from .allocation import empty
 from .compiled import inner, leaf, unsigned
 
 _FEW, _BUCKETS = 24, 2048
@@ -16,7 +17,9 @@ def insert(keys: Array, order: Array, n: Index, budget: float) -> bool:
     """Insertion sort, which gives up once it has made over `budget` moves for each key passed."""
     moves = 0
     for k in range(1, n):
-        key, row, at = keys[k], order[k], k
+        key, row, at = keys[unsigned(k)], order[unsigned(k)], k
+        if not keys[unsigned(k - 1)] > key:
+            continue
         while at > 0 and keys[unsigned(at - 1)] > key:
             keys[unsigned(at)], order[unsigned(at)] = (
                 keys[unsigned(at - 1)],
@@ -38,8 +41,8 @@ def sort(keys: Array, order: Array, n: Index) -> None:
     """
     if insert(keys, order, n, 2.0):
         return
-    old_keys, old_order, bucket = np.empty(n), np.empty(n, np.int64), np.empty(n, np.int32)
-    heads, stack = np.empty(_BUCKETS, np.int64), np.empty(2 * (n // _FEW + 1), np.int64)
+    old_keys, old_order, bucket = empty(n), empty(n, np.int64), empty(n, np.int32)
+    heads, stack = empty(_BUCKETS, np.int64), empty(2 * (n // _FEW + 1), np.int64)
     stack[0], stack[1], top = 0, n, 2
     while top > 0:
         top -= 2

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
+from ..base.allocation import empty
 from ..base.compiled import inner
 from ..base.rows import Rows
 from ..product_limits.residuals import Ranking
@@ -38,7 +39,7 @@ def impute_hidden(
     """Replace the censored residuals by ``E[e G(e + u)] / E[G(e + u)]``, with G = 1 - curve b."""
     knots, offsets, curves, window, limit = hiding
     y, event, curve, values, mass = rows.y, rows.event, curves[b], errors.values, errors.mass
-    support, beyond, moment = np.empty(count + 1), np.empty(count + 1), np.empty(count + 1)
+    support, beyond, moment = empty(count + 1), empty(count + 1), empty(count + 1)
     # From the top down: beyond[a] is the mass of the `a` largest errors.
     size, beyond[0], moment[0] = 0, 0.0, 0.0
     for k in range(count - 1, -1, -1):

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._progress import checkpoint
 from ..._types import Array, Index
-from ..base.compiled import inner, kernel, unsigned
+from ..base.allocation import empty
+from ..base.compiled import kernel, leaf, unsigned
 from ..base.linear import Regression, factor_gram, regress
 from ..base.loops import copy, project, spread
 from ..base.rows import Rows
@@ -76,7 +77,7 @@ class _Progress(NamedTuple):
     triangle: Array
 
 
-@inner
+@leaf
 def _revise(
     rows: Rows,
     batch: _Batch,
@@ -98,11 +99,12 @@ def _revise(
             residuals[i] *= event[i] | (residuals[i] > 0)
     else:
         rank(residuals, event, count, ranking, True)
-        jumps(ranking, event, weights, count, efron)
+        if batch.reweights | (hiding is not None):
+            jumps(ranking, event, weights, count, efron)
+        else:
+            impute(ranking, event, weights, count, efron, residuals)
         if hiding is not None:
             impute_hidden(ranking, count, hiding, b, rows, weights, residuals)
-        elif not batch.reweights:
-            impute(ranking, event, count, residuals)
 
 
 @kernel
@@ -114,7 +116,7 @@ def _run(
     weights, reweights, fresh, max_iter, tolerance, drift, budget, completes = batch
     (beta, status, steps), cycle, exact, path, residuals, ranking, mass, triangle = so_far
     p, n = XT.shape
-    step, order = np.empty(p), ranking.order
+    step, order = empty(p), ranking.order
     regression = Regression(XT, mass, triangle, ranking.values)
     while (b < len(beta)) & (budget > 0):
         count, regular = np.int64(0), True
@@ -198,5 +200,5 @@ def iterate(
         path = np.empty((min(taken + batch.budget, max_iter) + 1, p))
         path[: taken + 1] = so_far.path[: taken + 1]
         so_far = so_far._replace(path=path)
-        b = _run(Rows(XT, y, event), batch, revision.efron, hiding, b, so_far)
+        b = _run(Rows(XT, y, event.view(np.uint8)), batch, revision.efron, hiding, b, so_far)
     return Iteration(answers.solutions(cycle=so_far.cycle, exact=so_far.exact), so_far.residuals)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._progress import checkpoint
 from ..._types import Array
+from ..base.allocation import empty
 from ..base.compiled import kernel, unsigned
 from ..base.linear import grams
 from ..base.loops import spread
@@ -72,9 +73,9 @@ def _accumulate(data: _Rows, censoring: _Censoring, part: int, parts: int, sums:
     knots, own_knot, last_knot, limit, curves, intercepts, squares = censoring
     loss, pull, bend, cross = sums
     p, size = XT.shape
-    rows, sorted_x = np.empty(size + 1, np.int64), np.empty((p, size))
-    errors, mass = np.empty(size), np.empty(size)
-    pulled, bent, curvature = np.empty(size), np.empty(size), np.empty(size)
+    rows, sorted_x = empty(size + 1, np.int64), empty((p, size))
+    errors, mass = empty(size), empty(size)
+    pulled, bent, curvature = empty(size), empty(size), empty(size)
     for b in range(order.shape[0]):
         n = 0
         for i in order[b]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
+from ..base.allocation import empty
 from ..base.compiled import kernel
 from .curves import Curves, Steps
 
@@ -47,7 +48,7 @@ def _means_beyond(
 ) -> None:
     times, offsets, survivor, window = response
     size = offsets.size - 1
-    at, total, moment = np.empty(size, np.int64), np.empty(size), np.empty(size)
+    at, total, moment = empty(size, np.int64), empty(size), empty(size)
     for b in range(out.shape[0]):
         for g in range(size):
             at[g] = offsets[g + 1] - 1

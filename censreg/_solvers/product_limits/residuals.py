@@ -1,4 +1,8 @@
-"""The Kaplan-Meier estimate of residuals, whose order changes with every fit."""
+"""The Kaplan-Meier estimate of residuals, whose order changes with every fit.
+
+The loops multiply by `event`. Given as bytes it stays a product; of a boolean LLVM makes a branch,
+which the processor often guesses wrong.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
-from ..base.compiled import inner, kernel, leaf, unsigned
+from ..base.compiled import kernel, leaf, unsigned
 from ..base.loops import spread
 from ..base.sorting import insert, sort
 
@@ -23,7 +27,7 @@ class Ranking(NamedTuple):
     """The estimate's jumps."""
 
 
-@inner
+@leaf
 def rank(residuals: Array, event: Array, n: Index, ranking: Ranking, many: bool | None) -> None:
     """Sort the first n rows of `ranking`, with events before the censorings that they tie with.
 
@@ -32,7 +36,7 @@ def rank(residuals: Array, event: Array, n: Index, ranking: Ranking, many: bool 
     order, values = ranking.order, ranking.values
     for k in range(n):
         i = unsigned(order[k])
-        values[k] = residuals[i] + TIE * (not event[i])
+        values[k] = residuals[i] + TIE * (1.0 - event[i])
     if many is None:
         insert(values, order, n, np.inf)
     else:
@@ -61,17 +65,26 @@ def jumps(ranking: Ranking, event: Array, weights: Array, n: Index, efron: bool)
 
 
 @leaf
-def impute(ranking: Ranking, event: Array, n: Index, residuals: Array) -> None:
-    """Replace each censored residual by the estimated mean of those beyond it."""
-    order, values, mass = ranking
-    beyond = moment = 0.0
-    for k in range(n - 1, -1, -1):
-        at = unsigned(k)
-        i = unsigned(order[at])
-        hidden = (not event[i]) & (beyond > 0)
-        residuals[i] = (1 - hidden) * values[at] + hidden * moment / (beyond + 1e-300)
-        beyond += mass[at]
-        moment += mass[at] * values[at]
+def impute(
+    ranking: Ranking, event: Array, weights: Array, n: Index, efron: bool, residuals: Array
+) -> None:
+    """Replace each censored residual by the estimated mean of those beyond it.
+
+    Given that a row is reached, its hazard is the chance of its own value, and the rest lies
+    beyond. So one pass from the top serves, without the jumps.
+    """
+    order, values, _ = ranking
+    last = n - 1
+    while last > 0 and weights[order[last]] == 0:
+        last -= 1
+    at_risk, beyond, moment = 0.0, 1.0 * efron, values[last] * efron
+    for k in range(last, -1, -1):
+        i, value = unsigned(order[unsigned(k)]), values[unsigned(k)]
+        residuals[i] = value + (1.0 - event[i]) * (moment - beyond * value) / (beyond + 1e-300)
+        at_risk += weights[i]
+        hazard = weights[i] * event[i] / (at_risk + 1e-300)
+        beyond += hazard * (1 - beyond)
+        moment += hazard * (value - moment)
 
 
 class Distribution(NamedTuple):
@@ -109,7 +122,7 @@ def _estimate(
         rank(residuals[b], event, n, ranking, True)
         out.leftover[b] = jumps(ranking, event, weights[b], n, efron)
         if completes:
-            impute(ranking, event, n, residuals[b])
+            impute(ranking, event, weights[b], n, efron, residuals[b])
 
 
 def _estimated(
@@ -119,7 +132,7 @@ def _estimated(
     found = Distribution(
         np.empty(shape), np.empty(shape), np.empty(shape, np.int64), np.empty(shape[0])
     )
-    _estimate(residuals, event, spread(weights, *shape), efron, completes, found)
+    _estimate(residuals, event.view(np.uint8), spread(weights, *shape), efron, completes, found)
     return found
 
 

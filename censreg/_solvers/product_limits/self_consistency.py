@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
+from ..base.allocation import empty
 from ..base.compiled import inlined, kernel, unsigned
 from ..base.loops import spread
 
@@ -101,9 +102,9 @@ def _moment_below(place: float, knots: Array, moments: Array, mass: Array) -> fl
 def _iterate(rows: Intervals, entry: Array, laws: Histograms, effort: Effort, means: Array) -> None:
     """`entry` and `means` are (B, n), or have no columns if they are not wanted."""
     knots, (count, n), bins = laws.knots, rows.low.shape, laws.knots.size - 1
-    low, high, late, share = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    low, high, late, share = empty(n), empty(n), empty(n), empty(n)
     mass, before = np.zeros(bins + 1), np.zeros(bins + 1)
-    events, exposure = np.empty(bins + 2), np.empty(bins + 2)
+    events, exposure = empty(bins + 2), empty(bins + 2)
     for b in range(count):
         kept, total, truncated = 0, 0.0, entry.shape[1] > 0
         for i in range(n):

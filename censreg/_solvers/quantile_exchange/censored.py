@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
+from ..base.allocation import empty
 from ..base.blas import one_blas_thread
 from ..base.compiled import inner, kernel, unsigned
 from ..base.loops import add, copy, dot, gather, spread
@@ -62,9 +63,9 @@ def _objective(batch: _Batch, b: Index, kept: Array) -> Objective:
     for row in range(weights.size):
         kept[n] = row
         n += (weights[row] > 0) & (batch.event[row] | (batch.y[row] > batch.lower[row * has_lower]))
-    y, lower, upper = np.empty(n), np.empty(n), np.empty(n)
-    left, gain, kink, area = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    window = np.empty(n, np.int32)
+    y, lower, upper = empty(n), empty(n), empty(n)
+    left, gain, kink, area = empty(n), empty(n), empty(n), empty(n)
+    window = empty(n, np.int32)
     for k in range(n):
         i = unsigned(kept[k])
         at, survivor = unsigned(places.at[i]), curve[unsigned(places.before[i])]
@@ -88,8 +89,8 @@ def _minimise(
     batch: _Batch, radius: float, answers: Answers, losses: Array, screen: Screen | None
 ) -> None:
     p, size = batch.XT.shape
-    kept = np.empty(size + 1, np.int32)
-    no_linear_term, centre, move = np.empty(p), np.empty(p), np.empty(p)
+    kept = empty(size + 1, np.int32)
+    no_linear_term, centre, move = empty(p), empty(p), empty(p)
     for k in range(p):
         no_linear_term[k] = 0.0
     for b in range(len(losses)):

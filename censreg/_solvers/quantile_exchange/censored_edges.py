@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
+from ..base.allocation import empty
 from ..base.compiled import inner, leaf
 from ..base.loops import dot, project
 from .censored_objective import Objective, Slopes, evaluate
@@ -110,8 +111,8 @@ def jump(
 ) -> bool:
     """Move `vertex` and its `fit` to the lowest point on any edge, if that is under `loss`."""
     p, n = XT.shape
-    rate, direction = np.empty(n), np.empty(p)
-    work = _Workspace(np.empty(n), slopes, np.empty(200, _POINT))
+    rate, direction = empty(n), empty(p)
+    work = _Workspace(empty(n), slopes, empty(200, _POINT))
     room = ball.radius * ball.radius - dot(ball.offset, ball.offset, p)
     chosen, step, best = -1, 0.0, loss - 1e-11 * n
     for way in range(2 * p * (room > 0)):

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
+from ..base.allocation import empty
 from ..base.compiled import inner, leaf, unsigned
 from ..base.loops import copy, list_flagged, new_flags
 from ..product_limits.finder import Finder, find
@@ -54,7 +55,7 @@ class Slopes(NamedTuple):
 
 @inner
 def new_slopes(n: int) -> Slopes:
-    return Slopes(np.empty(n), np.empty(n), new_flags(n), np.empty(n, np.int32))
+    return Slopes(empty(n), empty(n), new_flags(n), empty(n, np.int32))
 
 
 @leaf

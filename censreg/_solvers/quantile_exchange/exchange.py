@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
+from ..base.allocation import empty
 from ..base.compiled import inlined, inner, leaf, unsigned
 from ..base.lanes import WIDTH, load, multiply_add, repeat, store
 from ..base.loops import add, dot, list_flagged, new_flags, project
@@ -55,7 +56,7 @@ class Vertex(NamedTuple):
 def new_vertex(beta: Array) -> Vertex:
     """At `beta`, which it goes on to change."""
     p = beta.size
-    vertex = Vertex(beta, np.empty(p, np.int64), np.empty((p, (p + WIDTH - 1) & -WIDTH)))
+    vertex = Vertex(beta, empty(p, np.int64), empty((p, (p + WIDTH - 1) & -WIDTH)))
     release(vertex)
     return vertex
 
@@ -93,16 +94,16 @@ class Room(NamedTuple):
 @inner
 def new_room(vertex: Vertex, n: Index) -> Room:
     p, padded = vertex.edges.shape
-    ahead = _Ahead(np.empty(n), np.empty(n), np.empty(n, np.int32))
+    ahead = _Ahead(empty(n), empty(n), empty(n, np.int32))
     return Room(
-        residual=np.empty(n + 1),
-        slope=np.empty(n),
-        gradient=np.empty(p),
-        near=np.empty(n + 1, np.int32),
-        rate=np.empty(n),
+        residual=empty(n + 1),
+        slope=empty(n),
+        gradient=empty(p),
+        near=empty(n + 1, np.int32),
+        rate=empty(n),
         flags=new_flags(n),
-        edge=np.empty(p),
-        spare=np.empty((2, padded)),
+        edge=empty(p),
+        spare=empty((2, padded)),
         ahead=ahead,
     )
 

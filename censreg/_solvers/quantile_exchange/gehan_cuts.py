@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._types import Array, Index
+from ..base.allocation import empty
 from ..base.compiled import inner, kernel, leaf
 from ..base.loops import add, copy, dot
 from ..base.solution import CONVERGED, UNFINISHED
@@ -29,7 +30,7 @@ def _new_program(p: int, planes: int) -> Problem:
     A row is a plane, or one of the last 2p a wall, and costs more to pass than could be gained.
     """
     n = planes + 2 * p
-    program = Problem(np.empty((p + 1, n)), np.empty(n), np.empty(n), np.empty(n), np.empty(p + 1))
+    program = Problem(empty((p + 1, n)), empty(n), empty(n), empty(n), empty(p + 1))
     XT, y, left, right, linear = program
     for i in range(n):
         y[i], left[i], right[i] = 1.0, 0.0, 0.0
@@ -66,10 +67,10 @@ def minimise_by_cuts(
     """Move `beta` to the minimum under `weights`. Returns the status and the number of sorts."""
     rows, p = weighted(distinct, leverage, weights), beta.size
     planes = 20 + 8 * p
-    program, vertex = _new_program(p, planes), new_vertex(np.empty(p + 1))
-    room, fit, point = new_room(vertex, program.y.size), np.empty(program.y.size), vertex.beta
-    trial, gradient = np.empty(p), np.empty(p)
-    depths = np.empty(planes)  # of each plane below the loss, at `beta`
+    program, vertex = _new_program(p, planes), new_vertex(empty(p + 1))
+    room, fit, point = new_room(vertex, program.y.size), empty(program.y.size), vertex.beta
+    trial, gradient = empty(p), empty(p)
+    depths = empty(planes)  # of each plane below the loss, at `beta`
     lowest, box, slot = _mean_loss(rows, beta, gradient, pairs), _FIRST_BOX, np.int64(0)
     depths[0] = 0.0
     for sorts in range(1, 1000 * (p + 1)):

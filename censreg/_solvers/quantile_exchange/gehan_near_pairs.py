@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
+from ..base.allocation import empty
 from ..base.compiled import inlined, inner, kernel, leaf, unsigned
 from ..base.loops import copy, dot, project
 from ..base.solution import CONVERGED, UNFINISHED, Answers
@@ -52,7 +53,7 @@ class Guide(NamedTuple):
 def weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
     """The distinct rows that have weight."""
     p, first, size = len(distinct.XT), distinct.first, distinct.first.size
-    mass, events, kept = np.empty(size), np.empty(size), np.empty(size + 1, np.int32)
+    mass, events, kept = empty(size), empty(size), empty(size + 1, np.int32)
     for i in range(size):
         mass[i] = events[i] = 0.0
     for i in range(weights.size):
@@ -64,15 +65,15 @@ def weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
         m += mass[i] > 0
         whole &= (mass[i] > 0) & (first[i] == i)
     rows = Ranked(
-        XT=distinct.XT if whole else np.empty((p, m)),
-        y=np.empty(m),
-        mass=np.empty(m),
-        events=np.empty(m),
-        cell=np.empty(m, np.int32),
-        leverage=np.empty(m, np.float32),
-        bounds=np.empty(distinct.group[first[size - 1]] + 2, np.int64),
-        order=np.empty(m, np.int64),
-        residuals=np.empty(m),
+        XT=distinct.XT if whole else empty((p, m)),
+        y=empty(m),
+        mass=empty(m),
+        events=empty(m),
+        cell=empty(m, np.int32),
+        leverage=empty(m, np.float32),
+        bounds=empty(distinct.group[first[size - 1]] + 2, np.int64),
+        order=empty(m, np.int64),
+        residuals=empty(m),
     )
     for group in range(rows.bounds.size):
         rows.bounds[group] = 0
@@ -166,11 +167,11 @@ def minimise_ranked(distinct: Distinct, guide: Guide, weights: Array, answers: A
     betas, status, sorts = answers
     p = len(distinct.XT)
     most = 1000 + 500 * p + distinct.first.size
-    inverse, gradient, trial = np.empty((p, p)), np.empty(p), np.empty(p)
+    inverse, gradient, trial = empty((p, p)), empty(p), empty(p)
     vertex = new_vertex(trial)
     for b in range(len(betas)):
         rows, beta = weighted(distinct, guide.leverage, weights[b]), betas[b]
-        m, leverage, unlisted = rows.y.size, rows.leverage, np.empty(0, np.int64)
+        m, leverage, unlisted = rows.y.size, rows.leverage, empty(0, np.int64)
         for j in range(p):
             copy(guide.inverse[j], inverse[j])
         wanted = 30 + 20 * p
@@ -178,7 +179,7 @@ def minimise_ranked(distinct: Distinct, guide: Guide, weights: Array, answers: A
         while (status[b] != CONVERGED) & ~everything:
             sorts[b] += 1 + approach(rows, beta, inverse, 2 * guide.spacing * p)
             rank(rows, beta, gradient)
-            count, reach = 0, np.empty(m)
+            count, reach = 0, empty(m)
             while (count < wanted) & ~everything:
                 for i in range(reach.size):
                     reach[i] = scale * leverage[i] + _LEAST_REACH
@@ -187,18 +188,18 @@ def minimise_ranked(distinct: Distinct, guide: Guide, weights: Array, answers: A
             if count > most:
                 status[b] = UNFINISHED
                 break
-            low, high = np.empty(count, np.int64), np.empty(count, np.int64)
+            low, high = empty(count, np.int64), empty(count, np.int64)
             _near_pairs(rows, reach, low, high, most)
-            y, left, right = np.empty(count), np.empty(count), np.empty(count)
-            problem = Problem(np.empty((p, count)), y, left, right, gradient)
+            y, left, right = empty(count), empty(count), empty(count)
+            problem = Problem(empty((p, count)), y, left, right, gradient)
             _form_pairs(rows, low, high, problem)
             copy(beta, trial)
             release(vertex)
-            fit = np.empty(count)
+            fit = empty(count)
             project(problem.XT, trial, count, fit)
             status[b], _ = exchange(problem, vertex, fit, new_room(vertex, count))
             if status[b] == CONVERGED:
-                if _far_pairs_hold(rows, reach, trial, np.empty(m), np.empty(m, np.int64)):
+                if _far_pairs_hold(rows, reach, trial, empty(m), empty(m, np.int64)):
                     copy(trial, beta)
                 else:
                     status[b] = UNFINISHED

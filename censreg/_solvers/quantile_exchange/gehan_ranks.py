@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
+from ..base.allocation import empty
 from ..base.compiled import inner, unsigned
 from ..base.loops import add, copy, dot, project
 from ..base.sorting import sort
@@ -41,7 +42,7 @@ class Ranked(NamedTuple):
 def rank(rows: Ranked, beta: Array, gradient: Array) -> float:
     """Order the rows at `beta`. Returns the loss, and writes its gradient in that order."""
     m, order = rows.y.size, rows.order
-    pull = fit = np.empty(m)  # the fits are spent before the pulls are written
+    pull = fit = empty(m)  # the fits are spent before the pulls are written
     project(rows.XT, beta, m, fit)
     for place in range(m):
         rows.residuals[place] = rows.y[unsigned(order[place])] - fit[unsigned(order[place])]
@@ -71,8 +72,8 @@ def approach(rows: Ranked, beta: Array, inverse: Array, close: float) -> int:
     the number of sorts.
     """
     p = beta.size
-    gradient, direction, trial = np.empty(p), np.empty(p), np.empty(p)
-    change, bent = np.empty(p), np.empty(p)
+    gradient, direction, trial = empty(p), empty(p), empty(p)
+    change, bent = empty(p), empty(p)
     loss, sorts, short_steps = rank(rows, beta, gradient), 1, 0
     for _ in range(40 + 10 * p):
         for j in range(p):

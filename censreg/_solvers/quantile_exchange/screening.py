@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
+from ..base.allocation import empty
 from ..base.compiled import inner, leaf, unsigned
 from ..base.loops import copy, dot, gather, list_flagged, new_flags, project
 from ..base.solution import CONVERGED
@@ -38,7 +39,7 @@ class Fitted(NamedTuple):
 @inner
 def fitted_at(vertex: Vertex, XT: Array, screen: Screen | None) -> Fitted:
     p, n = XT.shape
-    fit, nearness = np.empty(n), np.empty(0 if screen is None else n, np.float32)
+    fit, nearness = empty(n), empty(0 if screen is None else n, np.float32)
     if screen is not None:
         for i in range(n):
             fit[i] = 1e-60
@@ -85,14 +86,14 @@ def _screened(
     XT, y, left, right, linear = problem
     beta, basis, fit = vertex.beta, vertex.basis, fitted.fit
     p, n = XT.shape
-    far_slope, near, flags = np.empty(n), np.empty(n + 1, np.int32), new_flags(n)
+    far_slope, near, flags = empty(n), empty(n + 1, np.int32), new_flags(n)
     _flag_nearest(y, fitted, size, far_slope, flags)
     count = list_flagged(flags, near)
     for i in range(n):
         slope = -left[i] if y[i] > fit[i] else right[i]
         far_slope[i] = 0.0 if flags[i] else slope
-    near_y, near_fit, folded = np.empty(count), np.empty(count), np.empty(p)
-    near_left, near_right, trial = np.empty(count), np.empty(count), new_vertex(np.empty(p))
+    near_y, near_fit, folded = empty(count), empty(count), empty(p)
+    near_left, near_right, trial = empty(count), empty(count), new_vertex(empty(p))
     copy_vertex(vertex, trial)
     for j in range(p):
         folded[j], place = linear[j] + dot(far_slope, XT[j], n), NO_ROW

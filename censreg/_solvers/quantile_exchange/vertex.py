@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
+from ..base.allocation import empty
 from ..base.compiled import kernel, unsigned
 from ..base.loops import gather, spread
 from ..base.solution import Answers, Solutions
@@ -29,7 +30,7 @@ class _Problems(NamedTuple):
 @kernel
 def _minimise(problems: _Problems, answers: Answers, screen: Screen | None) -> None:
     size = problems.XT.shape[1]
-    kept = np.empty(size + 1, np.int32)
+    kept = empty(size + 1, np.int32)
     for b in range(len(answers.beta)):
         all_y, all_left, all_right = problems.y[b], problems.left[b], problems.right[b]
         n = np.int64(0)
@@ -37,7 +38,7 @@ def _minimise(problems: _Problems, answers: Answers, screen: Screen | None) -> N
             kept[n] = i
             n += all_left[i] + all_right[i] > 0
         XT = gather(problems.XT, kept, n)
-        y, left, right = np.empty(n), np.empty(n), np.empty(n)
+        y, left, right = empty(n), empty(n), empty(n)
         for k in range(n):
             row = unsigned(kept[k])
             y[k], left[k], right[k] = all_y[row], all_left[row], all_right[row]

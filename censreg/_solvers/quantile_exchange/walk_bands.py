@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
+from ..base.allocation import empty
 from ..base.compiled import inlined, inner, leaf, unsigned
 from ..base.loops import dot, gather, project
 from ..base.rows import Rows
@@ -73,8 +74,8 @@ def enter_band(
 ) -> Band:
     """The band of the rows with weight that `region` can cross. Renumbers `basis` for it."""
     (p, size), lengths = rows.XT.shape, region.metric.lengths
-    above, slopes, kept = np.empty(size), np.empty(size), np.empty(size + 1, np.int32)
-    rising, settled, near = np.empty(p), np.empty(p), np.empty(size, np.int32)
+    above, slopes, kept = empty(size), empty(size), empty(size + 1, np.int32)
+    rising, settled, near = empty(p), empty(p), empty(size, np.int32)
     project(rows.XT, region.centre, size, slopes)
     for i in range(size):
         gap, reach = rows.y[i] - slopes[i], region.radius * lengths[i] + 100 * TIE
@@ -92,7 +93,7 @@ def enter_band(
         rising[j], settled[j] = dot(above, rows.XT[j], size), dot(slopes, rows.XT[j], size)
         basis[j] = NO_ROW if basis[j] == NO_ROW else near[basis[j]]
     XT = gather(rows.XT, kept, n)
-    y, weight, event, own_past = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    y, weight, event, own_past = empty(n), empty(n), empty(n), empty(n)
     for k in range(n):
         row = unsigned(kept[k])
         y[k], weight[k] = rows.y[row], weights[row]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
+from ..base.allocation import empty
 from ..base.compiled import inner, kernel, leaf
 from ..base.loops import add, copy, project
 from ..base.rows import Rows
@@ -117,8 +118,8 @@ def _go_on_band(
 ) -> Index:
     """Take walk b from its `grid` vertex through these steps. Returns the first one not taken."""
     (p, n), velocity, entered = band.XT.shape, walks.velocity[b], walks.reached[b]
-    problem = Problem(band.XT, band.y, np.empty(n), np.empty(n), np.empty(p))
-    vertex, present, at, aside = new_vertex(np.empty(p)), np.empty(n), start, False
+    problem = Problem(band.XT, band.y, empty(n), empty(n), empty(p))
+    vertex, present, at, aside = new_vertex(empty(p)), empty(n), start, False
     copy_vertex(grid, vertex)
     fitted = fitted_at(vertex, band.XT, screen)
     beta, fit, banded = vertex.beta, fitted.fit, region.radius < np.inf
@@ -170,7 +171,7 @@ def take_steps(
     that it cannot change how the later steps break ties.
     """
     p, end = len(rows.XT), route.levels.size
-    centre = np.empty(p)
+    centre = empty(p)
     for b in range(len(walks.weights)):
         grid, past = new_vertex(walks.beta[b]), walks.past[b]
         at: Index = np.int64(0)  # a plain 0 would make Numba compile the callee twice

@@ -13,6 +13,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..._types import Array, Index
+from ..base.allocation import empty
 from ..base.compiled import inlined, inner, kernel, leaf, unsigned
 from ..base.lanes import BITS, WIDTH, larger, largest, load, multiply_add, repeat, store
 from ..base.loops import list_flagged, new_flags, project
@@ -108,8 +109,8 @@ def _open_rows(
     cloud: Array, points: Points, tracker: Tracker, b: Index, side: Index, rows: Array
 ) -> _OpenRows:
     size, boxes = cloud.shape[1], tracker.firsts[b + 1] - tracker.firsts[b]
-    changes, x = np.empty((rows.size, size)), np.empty(len(cloud))
-    marks = np.empty((rows.size // BITS + 1, boxes), np.uint64)
+    changes, x = empty((rows.size, size)), empty(len(cloud))
+    marks = empty((rows.size // BITS + 1, boxes), np.uint64)
     for word in range(marks.shape[0]):
         for box in range(boxes):
             marks[word, box] = 0
@@ -150,7 +151,7 @@ def _add_squares(sums: Array, pair_weights: Array, rows: _OpenRows, totals: Arra
         varies[box] &= excess > 0
     for k in range(size):
         totals[k] += shared
-    varying, inside = np.empty(sums.size, np.uint32), np.empty(len(changes), np.int64)
+    varying, inside = empty(sums.size, np.uint32), empty(len(changes), np.int64)
     for e in range(list_flagged(varies, varying)):
         at, count = varying[e], unsigned(0)
         for word in range(marks.shape[0]):
@@ -170,7 +171,7 @@ def _add_squares(sums: Array, pair_weights: Array, rows: _OpenRows, totals: Arra
 
 @kernel
 def _cloud_sums(clouds: Array, points: Points, tracker: Tracker, out: Array) -> None:
-    opened = np.empty((2, points.y.size), np.int64)
+    opened = empty((2, points.y.size), np.int64)
     for b in range(clouds.shape[0]):
         first, last = tracker.firsts[b], tracker.firsts[b + 1]
         how_many = _move_envelope(clouds[b], points, tracker, b, opened)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
+from ..base.allocation import empty
 from ..base.compiled import inlined, inner, kernel, unsigned
 from ..base.loops import project
 from ..base.sorting import sort
@@ -66,7 +67,7 @@ def _sorted_rises(sums: Array, mass: Array, start: Index, stop: Index) -> float:
     sees the earlier points with a lower sum.
     """
     m = stop - start
-    values, order, tree = np.empty(m + 1), np.empty(m + 1, np.int64), np.empty(m + 1, _MOMENTS)
+    values, order, tree = empty(m + 1), empty(m + 1, np.int64), empty(m + 1, _MOMENTS)
     for a in range(m + 1):
         values[a], order[a] = sums[start + a] - sums[start], a
         tree[a].mass = tree[a].first = tree[a].second = 0.0
@@ -117,9 +118,9 @@ def _rises_by_stretch(sums: Array, mass: Array, highest: Array, few: int) -> flo
 def _interval_sums(trials: Array, points: Points, few: int | None, out: Array) -> None:
     XT, y, event, point, weights, masses, owns, tau = points
     most = masses.shape[1]
-    terms, sums, spare = np.empty((most, 2)), np.empty(most + 1), np.empty(most + 1)
-    mass, own, fits = np.empty(most), np.empty(most), np.empty(y.size)
-    places, rows = np.empty(most, np.uint32), np.empty(y.size, np.uint32)
+    terms, sums, spare = empty((most, 2)), empty(most + 1), empty(most + 1)
+    mass, own, fits = empty(most), empty(most), empty(y.size)
+    places, rows = empty(most, np.uint32), empty(y.size, np.uint32)
     for b in range(trials.shape[0]):
         m = n = 0  # a replicate draws under half of the points and rows
         for a in range(most):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
+from ..base.allocation import empty
 from ..base.compiled import inner, kernel, leaf, unsigned
 from ..base.loops import dot
 from ..base.rows import Rows
@@ -27,7 +28,7 @@ class _Survivors(NamedTuple):
 @kernel
 def _survivor_scores(fits: Array, y: Array, weights: Array, curves: _Survivors, tau: float) -> None:
     n, (finder, values, window) = y.size, curves
-    rows, times = np.empty(n + 1, np.int32), np.empty(n)
+    rows, times = empty(n + 1, np.int32), empty(n)
     for b in range(fits.shape[0]):
         for k in range(fits.shape[1]):
             count = unsigned(0)
@@ -79,7 +80,7 @@ def _each_column(columns: Array, below: _Below, count: Index, out: Array) -> Non
 def _all_columns(by_row: Array, below: _Below, count: Index, out: Array) -> None:
     """`_each_column` with its loops swapped: twice as fast on many columns, slower on few."""
     order, weights, occurs, closes = below
-    at_risk, failed = np.empty(out.size), np.empty(out.size)
+    at_risk, failed = empty(out.size), empty(out.size)
     for j in range(out.size):
         at_risk[j], failed[j], out[j] = out[j], 0.0, 0.0
     for back in range(count):
@@ -98,7 +99,7 @@ def _hazards(
 ) -> None:
     columns, y, event = rows
     p, n = columns.shape
-    order, values, spare = np.empty(n, np.int64), np.empty(n), np.empty(n)
+    order, values, spare = empty(n, np.int64), empty(n), empty(n)
     for b in range(fits.shape[0]):
         for k in range(fits.shape[1]):
             residuals, count = fits[b, k], np.int64(0)
