@@ -7,11 +7,8 @@ A Numba without the hooks that we override compiles as usual.
 
 from __future__ import annotations
 
-from copy import copy
-from functools import partial
 from typing import Any, ClassVar
 
-from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -26,7 +23,16 @@ _UNUSED_PASSES = {
 """For closures, comprehensions and array expressions, none of which kernels have."""
 
 
-class _Unfinished(JITCodeLibrary):
+class _Library(JITCodeLibrary):
+    def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
+            if not function.is_declaration:
+                # Tuned to some processors, LLVM spends seconds on unrolling, to no gain.
+                set.add(function.attributes, '"tune-cpu"="generic"')
+        super().add_ir_module(ir_module)
+
+
+class _Unfinished(_Library):
     def add_ir_module(self, ir_module: Any) -> None:
         for function in ir_module.functions:
             is_own = self.name in function.name and not function.is_declaration
@@ -42,27 +48,18 @@ class _Unfinished(JITCodeLibrary):
                 function.linkage = "available_externally"  # which gets no machine code
 
 
-def _without_unrolling(machine: Any, opt: int = 3, loop_vectorize: bool = True, **_: Any) -> Any:
-    """Unrolling makes LLVM take half as long again, and gains our loops little."""
-    tuning = llvm.create_pipeline_tuning_options(speed_level=opt)
-    tuning.loop_vectorization = bool(loop_vectorize)
-    tuning.loop_unrolling = tuning.slp_vectorization = False
-    return llvm.create_pass_builder(machine, tuning)
-
-
-class _Finished(JITCodeLibrary):
-    _codegen: Any
-
+class _Finished(_Library):
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
-            if STAMP in function.name and function.linkage.name == "linkonce_odr":
+            if function.linkage.name != "linkonce_odr":
+                continue
+            if STAMP in function.name:
                 # LLVM can then drop unused arguments, and no other code can find it by name.
                 function.linkage = "private"
-        shared = self._codegen
-        self._codegen = copy(shared)
-        self._codegen._pass_builder = partial(_without_unrolling, shared._tm)
+            elif not any(b"noinline" in attribute for attribute in function.attributes):
+                # Numba's own, such as `max`. Their other tuning would keep them as calls.
+                function.add_function_attribute("alwaysinline")
         super()._optimize_final_module()
-        self._codegen = shared
 
 
 class Whole(Compiler):

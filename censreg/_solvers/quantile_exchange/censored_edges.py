@@ -16,9 +16,8 @@ from .exchange import NO_ROW, Vertex
 _POINT = np.dtype(
     [
         ("t", float),
-        ("convex", float),  # the objective's convex part
-        ("slope_before", float),  # and its slopes on either side
-        ("slope_after", float),
+        ("convex", float),  # the objective's convex part: the kinks alone
+        ("slope", float),  # and its slope from there on
         ("concave", float),  # the rest, or a bound under it
     ]
 )
@@ -35,6 +34,10 @@ class _Ray(NamedTuple):
 
 
 class _Workspace(NamedTuple):
+    gaps: Array
+    """``fit - y`` at t = 0, (n,)."""
+    kinks: Array
+    """How much each row's slope rises at its `y`, (n,)."""
     moved: Array
     """The fits at a point of the ray, (n,)."""
     slopes: Slopes
@@ -52,17 +55,17 @@ def _scan(objective: Objective, ray: _Ray, best: float, work: _Workspace) -> tup
     where the bound is least. The concave part is costly, so its chord stands in where it can.
     """
     fit, rate, end, loss = ray
-    moved, slopes, points = work
+    gaps, kinks, moved, slopes, points = work
     found = t = chord = 0.0
     near, top = points[0], 0
     while True:
-        convex = before = after = 0.0
+        convex = slope = 0.0
         for i in range(fit.size):
-            speed, up, down = rate[i], objective.kink[i], -objective.left[i]
-            gap = fit[i] + t * speed - objective.y[i]
-            convex += gap * (up if gap > 0 else down)
-            before += speed * (up if gap > 1e-9 * speed else down)
-            after += speed * (up if gap > -1e-9 * speed else down)
+            kink = kinks[i]
+            passed = kink if gaps[i] + (t + 1e-9) * rate[i] > 0 else 0.0
+            convex += passed * gaps[i]
+            slope += passed * rate[i]
+        convex += t * slope
         if top == 1 or (top > 1 and convex + chord < best):
             for i in range(fit.size):
                 moved[i] = fit[i] + t * rate[i]
@@ -70,7 +73,7 @@ def _scan(objective: Objective, ray: _Ray, best: float, work: _Workspace) -> tup
             if top > 1 and loss < best:
                 found, best = t, loss
         far = points[top]
-        far.t, far.convex, far.slope_before, far.slope_after = t, convex, before, after
+        far.t, far.convex, far.slope = t, convex, slope
         far.concave = loss - convex if loss < np.inf else chord
         loss = np.inf
         if top == 0:
@@ -78,11 +81,11 @@ def _scan(objective: Objective, ray: _Ray, best: float, work: _Workspace) -> tup
             continue
         while top > 0:
             far = points[top]
-            width, bend = far.t - near.t, far.slope_before - near.slope_after
-            meet = (far.slope_before * width - far.convex + near.convex) / bend
+            width, bend = far.t - near.t, far.slope - near.slope
+            meet = (far.slope * width - far.convex + near.convex) / bend
             chord = near.concave + meet * (far.concave - near.concave) / width
             inside = bend > 0 and 1e-9 < meet < width - 1e-9 and top + 1 < len(points)
-            if inside and near.convex + meet * near.slope_after + chord < best:
+            if inside and near.convex + meet * near.slope + chord < best:
                 break
             points[0] = far
             top -= 1
@@ -112,7 +115,9 @@ def jump(
     """Move `vertex` and its `fit` to the lowest point on any edge, if that is under `loss`."""
     p, n = XT.shape
     rate, direction = empty(n), empty(p)
-    work = _Workspace(empty(n), slopes, empty(200, _POINT))
+    work = _Workspace(empty(n), empty(n), empty(n), slopes, empty(200, _POINT))
+    for i in range(n):
+        work.gaps[i], work.kinks[i] = fit[i] - objective.y[i], objective.left[i] + objective.kink[i]
     room = ball.radius * ball.radius - dot(ball.offset, ball.offset, p)
     chosen, step, best = -1, 0.0, loss - 1e-11 * n
     for way in range(2 * p * (room > 0)):

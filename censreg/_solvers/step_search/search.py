@@ -67,8 +67,8 @@ class _Search:
         rate = min(0.6, 1.2 / (p * weights @ weights))
         for cloud in _clouds(size, p)[:rounds]:
             elite = cloud[self.offer(centre[:, None] + cloud @ shape)[:, : weights.size]]
-            centre += np.einsum("k,bkp,bpq->bq", weights, elite, shape)
-            moment = np.einsum("k,bkp,bkq->bpq", weights, elite, elite)
+            centre += np.einsum("bp,bpq->bq", weights @ elite, shape)
+            moment = (weights * elite.mT) @ elite
             shape = np.linalg.cholesky((1 - rate) * np.eye(p) + rate * moment, upper=True) @ shape
             if np.linalg.norm(shape, axis=(1, 2)).max() < floor:
                 break
