@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .._sample import TIE, Sample, weighted_quantile
 from .._solvers.quantile_exchange.gehan import Gehan
 from .._types import Array
 from . import distribution
-from .finding import LEVEL, Cause, Finding, Gravity, moved_by_any
+from .finding import LEVEL, Cause, Finding, Gravity, Touches, moved_by
 from .likelihood import Likelihood
 from .score_test import score_test
 from .tail import material_share
@@ -32,10 +32,30 @@ _LEANING = 3.84
 """The 5% point of chi-square."""
 
 
-class _Trend(NamedTuple):
-    test: WaldTest
-    """Its p-value allows for the number of columns."""
-    shift: Array
+class _Trend:
+    """A change of the spread along one of `count` columns."""
+
+    def __init__(self, likelihood: Likelihood, column: Array, count: int) -> None:
+        self.likelihood, self.column, self.count = likelihood, column, count
+        self.gain, self.shift = likelihood.with_trend(column)
+
+    def tested(self, gain: float) -> WaldTest | None:
+        """If the gain is significant. The p-value allows for the number of columns."""
+        from scipy.special import chdtrc
+
+        pvalue = self.count * float(chdtrc(1, gain))
+        return WaldTest(_HYPOTHESIS, gain, 1, pvalue) if pvalue < _ANY_COLUMN else None
+
+    @cached_property
+    def confirmed(self) -> WaldTest | None:
+        """Under the likeliest law too, which takes three more fits."""
+        law = self.likelihood.likeliest
+        other = self.gain if law is self.likelihood else law.with_trend(self.column).gain
+        return self.tested(min(self.gain, other))
+
+    def moves(self, uncertainty: Uncertainty, combinations: Array) -> Array:
+        moved = moved_by(self.shift, uncertainty)(combinations)
+        return moved & bool(moved.any() and self.confirmed)
 
 
 def assumed(fit: Fit) -> bool:
@@ -69,13 +89,11 @@ def _scores(fit: Fit) -> Array | None:
 
 
 def _trends(fit: Fit, scores: Array) -> Iterator[_Trend]:
-    """The single columns along which the spread changes.
+    """The single columns along which the spread seems to change.
 
     A test of many columns together has little power against one. A likelihood ratio has, but
     needs the errors' law. So the ranks must lean the same way, and the likeliest law must agree.
     """
-    from scipy.special import chdtrc
-
     sample, count = fit.sample, len(scores)
     if count == 1 or not fit.has_plain_rows or not assumed(fit):
         return
@@ -87,12 +105,10 @@ def _trends(fit: Fit, scores: Array) -> Iterator[_Trend]:
         way = loadings[:, j] / sizes[j]
         if (way @ totals) ** 2 <= _LEANING * (way @ covariance @ way):
             continue
-        likelihood, column = likelihood or Likelihood(fit), way @ XT
-        gain, shift = likelihood.with_trend(column)
-        if count * chdtrc(1, gain) < _ANY_COLUMN and likelihood.likeliest is not likelihood:
-            gain = min(gain, likelihood.likeliest.with_trend(column).gain)
-        if (pvalue := count * float(chdtrc(1, gain))) < _ANY_COLUMN:
-            yield _Trend(WaldTest(_HYPOTHESIS, gain, 1, pvalue), shift)
+        likelihood = likelihood or Likelihood(fit)
+        trend = _Trend(likelihood, way @ XT, count)
+        if trend.tested(trend.gain):
+            yield trend
 
 
 def test(fit: Fit) -> WaldTest | None:
@@ -101,7 +117,8 @@ def test(fit: Fit) -> WaldTest | None:
     joint = None if scores is None else score_test(_HYPOTHESIS, fit.sample, scores)
     if scores is None or joint is None or joint.pvalue < LEVEL:
         return joint
-    return min([joint, *(one.test for one in _trends(fit, scores))], key=lambda one: one.pvalue)
+    single = [one.confirmed for one in _trends(fit, scores) if one.confirmed]
+    return min([joint, *single], key=lambda one: one.pvalue)
 
 
 def _likelihood_scores(fit: Fit, XT: Array) -> Array | None:
@@ -130,27 +147,27 @@ def _explained_by_slopes(sample: Sample, XT: Array, residuals: Array) -> Array:
     return of_scale @ np.linalg.pinv(of_location)
 
 
-def _shifts(fit: Fit) -> list[Array]:
-    """How the coefficients would move with each change of spread that the data show."""
+def _moves(fit: Fit, uncertainty: Uncertainty) -> list[Touches]:
+    """What would move with each change of spread that the data show."""
     sample, scores = fit.sample, _scores(fit)
     joint = None if scores is None else score_test(_HYPOTHESIS, sample, scores)
     if scores is None or joint is None:
         return []
     if joint.pvalue > LEVEL:
-        return [one.shift for one in _trends(fit, scores)]
+        return [partial(one.moves, uncertainty) for one in _trends(fit, scores)]
     likelihood = Likelihood(fit)
-    return [likelihood.shift(sample.slopes_design() * likelihood.log_scale)]
+    return [moved_by(likelihood.shift(sample.slopes_design() * likelihood.log_scale), uncertainty)]
 
 
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     sample = fit.sample
     harmless = fit.method.estimates == MEAN and np.mean(~sample.event) < material_share(sample)
-    if assumed(fit) and not harmless and (shifts := _shifts(fit)):
+    if assumed(fit) and not harmless and (moves := _moves(fit, uncertainty)):
         yield Finding(
             Cause.SPREAD,
             Gravity.BIASED,
             "The errors' spread depends on the covariates, which this method rules out, and "
             f"allowing for that moves {{names}}. {ASK}",
-            moved_by_any(shifts, uncertainty),
+            lambda combinations: np.any([one(combinations) for one in moves], axis=0),
             "the errors' spread depends on the covariates",
         )
