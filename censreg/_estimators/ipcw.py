@@ -54,6 +54,17 @@ class Ipcw(Estimator):
         inverse = self.model.tail_weights(weights, self.efron)
         return self._regress(self.sample.y, weights * inverse, warm)
 
+    def from_below(self) -> Array:
+        """The fit at which the weighted events below make up tau of all rows.
+
+        It needs no events above, so a quantile that is not reached goes past all responses.
+        """
+        sample, level = self.sample, self.level
+        weights, inverse = sample.weights[None], self.model.inverse_weights(self.model.fitted)
+        y = np.where(sample.event, sample.y, sample.y.max() + 1)
+        costs = level * weights, (np.maximum(inverse, 1) - level) * weights
+        return np.asarray(minimise_quantile(sample.XT, y, *costs).beta[0])
+
     def _problem(self, fit: Solutions) -> tuple[Array, Array]:
         """The response and the censoring weights of the regression that gave `fit`."""
         return self.sample.y, self.model.tail_weights(self.sample.weights[None], self.efron)[0]

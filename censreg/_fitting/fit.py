@@ -11,7 +11,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._estimators.base import LINEARISED, Estimator, Report
-from .._estimators.rclad import Rclad, pilot
+from .._estimators.ipcw import Ipcw
+from .._estimators.rclad import Rclad
 from .._estimators.registry import METHODS, QUANTILE, RESTRICTED, Method
 from .._estimators.sandwich import outer_scores
 from .._estimators.tobit import Tobit
@@ -101,8 +102,11 @@ class Fit:
 
     @cached_property
     def pilot(self) -> Array:
-        """`rclad`'s coefficients, by which to judge a method that censoring pulls inwards."""
-        return (self.estimator.pilot or pilot(self.estimator.follow_up, self.tau or 0.5))[1]
+        """Coefficients by which to judge a method that censoring pulls inwards."""
+        if self.estimator.pilot is not None:
+            return self.estimator.pilot[1]
+        assert isinstance(self.estimator, Ipcw)
+        return self.estimator.from_below()
 
     @cached_property
     def _tobits(self) -> dict[str, Solutions]:

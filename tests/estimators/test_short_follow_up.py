@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import CensoredData, ecdf
 
 import censreg
 from censreg.simulate import design, run
@@ -39,3 +40,17 @@ def test_the_runner_counts_a_doubted_interval_as_no_miss():
     assert table.loc[("lam", "Intercept"), "coverage"] < 0.3
     assert (table.loc["lam", ["vouched", "undoubted_misses"]] == 0).all(axis=None)
     assert table.loc[("buckley_james", "x"), "vouched"] > 0.9
+
+
+@pytest.mark.parametrize("method", ["ipcw", "zhou"])
+def test_the_fit_from_below_is_kaplan_meiers_quantile_or_past_all_responses(method):
+    frame = sample(301).assign(late=lambda f: f.index < 4)
+    frame["d"] = np.where(frame.late, frame.index == 0, frame.d)
+    frame.loc[frame.late, "y"] = [-2.0, 3.0, 3.1, 3.2]
+    model = censreg.Strata("late")
+    fit = censreg.fit("Surv(y, d) ~ 0 + late", frame, method, tau=0.4, censoring=model)._fit
+    others, late = fit.sample.to_params(fit.estimator.from_below())
+    rest = frame[~frame.late]
+    curve = ecdf(CensoredData.right_censored(rest.y, rest.d == 0)).cdf
+    assert others == pytest.approx(curve.quantiles[np.argmax(curve.probabilities >= 0.4)])
+    assert late > frame.y.max()
