@@ -22,6 +22,7 @@ from . import (
     distribution,
     first_step,
     linearity,
+    plateau,
     rare,
     reach,
     replicates,
@@ -38,6 +39,7 @@ from .words import ASK
 _OF_THE_ESTIMATE = (rare, reach, coarse, convergence, tail, weights, construction, boxes)
 _OF_THE_ERRORS = (
     replicates,
+    plateau,
     atoms,
     rounding,
     censoring,

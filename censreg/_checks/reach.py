@@ -111,11 +111,17 @@ def _no_estimate(fit: Fit) -> Finding:
     return Finding(Cause.NOT_REACHED, Gravity.UNIDENTIFIED, f"{text} {ASK}", everything, reason)
 
 
+def _follow_up_ends(fit: Fit) -> bool:
+    """Whether it may, for some rows. The largest responses tell only if all share one curve."""
+    sample, model = fit.sample, fit.estimator.follow_up
+    last = slice(sample.stored_at(np.array(sample.nobs - max(3, sample.nobs // 200))), None)
+    return bool(model.variables) or model.limit is not None or not sample.event[last].all()
+
+
 def _sides(fit: Fit, own: _Sides) -> Iterator[Finding]:
     sample, say, what = fit.sample, words(fit.sample), quantity(fit)
     judges = [own]
-    last = slice(sample.stored_at(np.array(sample.nobs - max(3, sample.nobs // 200))), None)
-    if fit.method.pulled_inward and not sample.event[last].all():
+    if fit.method.pulled_inward and _follow_up_ends(fit):
         judges.append(_Sides(sample, fit.pilot))
     yield Finding(
         Cause.NOT_REACHED,

@@ -175,8 +175,12 @@ class Zhou(Ipcw):
         return y[0], (inverse * fit.extra["kept"])[0]
 
     def seen_up_to(self, fit: Solutions) -> Array:
-        """A little short of the caps, which also hold back the replicates of a fit near them."""
-        return fit.extra["caps"][0] - fit.extra["c0"][0] / 4
+        """A little short of the caps, which also hold back the replicates of a fit near them.
+
+        Of a row that step two leaves out it sees nothing.
+        """
+        caps = fit.extra["caps"][0] - fit.extra["c0"][0] / 4
+        return np.where(fit.extra["kept"][0], caps, -np.inf)
 
     def report(self, fit: Solutions, report: Report) -> None:
         report.details["c0"] = float(fit.extra["c0"][0]) * self.sample.scale
