@@ -109,7 +109,5 @@ def moved_by(shift: Array, uncertainty: Uncertainty, errors: float = MATERIAL) -
     )
 
 
-def moved_by_any(
-    shifts: Sequence[Array], uncertainty: Uncertainty, errors: float = MATERIAL
-) -> Touches:
-    return lambda rows: np.any([moved_by(one, uncertainty, errors)(rows) for one in shifts], axis=0)
+def moved_by_any(shifts: Sequence[Array], uncertainty: Uncertainty) -> Touches:
+    return lambda rows: np.any([moved_by(shift, uncertainty)(rows) for shift in shifts], axis=0)

@@ -23,8 +23,6 @@ _THIN, _PLENTY = 0.2, 200
 """A direction is tried if the rows seen above the fit are under this share of those that would be
 without censoring, and fewer than this."""
 _FAR = 8
-_MOVED = 0.7
-"""The errors by which a combination must move, when its direction moves by one."""
 
 
 def _flat_steps(estimator: Rclad, beta: Array, uncertainty: Uncertainty) -> Iterator[Array]:
@@ -53,6 +51,6 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
             Gravity.BIASED,
             f"The data bound {{names}} on one side only: they fit about as well if, in the rows "
             f"concerned, {what} lies {beyond}. {ASK}",
-            moved_by_any(steps, uncertainty, _MOVED),
+            moved_by_any(steps, uncertainty),
             f"{what} may lie {beyond}",
         )

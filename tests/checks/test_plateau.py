@@ -1,0 +1,53 @@
+"""A level whose quantile lies past its follow-up gets no clean interval."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import censreg
+
+FORMULA = "Surv(y, d) ~ g + x"
+
+
+def late_level(seed, effect, n=1500, own_follow_up=False):
+    """Follow-up ends at 1.5; or at 0.7 in the level `g`, and at 4 in the other."""
+    rng = np.random.default_rng(seed)
+    g, x = rng.random(n) < 0.3, rng.uniform(-1, 1, n)
+    t, c = effect * g + 0.3 * x + rng.normal(size=n), rng.uniform(0, 1.5, n)
+    if own_follow_up:
+        c = np.where(g, c - 0.8, c * 4 / 1.5)
+    return pd.DataFrame({"y": np.minimum(t, c), "d": t <= c, "g": 1.0 * g, "x": x})
+
+
+def doubts(effect, method, samples, own_follow_up=False, **options):
+    frames = (late_level(seed, effect, own_follow_up=own_follow_up) for seed in range(samples))
+    fits = (censreg.fit(FORMULA, frame, method, n_boot=40, **options) for frame in frames)
+    return pd.DataFrame([res.doubts for res in fits])
+
+
+def test_a_shallow_minimum_at_the_end_of_follow_up_is_marked():
+    found = doubts(2.0, "rclad", 30)
+    assert found.g.str.contains("may lie beyond follow-up").sum() >= 4
+    assert (found.g == "").sum() <= 2
+    assert not found.x.str.contains("not reached").any()
+
+
+def test_a_level_that_is_reached_is_not():
+    assert not doubts(0.7, "rclad", 15).g.str.contains("not reached").any()
+
+
+@pytest.mark.parametrize("method", ["zhou", "ipcw"])
+def test_follow_up_that_ends_early_in_one_stratum_is_seen(method):
+    found = doubts(1.2, method, 12, own_follow_up=True, censoring=censreg.Strata("g"))
+    assert found.g.str.contains("not reached").all()
+
+
+def test_zhou_learns_nothing_from_rows_fitted_past_its_first_caps():
+    """`rclad` reaches this median, but under a tenth of the rows are followed that long."""
+    frame = late_level(0, 0.0, n=20_000)
+    rng = np.random.default_rng(1)
+    t, c = 3 * frame.g + rng.normal(size=len(frame)), rng.exponential(size=len(frame))
+    frame = frame.assign(y=np.minimum(t, c), d=t <= c)
+    rclad, zhou = (censreg.fit(FORMULA, frame, m, n_boot=20) for m in ("rclad", "zhou"))
+    assert rclad.params["g"] == pytest.approx(3, abs=0.25)
+    assert zhou.doubts["g"].startswith("not reached")
