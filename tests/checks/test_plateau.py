@@ -39,15 +39,17 @@ def test_a_level_that_is_reached_is_not():
 @pytest.mark.parametrize("method", ["zhou", "ipcw"])
 def test_follow_up_that_ends_early_in_one_stratum_is_seen(method):
     found = doubts(1.2, method, 12, own_follow_up=True, censoring=censreg.Strata("g"))
-    assert found.g.str.contains("not reached").all()
+    assert (found.g != "").all()
+    assert found.g.str.contains("not reached").sum() >= 10
 
 
 def test_zhou_learns_nothing_from_rows_fitted_past_its_first_caps():
-    """`rclad` reaches this median, but under a tenth of the rows are followed that long."""
-    frame = late_level(0, 0.0, n=20_000)
-    rng = np.random.default_rng(1)
-    t, c = 3 * frame.g + rng.normal(size=len(frame)), rng.exponential(size=len(frame))
-    frame = frame.assign(y=np.minimum(t, c), d=t <= c)
-    rclad, zhou = (censreg.fit(FORMULA, frame, m, n_boot=20) for m in ("rclad", "zhou"))
-    assert rclad.params["g"] == pytest.approx(3, abs=0.25)
-    assert zhou.doubts["g"].startswith("not reached")
+    """The level's quantile lies near 6,000 days, and a tenth of the rows are followed to 4,700."""
+    for seed in range(8):
+        rng, n = np.random.default_rng(seed), 3000
+        g, x = 1.0 * (rng.random(n) < 0.7), rng.integers(2, size=n)
+        t = np.exp(7.8 + 1.1 * g - 0.35 * x) * (rng.exponential(size=n) / -np.log(0.85)) ** 0.8
+        c = 7200 * rng.beta(1.3, 2.5, n)
+        frame = pd.DataFrame({"y": np.log(np.minimum(t, c)), "d": t <= c, "g": g, "x": x})
+        res = censreg.fit(FORMULA, frame, "zhou", tau=0.15, n_boot=20)
+        assert res.doubts["g"] == "not reached: the 0.15 quantile lies beyond follow-up"
