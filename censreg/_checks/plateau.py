@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._estimators.rclad import Rclad
+from .._estimators.rclad import RADIUS, Rclad
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._inference.support import Support
@@ -33,7 +33,7 @@ def _flat_steps(estimator: Rclad, beta: Array, uncertainty: Uncertainty) -> Iter
     thin = directions.T[shares < _THIN * (1 - estimator.level)]
     thin = thin[above.rows(thin) < _PLENTY]
     for way, error in zip(thin, uncertainty.errors(thin), strict=True):
-        if np.isfinite(error):
+        if error < RADIUS:  # else the direction is not identified, which other checks say
             step = np.copysign(error, way @ sample.XT @ weights) * way
             outer, inner = (weights @ estimator.losses(beta + k * step) for k in (_FAR, -2))
             if outer < inner:
