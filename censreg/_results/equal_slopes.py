@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from .._errors import FitError, InputError, listing
 from .._fitting.uncertainty import MOST_FAILURES
 from .._inference.spread import COLLAPSED, covariance, mad_scale, tame
 from .._inference.wald import WaldTest, wald
+
+
+def _once(doubts: Iterable[str]) -> str:
+    return "; ".join(dict.fromkeys(part for text in doubts if text for part in text.split("; ")))
 
 
 def equal_slopes(assessments: Sequence[Assessment]) -> WaldTest:
@@ -26,7 +30,7 @@ def equal_slopes(assessments: Sequence[Assessment]) -> WaldTest:
     tested = ~np.any([one.early.withheld for one in assessments], axis=0)
     tested[0], label = False, f"equal slopes at tau = {listing([fit.tau for fit in fits], 30)}"
     if not tested.any():
-        causes = "; ".join(dict.fromkeys(filter(None, (one.early.causes() for one in assessments))))
+        causes = _once(one.early.causes() for one in assessments)
         raise FitError(f"No slope has an error at every tau ({causes}). summary() has the remedy.")
     good = np.all([fit.draws.good for fit in fits], axis=0)
     if good.mean() < 1 - MOST_FAILURES:
@@ -39,5 +43,4 @@ def equal_slopes(assessments: Sequence[Assessment]) -> WaldTest:
     draws = np.hstack(list(np.diff([fit.draws.beta[good] @ white for fit in fits], axis=0)))
     kept = draws[tame(draws)] if first.method.estimator.wild else draws
     spread = covariance(kept) * (mad_scale(draws) > COLLAPSED)
-    doubts = [text for one in assessments for text in one.final.doubts()[tested] if text]
-    return wald(label, gaps, spread).in_doubt("; ".join(dict.fromkeys(doubts)))
+    return wald(label, gaps, spread).in_doubt(_once(a.final.causes(tested) for a in assessments))

@@ -95,3 +95,9 @@ def test_plots(res):
 
 def test_pickles(res):
     assert pickle.loads(pickle.dumps(res)).doubts.equals(res.doubts)
+
+
+def test_the_test_of_equal_slopes_gives_each_doubt_once(heart):
+    fits = censreg.fit_quantiles("Surv(y, d) ~ age + I(age**2)", heart, [0.5, 0.75])
+    doubts = fits.test_equal_slopes().doubt.split("; ")
+    assert len(set(doubts)) == len(doubts) > 1
