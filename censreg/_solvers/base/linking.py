@@ -7,8 +7,10 @@ A Numba without the hooks that we override compiles as usual.
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any, ClassVar
 
+from llvmlite.binding import parse_assembly
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -23,10 +25,22 @@ _UNUSED_PASSES = {
 """For closures, comprehensions and array expressions, none of which kernels have."""
 
 
+@cache
+def _retunes() -> bool:
+    """Older versions of llvmlite give a function's new attribute to its return value instead."""
+    module = parse_assembly("define i8 @probe() { ret i8 0 }")
+    module.get_function("probe").add_function_attribute("alwaysinline")
+    try:
+        module.verify()
+    except RuntimeError:
+        return False
+    return True
+
+
 class _Library(JITCodeLibrary):
     def add_ir_module(self, ir_module: Any) -> None:
         for function in ir_module.functions:
-            if not function.is_declaration:
+            if _retunes() and not function.is_declaration:
                 # Tuned to some processors, LLVM spends seconds on unrolling, to no gain.
                 set.add(function.attributes, '"tune-cpu"="generic"')
         super().add_ir_module(ir_module)
@@ -56,7 +70,7 @@ class _Finished(_Library):
             if STAMP in function.name:
                 # LLVM can then drop unused arguments, and no other code can find it by name.
                 function.linkage = "private"
-            elif not any(b"noinline" in attribute for attribute in function.attributes):
+            elif _retunes() and not any(b"noinline" in one for one in function.attributes):
                 # Numba's own, such as `max`. Their other tuning would keep them as calls.
                 function.add_function_attribute("alwaysinline")
         super()._optimize_final_module()
