@@ -120,9 +120,10 @@ def _estimate(
         for k in range(n):
             ranking.order[k] = k
         rank(residuals[b], event, n, ranking, True)
-        out.leftover[b] = jumps(ranking, event, weights[b], n, efron)
         if completes:
             impute(ranking, event, weights[b], n, efron, residuals[b])
+        else:
+            out.leftover[b] = jumps(ranking, event, weights[b], n, efron)
 
 
 def _estimated(
