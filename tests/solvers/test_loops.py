@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from censreg._solvers.base.allocation import empty
 from censreg._solvers.base.compiled import kernel
-from censreg._solvers.base.loops import add, dot, list_flagged, new_flags, project
+from censreg._solvers.base.loops import add, dot, list_flagged, new_flags, project, sum_rows
 
 PAIR = np.dtype([("first", float), ("second", float)])
 
@@ -35,6 +35,20 @@ def test_sums_use_the_first_n_items_and_touch_no_others(p):
         assert run(XT, direction, n, sums, fits) == pytest.approx(XT[0, :n] @ XT[-1, :n])
         assert_allclose(sums, np.r_[start[:n] + direction[0] * XT[0, :n], start[n:]])
         assert_allclose(fits, np.r_[direction @ XT[:, :n], start[n:]])
+
+
+@kernel
+def summed(XT, weights, out):
+    sum_rows(XT, weights, out)
+
+
+@pytest.mark.parametrize("p", [1, 2, 3, 4, 5, 15])
+def test_weighted_rows_are_summed_without_the_spare_weight(p):
+    rng = np.random.default_rng(p)
+    for n in range(35):
+        XT, weights, out = rng.normal(size=(p, n)), rng.normal(size=n), np.full(p + 1, 7.0)
+        summed(XT, np.r_[weights, np.nan], out)
+        assert_allclose(out, np.r_[XT @ weights, 7.0])
 
 
 @pytest.mark.parametrize("share", [0, 0.1, 1])

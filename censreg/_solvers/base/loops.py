@@ -60,6 +60,27 @@ def project(XT: Array, direction: Array, n: Index, out: Array) -> None:
 
 
 @leaf
+def sum_rows(XT: Array, weights: Array, out: Array) -> None:
+    """Write ``XT @ weights`` to `out`. Four sums at a time share the weights' loads."""
+    p, n = XT.shape
+    whole, rest = n & -WIDTH, n & (WIDTH - 1)
+    for j in range(0, p, 4):
+        k, m, q = min(j + 1, p - 1), min(j + 2, p - 1), min(j + 3, p - 1)
+        a = b = c = d = repeat(0.0)
+        for i in range(0, whole, WIDTH):
+            factors = load(weights, i, WIDTH)
+            a = multiply_add(factors, load(XT, j * n + i, WIDTH), a)
+            b = multiply_add(factors, load(XT, k * n + i, WIDTH), b)
+            c = multiply_add(factors, load(XT, m * n + i, WIDTH), c)
+            d = multiply_add(factors, load(XT, q * n + i, WIDTH), d)
+        factors = load(weights, whole, rest)
+        out[j] = total(multiply_add(factors, load(XT, j * n + whole, rest), a))
+        out[k] = total(multiply_add(factors, load(XT, k * n + whole, rest), b))
+        out[m] = total(multiply_add(factors, load(XT, m * n + whole, rest), c))
+        out[q] = total(multiply_add(factors, load(XT, q * n + whole, rest), d))
+
+
+@leaf
 def copy(source: Array, target: Array) -> None:
     """A loop, because Numba takes seconds to compile a slice assignment."""
     for i in range(source.size):
@@ -97,6 +118,17 @@ def gather(XT: Array, rows: Array, n: Index) -> Array:
     for j in range(p):
         for k in range(n):
             part[j, k] = XT[j, unsigned(rows[k])]
+    return part
+
+
+@inner
+def pick(values: Array, rows: Array, n: Index) -> Array:
+    """The values of the first n `rows`, copied only if some are left out."""
+    if n == values.size:
+        return values
+    part = empty(n, values.dtype)
+    for k in range(n):
+        part[k] = values[unsigned(rows[k])]
     return part
 
 

@@ -44,12 +44,17 @@ def new_finder(knots: Array, offsets: Array, quick: bool = True) -> Finder:
 
 
 @inlined
-def find(finder: Finder, window: Index, time: float) -> Index:
-    """The last knot of a window that is at most `time`."""
-    knots, table, cells, origin, scale = finder
-    place = (time - origin) * scale
+def cell_of(finder: Finder, window: Index, time: float) -> Index:
+    """Where the table is read. A loop of these alone vectorises."""
+    place, cells = (time - finder.origin) * finder.scale, finder.cells
     place = place if place > 0 else 0.0
-    cell = unsigned(window * (cells + 1) + np.int64(place if place < cells - 1 else cells - 1.0))
+    return window * (cells + 1) + np.int64(np.int32(place if place < cells - 1 else cells - 1.0))
+
+
+@inlined
+def find_in(finder: Finder, place: Index, time: float) -> Index:
+    """The last knot that is at most `time`, whose cell is at `place`."""
+    knots, table, cell = finder.knots, finder.table, unsigned(place)
     at, last = table[cell], table[cell + unsigned(1)]
     while last - at > 1:
         middle = (at + last + 1) >> 1
@@ -57,3 +62,9 @@ def find(finder: Finder, window: Index, time: float) -> Index:
         at, last = middle if passed else at, last if passed else middle - 1
     # The usual last step has no branch for the processor to guess wrong.
     return unsigned(at + (last - at) * (knots[unsigned(last)] <= time))
+
+
+@inlined
+def find(finder: Finder, window: Index, time: float) -> Index:
+    """The last knot of a window that is at most `time`."""
+    return find_in(finder, cell_of(finder, window, time), time)

@@ -96,7 +96,7 @@ def _minimise(
     for b in range(len(losses)):
         objective = _objective(batch, b, kept)
         n = objective.y.size
-        XT, beta, slopes = gather(batch.XT, kept, n), answers.beta[b], new_slopes(n)
+        XT, beta, slopes = gather(batch.XT, kept, n), answers.beta[b], new_slopes(objective)
         frozen = Problem(XT, objective.y, slopes.left, slopes.right, no_linear_term)
         vertex, scanned = new_vertex(beta), False
         fitted = fitted_at(vertex, XT, screen)
@@ -123,7 +123,7 @@ def _minimise(
 @kernel
 def _one_objective(batch: _Batch, b: int, kept: Array) -> tuple[Objective, Slopes]:
     objective = _objective(batch, b, kept)
-    return objective, new_slopes(objective.y.size)
+    return objective, new_slopes(objective)
 
 
 @kernel

@@ -11,14 +11,15 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..._sample import TIE
 from ..._types import Array
 from ..base.allocation import empty
 from ..base.compiled import inner, leaf, unsigned
-from ..base.loops import copy, list_flagged, new_flags
-from ..product_limits.finder import Finder, find
+from ..base.lanes import BITS, as_bits
+from ..base.loops import copy, new_flags
+from ..product_limits.finder import Finder, cell_of, find_in
 
 
 class Objective(NamedTuple):
@@ -50,12 +51,13 @@ class Slopes(NamedTuple):
     left: Array
     right: Array
     flags: Array
-    rows: Array
+    cells: Array
 
 
 @inner
-def new_slopes(n: int) -> Slopes:
-    return Slopes(empty(n), empty(n), new_flags(n), empty(n, np.int32))
+def new_slopes(objective: Objective) -> Slopes:
+    n = objective.y.size
+    return Slopes(empty(n), empty(n), new_flags(n), empty(n, objective.finder.table.dtype))
 
 
 @leaf
@@ -66,13 +68,19 @@ def evaluate(objective: Objective, fit: Array, slopes: Slopes) -> float:
         gap = y[i] - (fit[i] if fit[i] > lower[i] else lower[i])
         loss += objective.left[i] * (gap if gap > 0 else 0.0)
         slopes.flags[i] = (fit[i] > y[i]) & (objective.kink[i] > 0)
-    for k in range(list_flagged(slopes.flags, slopes.rows)):
-        row = unsigned(slopes.rows[k])
-        time, gain = fit[row] if fit[row] < upper[row] else upper[row], objective.gain[row]
-        knot = find(objective.finder, objective.window[row], time + TIE)
-        survivor = objective.curve[knot]
-        loss += gain * (objective.intercept[knot] + survivor * time - objective.area[row])
-        slopes.right[row] = gain * survivor
+    for i in range(y.size):
+        time = fit[i] if fit[i] < upper[i] else upper[i]
+        slopes.cells[i] = cell_of(objective.finder, objective.window[i], time + TIE)
+    for first in range(0, y.size, BITS):
+        bits = as_bits(slopes.flags, first)
+        while bits:
+            row = unsigned(first) + trailing_zeros(bits)
+            bits &= bits - unsigned(1)
+            time, gain = fit[row] if fit[row] < upper[row] else upper[row], objective.gain[row]
+            knot = find_in(objective.finder, slopes.cells[row], time + TIE)
+            survivor = objective.curve[knot]
+            loss += gain * (objective.intercept[knot] + survivor * time - objective.area[row])
+            slopes.right[row] = gain * survivor
     return loss
 
 

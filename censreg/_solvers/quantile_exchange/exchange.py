@@ -15,12 +15,12 @@ from ..._types import Array, Index
 from ..base.allocation import empty
 from ..base.compiled import inlined, inner, leaf, unsigned
 from ..base.lanes import WIDTH, load, multiply_add, repeat, store
-from ..base.loops import add, dot, list_flagged, new_flags, project
+from ..base.loops import add, dot, list_flagged, new_flags, project, sum_rows
 from ..base.solution import CONVERGED, SINGULAR, UNBOUNDED, UNFINISHED
 
 NO_ROW = -1
 """In a basis, holds a direction and no row, which lets a descent start from any point."""
-_INFINITESIMAL, _ANYWHERE = 1e-40, 1e200
+_INFINITESIMAL, _ROUNDING, _ANYWHERE = 1e-40, 1e-14, 1e200
 
 
 class Problem(NamedTuple):
@@ -74,9 +74,9 @@ class Room(NamedTuple):
     those are visited."""
 
     residual: Array
-    """(n + 1,), so that `NO_ROW` lands on a spare entry."""
+    """NaN in the basis, which is on neither side. (n + 1,): `NO_ROW` lands on a spare entry."""
     slope: Array
-    """Of each row's cost in its fit, or 0 in the basis, (n,)."""
+    """Of each row's cost in its fit, or 0 in the basis, (n + 1,)."""
     gradient: Array
     """Of the linear term and the rows outside the basis, (p,)."""
     near: Array
@@ -97,7 +97,7 @@ def new_room(vertex: Vertex, n: Index) -> Room:
     ahead = _Ahead(empty(n), empty(n), empty(n, np.int32))
     return Room(
         residual=empty(n + 1),
-        slope=empty(n),
+        slope=empty(n + 1),
         gradient=empty(p),
         near=empty(n + 1, np.int32),
         rate=empty(n),
@@ -169,8 +169,6 @@ def _update_sides(problem: Problem, vertex: Vertex, room: Room, count: Index) ->
     XT, basis, edges, shift = problem.XT, vertex.basis, vertex.edges, room.edge
     residual, slope, near = room.residual, room.slope, room.near
     p, tied = basis.size, False
-    for j in range(p):
-        residual[basis[j]] = np.nan  # on neither side
     for e in range(count):
         i = unsigned(near[e])
         if abs(residual[i]) <= TIE:
@@ -188,8 +186,6 @@ def _update_sides(problem: Problem, vertex: Vertex, room: Room, count: Index) ->
             for k in range(p):
                 room.gradient[k] += (new - slope[i]) * XT[k, i]
             slope[i] = new
-    for j in range(p):
-        residual[basis[j]] = 0.0
 
 
 @leaf
@@ -260,10 +256,10 @@ def exchange(problem: Problem, vertex: Vertex, fit: Array, room: Room) -> tuple[
         slope[i] = right[i] if residual[i] <= 0 else -left[i]
         whole += left[i] + right[i]
         spread += abs(residual[i]) if abs(residual[i]) < 2 else 2.0
-    for k in range(p):
-        gradient[k] = linear[k] + dot(slope, XT[k], n)
     for j in range(p):
-        residual[basis[j]] = 0.0
+        residual[basis[j]], slope[basis[j]] = np.nan, 0.0
+    sum_rows(XT, slope, gradient)
+    add(gradient, 1.0, linear, p)
     flat, listed = 1e-12 * whole, _list_near(residual, rate, 0.0, flags, near)
     status, pivots = UNFINISHED, 0
     while pivots < 10_000 + 200 * p:
@@ -275,6 +271,7 @@ def exchange(problem: Problem, vertex: Vertex, fit: Array, room: Room) -> tuple[
             break
 
         # Each row that the fit crosses on that edge slows the fall. The one that ends it enters.
+        residual[basis[leaving]] = 0.0
         for k in range(p):
             edge[k] = edges[k, leaving]
         project(XT, edge, n, rate)
@@ -284,11 +281,8 @@ def exchange(problem: Problem, vertex: Vertex, fit: Array, room: Room) -> tuple[
         count, total = np.int64(0), 0.0  # a plain 0 would make Numba compile `_select` twice
         for attempt in range(5):
             horizon = horizon if (attempt < 3) & (horizon < _ANYWHERE) else _ANYWHERE
-            listed, count, total = (
-                _list_near(residual, rate, horizon, flags, near),
-                np.int64(0),
-                0.0,
-            )
+            count, total = np.int64(0), 0.0
+            listed = _list_near(residual, rate, horizon, flags, near)
             for e in range(listed):
                 row = unsigned(near[e])
                 speed = sense * rate[row]
@@ -314,15 +308,15 @@ def exchange(problem: Problem, vertex: Vertex, fit: Array, room: Room) -> tuple[
             beta[k] += step * edge[k]
             edge[k] /= rate[entering]
         _turn(edges, XT, entering, leaving, edge)
-        basis[leaving] = entering
+        basis[leaving], residual[entering] = entering, np.nan
         pivots += 1
-    if (status == CONVERGED) & (pivots > 0):  # undo the rounding that the updates gathered
-        for j in range(p):
-            spare[0, j] = y[basis[j]]
-            for k in range(p):
-                spare[0, j] -= XT[k, basis[j]] * beta[k]
-        for k in range(p):
-            beta[k] += dot(spare[0], edges[k], p)
     if pivots:
         project(XT, beta, n, fit)
+    if (status == CONVERGED) & (pivots > 0):  # undo the rounding that the updates gathered
+        for j in range(p):
+            spare[0, j] = y[basis[j]] - fit[basis[j]]
+        if dot(spare[0], spare[0], p) > _ROUNDING * _ROUNDING:
+            for k in range(p):
+                beta[k] += dot(spare[0], edges[k], p)
+            project(XT, beta, n, fit)
     return status, pivots

@@ -10,7 +10,7 @@ from ..._sample import TIE
 from ..._types import Array
 from ..base.allocation import empty
 from ..base.compiled import inner, leaf, unsigned
-from ..base.loops import copy, dot, gather, list_flagged, new_flags, project
+from ..base.loops import copy, dot, gather, list_flagged, new_flags, project, sum_rows
 from ..base.solution import CONVERGED
 from .exchange import NO_ROW, Problem, Room, Vertex, copy_vertex, exchange, new_room, new_vertex
 
@@ -95,8 +95,9 @@ def _screened(
     near_y, near_fit, folded = empty(count), empty(count), empty(p)
     near_left, near_right, trial = empty(count), empty(count), new_vertex(empty(p))
     copy_vertex(vertex, trial)
+    sum_rows(XT, far_slope, folded)
     for j in range(p):
-        folded[j], place = linear[j] + dot(far_slope, XT[j], n), NO_ROW
+        folded[j], place = linear[j] + folded[j], NO_ROW
         for k in range(count):
             place += (k - NO_ROW) * (near[k] == basis[j])
         trial.basis[j] = place

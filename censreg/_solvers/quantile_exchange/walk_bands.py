@@ -14,7 +14,7 @@ from ..._sample import TIE
 from ..._types import Array
 from ..base.allocation import empty
 from ..base.compiled import inlined, inner, leaf, unsigned
-from ..base.loops import dot, gather, project
+from ..base.loops import gather, project, sum_rows
 from ..base.rows import Rows
 from .exchange import NO_ROW
 
@@ -41,12 +41,13 @@ class Region(NamedTuple):
 
 
 @inlined
-def contains(region: Region, beta: Array) -> bool:
+def distance(region: Region, beta: Array) -> float:
+    """From the centre; up to 1 inside the region."""
     total = 0.0
     for j in range(beta.size):
         gap = (beta[j] - region.centre[j]) / (1.0 if j else region.metric.stretch)
         total += gap * gap
-    return total <= region.radius * region.radius
+    return np.sqrt(total) / region.radius
 
 
 class Band(NamedTuple):
@@ -89,8 +90,9 @@ def enter_band(
         kept[unsigned(n)], place = i, n
         n += near[i]
         near[i] = place
+    sum_rows(rows.XT, above, rising)
+    sum_rows(rows.XT, slopes, settled)
     for j in range(p):
-        rising[j], settled[j] = dot(above, rows.XT[j], size), dot(slopes, rows.XT[j], size)
         basis[j] = NO_ROW if basis[j] == NO_ROW else near[basis[j]]
     XT = gather(rows.XT, kept, n)
     y, weight, event, own_past = empty(n), empty(n), empty(n), empty(n)

@@ -10,17 +10,19 @@ from ..._sample import TIE
 from ..._types import Array, Index
 from ..base.allocation import empty
 from ..base.compiled import inner, kernel, leaf
-from ..base.loops import add, copy, project
+from ..base.loops import add, copy, gather, pick, project
 from ..base.rows import Rows
 from ..base.solution import CONVERGED
 from .exchange import Problem, Vertex, copy_vertex, new_vertex, release
 from .screening import Screen, descend, fitted_at
-from .walk_bands import Band, Metric, Region, contains, enter_band, leave_band
+from .walk_bands import Band, Metric, Region, distance, enter_band, leave_band
 
 ON_GRID = -1
 """In `Route.targets`, a level that the walk goes on from."""
 _LEAD = 0.5
 """How far a region's centre lies ahead of the walk, as a share of its length."""
+_RIM = 0.9
+"""From further out in a region, the next step would most likely leave it, and be wasted."""
 _BAND_STEPS = 6
 """The radius adapts, so that a band lasts about this many steps."""
 
@@ -130,7 +132,7 @@ def _go_on_band(
             project(band.XT, beta, n, fit)
         aside = target != ON_GRID
         keeps = aside & (out.left.size > 0)
-        if banded & keeps:
+        if banded and (keeps if aside else distance(region, beta) > _RIM):
             break
         _pose(band, walks.portnoy, entered, last, tau, _Step(problem, fit, present))
         if velocity.size:  # on many rows, a step crosses far more of them than a guess misses
@@ -139,7 +141,7 @@ def _go_on_band(
             project(band.XT, beta, n, fit)
         status, pivots = descend(problem, vertex, fitted, screen)
         walks.pivots[b] += pivots
-        if banded and not (status == CONVERGED and contains(region, beta)):
+        if banded and not (status == CONVERGED and distance(region, beta) <= 1):
             break
         if aside:
             if keeps:
@@ -171,9 +173,16 @@ def take_steps(
     that it cannot change how the later steps break ties.
     """
     p, end = len(rows.XT), route.levels.size
-    centre = empty(p)
+    centre, kept = empty(p), empty(rows.y.size + 1, np.int32)
     for b in range(len(walks.weights)):
-        grid, past = new_vertex(walks.beta[b]), walks.past[b]
+        n = np.int64(0)
+        for i in range(rows.y.size):
+            kept[n] = i
+            n += walks.weights[b, i] > 0
+        own = Rows(gather(rows.XT, kept, n), pick(rows.y, kept, n), pick(rows.event, kept, n))
+        weights, past = pick(walks.weights[b], kept, n), pick(walks.past[b], kept, n)
+        shape = Metric(metric.stretch, pick(metric.lengths, kept, n))
+        grid = new_vertex(walks.beta[b])
         at: Index = np.int64(0)  # a plain 0 would make Numba compile the callee twice
         lasted, anew = 0, True
         alone = (walks.reached[b] == 0) & (walks.radius[b] < np.inf)
@@ -183,8 +192,8 @@ def take_steps(
                 copy(grid.beta, centre)
                 centre[0] += _LEAD * metric.stretch * min(walks.radius[b], 1e9)
                 lasted = 0
-            region, start = Region(metric, centre, radius), at
-            band = enter_band(rows, walks.weights[b], past, walks.portnoy, region, grid.basis)
+            region, start = Region(shape, centre, radius), at
+            band = enter_band(own, weights, past, walks.portnoy, region, grid.basis)
             stop = at + 1 if alone else end
             at = _go_on_band(band, region, walks, b, grid, route, start, stop, out, screen)
             hazard = np.log((1 - entered) / (1 - walks.reached[b]))
@@ -198,3 +207,5 @@ def take_steps(
                 alone = ~anew | (lasted == 0)
                 if anew:
                     walks.radius[b] *= np.sqrt((_BAND_STEPS + 3) / (lasted + 3))
+        for k in range(n):
+            walks.past[b, kept[k]] = past[k]
