@@ -18,6 +18,8 @@ _SAS_ZERO = 16.0**-65
 
 
 def is_missing(values: pd.Series) -> Array:
+    if isinstance(values.dtype, np.dtype):
+        return np.asarray(pd.isna(values.to_numpy()))
     if values.dtype.kind == "f":  # nullable and Arrow floats tell NaN from null
         return np.isnan(values.to_numpy(dtype=float, na_value=np.nan))
     return values.isna().to_numpy()

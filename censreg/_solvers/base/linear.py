@@ -12,11 +12,11 @@ import numpy as np
 
 from ..._types import Array
 from .compiled import leaf
-from .loops import dot
+from .loops import dot, sum_rows
 
 CHUNK = 8192
 """Rows handled at a time, so that temporaries stay in the processor's cache."""
-_MANY_COLUMNS = 30
+_MANY_COLUMNS, _FEW_PRODUCTS = 30, 60_000
 _UNLIKE = 1e-3
 """The least eigenvalue of the columns' cosines for which Cholesky's factor is exact enough."""
 
@@ -34,6 +34,8 @@ def _gram(XT: Array, weights: Array) -> Array:
 def grams(XT: Array, weights: Array) -> Array:
     """``X' diag(w) X`` for each row w of `weights`: (B, p, p)."""
     p, n = XT.shape
+    if n * p * p <= _FEW_PRODUCTS and len(weights) >= p:
+        return np.dot(weights, (XT[:, None] * XT).reshape(p * p, n).T).reshape(len(weights), p, p)
     out = np.zeros((len(weights), p, p))
     for start in range(0, n, CHUNK):
         part, mass = XT[:, start : start + CHUNK], weights[:, start : start + CHUNK]
@@ -133,8 +135,9 @@ def regress(regression: Regression, response: Array, step: Array, beta: Array) -
     p, n = XT.shape
     for i in range(n):
         spare[i] = weights[i] * response[i]
+    sum_rows(XT, spare, step)
     for j in range(p):
-        step[j] = (dot(spare, XT[j], n) - dot(triangle[j], step, j)) / triangle[j, j]
+        step[j] = (step[j] - dot(triangle[j], step, j)) / triangle[j, j]
     for j in range(p - 1, -1, -1):
         for k in range(j + 1, p):
             step[j] -= triangle[k, j] * step[k]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -54,28 +55,31 @@ def newton(
     whose slope promises a fall of less than `enough`. The solutions carry ``extra["loss"]``.
     """
     count = len(start)
-    beta, active = start.copy(), np.arange(count)
-    loss, gradient, hessian = evaluate(beta, active)
-    status, steps = np.full(count, UNFINISHED), np.full(count, max_iter)
-    damping = np.ones(count)
+    found = Solutions(start.copy(), np.full(count, UNFINISHED), np.full(count, max_iter), {})
+    beta, active, damping, losses = start, np.arange(count), np.ones(count), np.empty(count)
+    now = Derivatives(*evaluate(beta, active))
     for k in range(max_iter):
         checkpoint()
-        step, flat = _direction(gradient[active], hessian[active])
-        fall = -np.einsum("bp,bp->b", step, gradient[active])
+        step, flat = _direction(now.gradient, now.hessian)
+        fall = -np.einsum("bp,bp->b", step, now.gradient)
         if (done := fall < enough).any():
-            ended, sound = active[done], ~flat[done]
-            beta[ended] += step[done] * sound[:, None]
-            loss[ended] -= fall[done] * sound / 2
-            status[ended], steps[ended] = np.where(sound, CONVERGED, SINGULAR), k
-            active, step = active[~done], step[~done]
-        if not active.size:
-            break
-        size = damping[active] * np.minimum(1, longest / np.linalg.norm(step, axis=1))
-        trial = beta[active] + size[:, None] * step
+            ended, sound, rest = active[done], ~flat[done], ~done
+            found.beta[ended] = beta[done] + step[done] * sound[:, None]
+            losses[ended] = now.loss[done] - fall[done] * sound / 2
+            found.status[ended], found.steps[ended] = np.where(sound, CONVERGED, SINGULAR), k
+            if done.all():
+                break
+            beta, active, damping, step = beta[rest], active[rest], damping[rest], step[rest]
+            now = Derivatives._make(part[rest] for part in now)
+        if longest < np.inf:
+            step *= np.minimum(1, longest / np.linalg.norm(step, axis=1))[:, None]
+        trial = beta + damping[:, None] * step
         new = Derivatives(*evaluate(trial, active))
-        better = new.loss <= loss[active] + 1e-14 * np.abs(loss[active])
-        moved = active[better]
-        beta[moved] = trial[better]
-        loss[moved], gradient[moved], hessian[moved] = (part[better] for part in new)
-        damping[active] = np.where(better, 1.0, damping[active] / 2)
-    return Solutions(beta, status, steps, {"loss": loss})
+        worse = ~(new.loss <= now.loss + 1e-14 * np.abs(now.loss))
+        if worse.any():
+            for part, old in zip((trial, *new), (beta, *now), strict=True):
+                part[worse] = old[worse]
+        beta, now, damping = trial, new, np.where(worse, damping / 2, 1.0)
+    else:
+        found.beta[active], losses[active] = beta, now.loss
+    return replace(found, extra={"loss": losses})

@@ -80,11 +80,12 @@ def impute(
     at_risk, beyond, moment = 0.0, 1.0 * efron, values[last] * efron
     for k in range(last, -1, -1):
         i, value = unsigned(order[unsigned(k)]), values[unsigned(k)]
-        residuals[i] = value + (1.0 - event[i]) * (moment - beyond * value) / (beyond + 1e-300)
+        excess = moment - value if efron else (moment - beyond * value) / (beyond + 1e-300)
+        residuals[i] = value + (1.0 - event[i]) * excess
         at_risk += weights[i]
         hazard = weights[i] * event[i] / (at_risk + 1e-300)
         beyond += hazard * (1 - beyond)
-        moment += hazard * (value - moment)
+        moment = (1 - hazard) * moment + hazard * value
 
 
 class Distribution(NamedTuple):
