@@ -8,12 +8,15 @@ import numpy as np
 
 from .._estimators.rclad import Rclad
 from .._estimators.sandwich import kernel_at_zero, outer_scores, row_bandwidths
-from .._sample import Sample
+from .._sample import TIE, Sample
 from .._solvers.base.linear import CHUNK, grams, ratio
 from .._types import Array
 
 _AT, _AROUND = 1.0, 4.0
 """The kernels that show a `trough`, in the usual bandwidths."""
+_HARMONICS, _ROWS_FOR_LUMPS = 8, 200_000
+_WAVE = 3.0
+"""In errors of a fit, the shortest wave of the density that they do not average out."""
 
 
 class Changes(NamedTuple):
@@ -66,6 +69,31 @@ def misfit(estimator: Rclad, beta: Array) -> Changes:
     return found._replace(
         noise=ratio(np.sqrt(np.diag(outer_scores(sample, parts))), whole)[:, None]
     )
+
+
+def lumps(sample: Sample, beta: Array, tau: float, near: Array, density: float) -> Changes:
+    """The share by which values in coarse steps make the density at the fit rise and fall.
+
+    If the covariates smear the steps out, the fits lie evenly between neighbouring values. Every
+    row tells of that, where a kernel has only the rows `near` the fit. Each harmonic has a column,
+    which is 0 for a coefficient whose rows' fits have errors that span its waves.
+    """
+    seen = sample.y[sample.observed]
+    values = seen[np.r_[True, np.diff(seen) > TIE]]
+    at = np.minimum(np.searchsorted(values, sample.y[near] + TIE), values.size - 1)
+    step = np.median(values[at] - values[at - 1])
+    error = np.sqrt(tau * (1 - tau) / sample.nobs) / density
+    widest = step / (_WAVE * error)
+    harmonics = np.arange(1, 1 + min(int(widest / np.sqrt(sample.p)), _HARMONICS))
+    if not harmonics.size:
+        return Changes(*np.zeros((2, sample.p, 0)))
+    rows = np.arange(0, sample.n, sample.n // _ROWS_FOR_LUMPS + 1)
+    XT, inverse = sample.XT[:, rows], inverse_hessian(sample, rows, np.ones(rows.size))
+    places = np.interp(beta @ XT, values, np.arange(values.size), np.nan, np.nan)
+    waves = np.nan_to_num(2 * np.exp(2j * np.pi * np.outer(harmonics, places)))
+    first, second = (changes(sample, inverse, rows, part) for part in (waves.real, waves.imag))
+    lengths = np.sqrt(changes(sample, inverse, rows, (XT**2).sum(axis=0)[None]).share)
+    return Changes(*np.hypot(first, second) * (harmonics * lengths < widest))
 
 
 def trough(sample: Sample, beta: Array, tau: float) -> Changes:

@@ -14,7 +14,7 @@ from .._inference.support import Support
 from .._sample import Sample
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._types import Array
-from .curvature import Changes, changes, inverse_hessian
+from .curvature import Changes, changes, inverse_hessian, lumps
 
 
 class Needs(NamedTuple):
@@ -36,6 +36,8 @@ _HEAP, _BEYOND_CHANCE = 0.5, 3.0
 """A heap adds this share to the density, and more than so many standard errors."""
 _CLEAR_MISFIT, _LARGE_MISFIT = (0.03, 3.0), (0.15, 2.5)
 """The same for a `misfit` that the errors must allow for, and for one that needs refits."""
+_LUMPY = 0.1
+"""`lumps` and their error must together be under this, since a small sample can hide them."""
 
 
 def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> bool:
@@ -62,15 +64,17 @@ def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> b
     return all(
         _enough(sample, mass * rows, ON_EACH_SIDE)
         for rows in (residuals > 0, sample.observed & (residuals < 0))
-    ) and _has_clear_density(sample, residuals, sample.oriented(estimator.tau or 0.5))
+    ) and _has_clear_density(sample, solution.beta[0], sample.oriented(estimator.tau or 0.5))
 
 
-def _has_clear_density(sample: Sample, residuals: Array, tau: float) -> bool:
+def _has_clear_density(sample: Sample, beta: Array, tau: float) -> bool:
     """Whether, behind every coefficient, enough rows lie near the fit, and evenly.
 
     Too few do where one level's values spread far more than the others'. Where they are heaped, or
     spread far less, a narrow kernel finds more density than a wide one, at the fit or beside it.
+    Values in coarse steps must be smeared out by the covariates.
     """
+    residuals = sample.y - beta @ sample.XT
     widths = row_bandwidths(sample, residuals, tau)
     rows = np.flatnonzero(sample.observed & (np.abs(residuals) < 3.5 * _WIDE * widths))
     residuals, widths = residuals[rows], widths[rows]
@@ -82,6 +86,9 @@ def _has_clear_density(sample: Sample, residuals: Array, tau: float) -> bool:
     inverse = inverse_hessian(sample, rows, wide)
     whole = changes(sample, inverse, rows, wide[None])
     if not whole.beyond(0, np.sqrt(_NEAR)).all():
+        return False
+    density = sample.weights[rows] @ wide / sample.weights.sum()
+    if (np.add(*lumps(sample, beta, tau, rows, density)) > _LUMPY).any():
         return False
     excess = changes(sample, inverse, rows, narrow * ~tied - wide)
     return not excess.beyond(_HEAP, _BEYOND_CHANCE).any()

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import censreg
 from censreg._estimators import registry
 from censreg._estimators.rmst import Rmst
+from censreg._fitting.curvature import lumps
 from censreg._inference.replicates import replicate_weights
 from censreg.simulate import design
 from tests.helpers import refused, sample, text
@@ -218,6 +219,31 @@ def test_one_level_with_heaped_crowded_or_scattered_values_keeps_exact_replicate
     assert chosen(frame.t / 50) == chosen(frame.t * 10) == "bootstrap"
     for shift in np.arange(10) / 40:  # the fit may end on a heap, at its edge or between two
         assert chosen(np.round(3 * (frame.t + shift)) / 3) == "bootstrap"
+
+
+@pytest.mark.parametrize(
+    ("n", "smear", "expected"),
+    [(5000, 0, "bootstrap"), (40_000, 0, "bootstrap"), (40_000, 1, "linearised")],
+)
+def test_a_quantile_of_counts_takes_them_once_a_covariate_is_seen_to_smear_the_steps(
+    n, smear, expected
+):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.integers(12, size=(n, 3)), columns=["a", "b", "c"])
+    frame["c"] += smear * rng.random(n)
+    frame["y"] = np.round(frame @ [1, 0.11, 0.23 + smear] + rng.normal(0, 3, n))
+    assert kind(censreg.fit("Surv(y) ~ a + b + c", frame, n_boot=20)) == expected
+
+
+def test_the_lumps_of_evenly_spread_and_of_whole_fits_are_as_in_closed_form():
+    """Fits that are uniform over a half of each step have a first harmonic of 4 / pi."""
+    rng, n = np.random.default_rng(0), 40_000
+    for width, expected in [(1.0, 0.0), (0.5, 4 / np.pi), (0.0, 2.0)]:
+        x = rng.integers(50, size=n) + width * rng.random(n)
+        frame = pd.DataFrame({"x": x, "y": np.round(x + rng.normal(0, 3, n))})
+        rows = censreg.fit("Surv(y) ~ x", frame)._fit.sample
+        found = lumps(rows, rows.to_beta([0, 1]), 0.5, np.arange(n), 0.4)
+        assert_allclose(found.share[:, 0], expected, atol=0.04)
 
 
 def with_rare_levels(n=100_000, levels=20, size=300):
