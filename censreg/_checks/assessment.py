@@ -29,7 +29,9 @@ from . import (
     rival,
     rounding,
     spread,
+    symmetry,
     tail,
+    units,
     weights,
 )
 from .finding import Cause, Finding, Gravity, everything
@@ -42,10 +44,12 @@ _OF_THE_ERRORS = (
     plateau,
     atoms,
     rounding,
+    units,
     censoring,
     linearity,
     spread,
     distribution,
+    symmetry,
     first_step,
     rival,
 )

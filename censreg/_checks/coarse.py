@@ -13,7 +13,7 @@ from .._inference.support import Support
 from .._sample import TIE, weighted_quantile
 from .._types import Array
 from .finding import Cause, Finding, Gravity, Touches, everything
-from .reach import FEWEST
+from .sides import FEWEST
 from .tail import material_share
 from .words import quantity
 

@@ -109,5 +109,9 @@ def moved_by(shift: Array, uncertainty: Uncertainty, errors: float = MATERIAL) -
     )
 
 
+def any_of(each: Sequence[Touches]) -> Touches:
+    return lambda combinations: np.any([one(combinations) for one in each], axis=0)
+
+
 def moved_by_any(shifts: Sequence[Array], uncertainty: Uncertainty) -> Touches:
-    return lambda rows: np.any([moved_by(shift, uncertainty)(rows) for shift in shifts], axis=0)
+    return any_of([moved_by(shift, uncertainty) for shift in shifts])

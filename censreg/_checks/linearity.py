@@ -8,18 +8,35 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from .._errors import InputError
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
-from .finding import Cause, Finding, Gravity, everything
+from . import censoring
+from .finding import LEVEL, Cause, Finding, Gravity, everything
 from .words import quantity, words
 
 _MUCH, _BEYOND_CHANCE = 0.25, 4.0
 """The share of the curvature that must be lost, and by how many standard errors."""
 
 
+def _misfits(fit: Fit) -> bool:
+    return fit.misfit is not None and bool(fit.misfit.beyond(_MUCH, _BEYOND_CHANCE).any())
+
+
+def _from_the_censoring(fit: Fit) -> bool:
+    """A wrong model of the censoring looks like a misfit, and has a mark of its own."""
+    found = censoring.test(fit) if censoring.assumed(fit) else None
+    if found is None or found.pvalue > LEVEL:
+        return False
+    options = {**fit.options, "censoring": censoring.full_model(fit)}
+    try:
+        return not _misfits(fit.again(fit.method_name, options))
+    except InputError:  # as in `censoring.check`
+        return False
+
+
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
-    misfit = fit.misfit
-    if misfit is not None and misfit.beyond(_MUCH, _BEYOND_CHANCE).any():
+    if _misfits(fit) and not _from_the_censoring(fit):
         what, end = quantity(fit), words(fit.sample).end
         yield Finding(
             Cause.NOT_LINEAR,

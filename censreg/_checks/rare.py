@@ -13,7 +13,7 @@ from .._sample import TIE
 from .._solvers.base.linear import grams
 from .._types import Array
 from .finding import Cause, Finding, Gravity, everything
-from .reach import FEWEST
+from .sides import FEWEST
 from .words import words
 
 FEW_CLUSTERS, VERY_FEW_CLUSTERS = 20, 8

@@ -18,7 +18,7 @@ from .._sample import TIE, Sample, weighted_quantile
 from .._solvers.quantile_exchange.gehan import Gehan
 from .._types import Array
 from . import distribution
-from .finding import LEVEL, Cause, Finding, Gravity, Touches, moved_by
+from .finding import LEVEL, Cause, Finding, Gravity, Touches, any_of, moved_by
 from .likelihood import Likelihood
 from .score_test import score_test
 from .tail import material_share
@@ -168,6 +168,6 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
             Gravity.BIASED,
             "The errors' spread depends on the covariates, which this method rules out, and "
             f"allowing for that moves {{names}}. {ASK}",
-            lambda combinations: np.any([one(combinations) for one in moves], axis=0),
+            any_of(moves),
             "the errors' spread depends on the covariates",
         )

@@ -19,7 +19,7 @@ from .._solvers.product_limits.curves import Curves
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, limits_or_pooled, residual_scale
 from .influence import of_smooth_equations
-from .rclad import pilot
+from .rclad import Rclad, pilot
 
 RADIUS = 2.0
 """A minimum more than this many residual scales from the median fit has run away."""
@@ -40,6 +40,10 @@ class Rstls(Estimator):
         super().__init__(sample)
         self.model = self.use_censoring(censoring, limits_or_pooled(sample))
         self.start = self.starting_point(start)
+
+    @cached_property
+    def pilot(self) -> tuple[Rclad, Array]:
+        return pilot(self.model)
 
     def _terms(
         self, beta: Array, curves: Curves, rows: slice, below: Array | float, above: Array
@@ -71,7 +75,7 @@ class Rstls(Estimator):
         sample, curves = self.sample, self.model.curves(weights)
         start = self.start if warm is None else warm
         if start is None:
-            _, start = pilot(self.model)
+            start = self.pilot[1]
 
         def evaluate(beta: Array, active: Array) -> Derivatives:
             return self._derivatives(beta, curves.select(active), weights[active])

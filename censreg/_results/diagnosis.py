@@ -10,12 +10,13 @@ from typing import Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._checks import censoring, distribution, spread
+from .._checks import censoring, distribution, spread, symmetry, units
 from .._checks.advice import Adviser
 from .._checks.assessment import Assessment
 from .._checks.finding import Cause, Finding, Gravity
 from .._checks.words import ASK, words
 from .._errors import listing, quiet
+from .._estimators.registry import CENTRE
 from .._inference.wald import WaldTest
 from .tables import Content, Table, probability
 
@@ -76,6 +77,12 @@ def _checks(assessment: Assessment, alpha: float) -> dict[str, _Check]:
     if "dist" in fit.report.details:
         question = f"The errors are not {fit.report.details['dist']}"
         checks["distribution"] = _from_test(question, distribution.test(fit), alpha / 2, True)
+    if fit.method.estimates == CENTRE:
+        question, matters = "The errors are not symmetric", symmetry.assumed(fit)
+        checks["distribution"] = _from_test(question, symmetry.test(fit), alpha / 2, matters)
+    if units.assumed(fit):
+        question = "A unit's rows are censored alike"
+        checks["units"] = _from_test(question, units.test(fit), alpha / 2, True)
     return checks
 
 

@@ -86,3 +86,13 @@ def test_linearised_errors_allow_for_a_slight_misfit():
     allowing, plain = np.mean([foretold_shares(seed) for seed in range(8)], axis=0)
     assert allowing == pytest.approx(1, abs=0.04)
     assert plain < 0.95
+
+
+def test_detection_limits_that_differ_by_lab_are_not_taken_for_a_bend():
+    rng, n = np.random.default_rng(0), 3000
+    x, lab = rng.normal(size=n), rng.integers(2, size=n)
+    t, limit = 1 + 0.5 * x - 0.3 * lab + rng.normal(size=n), np.where(lab, 0.8, -3)
+    frame = pd.DataFrame({"x": x, "lab": lab, "y": np.maximum(t, limit), "d": t > limit})
+    res = censreg.fit("Surv(y, d, type='left') ~ lab + x", frame, n_boot=50)
+    assert res.doubts["lab"].startswith("censoring")
+    assert not res.doubts.str.contains("not linear").any()

@@ -36,6 +36,27 @@ def test_a_level_that_is_reached_is_not():
     assert not doubts(0.7, "rclad", 15).g.str.contains("not reached").any()
 
 
+@pytest.mark.parametrize(
+    ("response", "method"),
+    [
+        ("Censored(y, left=0, right=3)", "clad"),
+        ("Censored(-y, left=-3, right=0)", "clad"),
+        ("Censored(pmax(t, 0), left=0)", "scls"),
+    ],
+)
+def test_so_is_one_at_either_of_two_limits_and_one_of_a_centre(response, method):
+    """The level's median is -0.6."""
+    found = []
+    for seed in range(16):
+        rng, n = np.random.default_rng(seed), 1000
+        g, x = rng.integers(2, size=n), rng.normal(size=n)
+        t = 1 - 1.6 * g + 0.2 * x + rng.normal(size=n)
+        frame = pd.DataFrame({"t": t, "y": t.clip(0, 3), "g": g, "x": x})
+        found.append(censreg.fit(f"{response} ~ g + x", frame, method, n_boot=30).doubts.g)
+    assert sum("may lie at or beyond" in one for one in found) >= 4
+    assert found.count("") <= 1
+
+
 @pytest.mark.parametrize("method", ["zhou", "ipcw"])
 def test_follow_up_that_ends_early_in_one_stratum_is_seen(method):
     found = doubts(1.2, method, 12, own_follow_up=True, censoring=censreg.Strata("g"))

@@ -1,0 +1,75 @@
+"""The rows that are seen to lie on either side of a fit."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from .._inference.support import Support
+from .._sample import Sample
+from .._types import Array
+
+FEWEST = 3
+"""The effective number of rows that each side needs."""
+_NEAR = 1e-8
+
+
+class Sides:
+    """The method sees nothing of a row past its `cap`."""
+
+    def __init__(self, sample: Sample, beta: Array, cap: Array | float = np.inf) -> None:
+        self.sample, fit = sample, beta @ sample.XT
+        self.residuals = sample.y - fit
+        self.over = self.residuals > _NEAR
+        under = ~self.over & sample.event
+        self.over &= fit < cap
+        if sample.lower is not None:
+            self.over &= sample.y > sample.lower
+            under &= fit > sample.lower + _NEAR
+        if sample.low is not None:
+            low, high = sample.ends
+            self.over, under = low > fit + _NEAR, high <= fit + _NEAR
+        if sample.entry is not None:
+            self.over &= sample.entry <= fit
+        self.under = under
+        self.above, self.below = self._support(self.over), self._support(under)
+
+    def _support(self, rows: Array) -> Support:
+        return Support(self.sample.XT, self.sample.active_weights * rows, self.sample.counts)
+
+    @cached_property
+    def _if_uncensored(self) -> tuple[Support, Support]:
+        """The two sides, if each row that censoring leaves undecided lay on the side in need."""
+        undecided = ~self.over & ~self.under
+        below = self.below if self.sample.one_sided else self._support(self.under | undecided)
+        return self._support(self.over | undecided), below
+
+    @cached_property
+    def _with_ties(self) -> Support:
+        tied = np.abs(self.residuals) <= _NEAR
+        return (
+            self._support(self.over | tied)
+            if self.sample.count(tied) > 2 * self.sample.p
+            else self.above
+        )
+
+    def bare(self, combinations: Array) -> Array:
+        """Where a side has hardly a row."""
+        sides = np.minimum(self.above.rows(combinations), self.below.rows(combinations))
+        return sides < FEWEST / 2
+
+    def hidden(self, combinations: Array) -> Array:
+        """Where censoring is why a side has too few rows."""
+        hidden = np.zeros(len(combinations), bool)
+        for k, side in enumerate((self.above, self.below)):
+            few = side.rows(combinations) < FEWEST
+            if few.any():
+                hidden[few] |= self._if_uncensored[k].rows(combinations[few]) >= FEWEST
+        return hidden
+
+    def tied(self, combinations: Array) -> Array:
+        few = self.above.rows(combinations) < FEWEST
+        if few.any():
+            few[few] = self._with_ties.rows(combinations[few]) >= 2 * FEWEST
+        return few
