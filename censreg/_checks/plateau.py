@@ -10,7 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._estimators.frumento import Frumento
 from .._estimators.rclad import RADIUS, Rclad
+from .._estimators.registry import METHODS
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._types import Array
@@ -22,33 +24,41 @@ _THIN, _PLENTY = 0.2, 200
 """A direction is tried if the rows seen past the fit are under this share of those that would be
 without censoring, and fewer than this."""
 _FAR = 8
+_JUDGED = (*METHODS["rclad"].takes, *METHODS["clad"].takes)
 
 
-def _flat_steps(estimator: Rclad, beta: Array, uncertainty: Uncertainty) -> Iterator[Array]:
-    """Steps of one error outwards, `_FAR` of which fit better than the interval's inner end."""
-    sample, weights = estimator.sample, estimator.sample.active_weights
-    sides, censored = Sides(sample, beta), [(1, 1 - estimator.level)]
-    if sample.lower is not None:
-        censored.append((-1, estimator.level))
-    for sense, share in censored:
-        side = sides.above if sense > 0 else sides.below
+def _outward_steps(fit: Fit, beta: Array, uncertainty: Uncertainty) -> Iterator[Array]:
+    """Steps of one error towards a censored side, in the directions where it has few rows."""
+    sample, sides = fit.sample, Sides(fit.sample, beta)
+    level = sample.oriented(fit.tau or 0.5)
+    censored = [(sides.above, 1, 1 - level), (sides.below, -1, level)]
+    for side, sense, share in censored[: 1 if sample.lower is None else 2]:
         shares, directions = np.linalg.eigh(side.gram / sample.n)
         thin = directions.T[shares < _THIN * share]
         thin = thin[side.rows(thin) < _PLENTY]
         for way, error in zip(thin, uncertainty.errors(thin), strict=True):
             if error < RADIUS:  # else the direction is not identified, which other checks say
-                step = sense * np.copysign(error, way @ sample.XT @ weights) * way
-                outer, inner = (weights @ estimator.losses(beta + k * step) for k in (_FAR, -2))
-                if outer < inner:
-                    yield step
+                yield sense * np.copysign(error, way @ sample.XT @ sample.active_weights) * way
+
+
+def _flat_steps(fit: Fit, uncertainty: Uncertainty) -> Iterator[Array]:
+    """Those steps, `_FAR` of which suit `rclad`'s objective better than the interval's inner end.
+
+    It judges `frumento` too, whose first step gives a slope where the data give none.
+    """
+    judge, beta = fit.estimator.pilot or (fit.estimator, fit.beta)
+    if not (isinstance(judge, Rclad | Frumento) and fit.sample.kind in _JUDGED):
+        return
+    for step in _outward_steps(fit, beta, uncertainty):
+        judge = judge if isinstance(judge, Rclad) else Rclad(fit.sample, tau=fit.tau or 0.5)
+        outer, inner = (judge.losses(beta + k * step) for k in (_FAR, -2))
+        if fit.sample.active_weights @ (outer - inner) < 0:
+            yield step
 
 
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
-    estimator, beta = fit.estimator.pilot or (fit.estimator, fit.beta)
-    if not isinstance(estimator, Rclad):
-        return
-    what, beyond = quantity(fit), words(fit.sample).beyond
-    if steps := list(_flat_steps(estimator, beta, uncertainty)):
+    if steps := list(_flat_steps(fit, uncertainty)):
+        what, beyond = quantity(fit), words(fit.sample).beyond
         yield Finding(
             Cause.NOT_REACHED,
             Gravity.BIASED,

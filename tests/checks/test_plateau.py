@@ -32,6 +32,12 @@ def test_a_shallow_minimum_at_the_end_of_follow_up_is_marked():
     assert not found.x.str.contains("not reached").any()
 
 
+def test_frumentos_first_step_does_not_hide_it():
+    found = doubts(2.9, "frumento", 8, tau=0.15)
+    assert found.g.str.contains("may lie beyond follow-up").sum() >= 2
+    assert (found.g != "").all()
+
+
 def test_a_level_that_is_reached_is_not():
     assert not doubts(0.7, "rclad", 15).g.str.contains("not reached").any()
 
