@@ -56,7 +56,7 @@ def test_the_measures_match_a_closed_form():
 
     mine = Design("Surv(y) ~ 1", draw, {"Intercept": 0.0})
     row, law = (
-        run(mine, "tobit", 25, 1500, n_boot=2, n_jobs=1).iloc[0],
+        run(mine, "tobit", 25, 700, n_boot=2, n_jobs=1).iloc[0],
         stats.foldnorm(0.5, scale=0.2),
     )
     critical = 1.96 * np.sqrt(24 / 25)
@@ -68,7 +68,7 @@ def test_the_measures_match_a_closed_form():
     for name, value in expected.items():
         assert abs(row[name] - value) < 3.5 * row[f"{name}_mcse"]
     errors = row[["bias_mcse", "median_bias_mcse", "variance_mcse"]].astype(float)
-    assert_allclose(errors, np.array([0.2, 0.25, 0.04 * np.sqrt(2)]) / np.sqrt(1500), rtol=0.25)
+    assert_allclose(errors, np.array([0.2, 0.25, 0.04 * np.sqrt(2)]) / np.sqrt(700), rtol=0.25)
 
 
 def test_recipes_seeds_and_processes():

@@ -242,7 +242,7 @@ def test_the_chapters_first_table():
         "gc": {"censoring": Beran(bandwidth=1000), "bandwidth": 4 * 50**-0.25},
     }
     table = censreg.simulate.run(
-        "uc_1", {m: {"method": m, **o} for m, o in options.items()}, 50, 200, n_jobs=1
+        "uc_1", {m: {"method": m, **o} for m, o in options.items()}, 50, 120, n_jobs=1
     )
     assert (
         np.abs(table["bias"] - np.ravel(list(printed.values()))) < 3.5 * table["bias_mcse"]

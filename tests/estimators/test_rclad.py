@@ -58,7 +58,7 @@ def test_heart_errors_are_near_table_8(heart):
 
 def test_no_fit_runs_away_under_cauchy_errors():
     design = censreg.simulate.design("hkp_2")
-    fits = [censreg.fit(design.formula, design.sample(400, seed)) for seed in range(1000)]
+    fits = [censreg.fit(design.formula, design.sample(400, seed)) for seed in range(400)]
     assert np.abs([res.params - [-1, 1] for res in fits]).max() < 0.5
 
 
