@@ -8,6 +8,7 @@ A value t has the standard residual ``z = a t - b``, with ``a = h / sigma``, ``b
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -45,11 +46,18 @@ class _Terms(NamedTuple):
 
 
 class _Piece(NamedTuple):
-    """Some rows of one form. An open end is None, and an exact value is both ends."""
+    """A chunk's rows of one form. An open end is None, and an exact value is both ends."""
 
-    rows: Array
+    span: slice
     low: Array | None
     high: Array | None
+
+
+class _Chunk(NamedTuple):
+    """Pieces whose sums are taken together, so that few rows need few calls of NumPy."""
+
+    rows: Array
+    pieces: list[_Piece]
     sign: float
     """-1 for the chance of being sampled, which divides the likelihood."""
 
@@ -76,15 +84,19 @@ def _difference(large: _Terms, small: _Terms) -> _Terms:
     )
 
 
-def _pieces(low: Array, high: Array, sign: float) -> Iterator[_Piece]:
+def _chunks(low: Array, high: Array, sign: float) -> Iterator[_Chunk]:
     has_low, has_high, exact = np.isfinite(low), np.isfinite(high), low == high
     forms = (exact, has_low & ~has_high, ~has_low & has_high, has_low & has_high & ~exact)
-    for form in map(np.flatnonzero, forms):
-        for start in range(0, form.size, CHUNK):
-            rows = form[start : start + CHUNK]
-            first = low[rows] if has_low[rows[0]] else None
-            second = first if exact[rows[0]] else high[rows] if has_high[rows[0]] else None
-            yield _Piece(rows, first, second, sign)
+    order = np.concatenate([np.flatnonzero(form) for form in forms])
+    edges = np.cumsum([0, *map(np.count_nonzero, forms)])
+    for start in range(0, order.size, CHUNK):
+        chunk = _Chunk(order[start : start + CHUNK], [], sign)
+        for span in starmap(slice, pairwise(np.maximum(edges - start, 0))):
+            if (rows := chunk.rows[span]).size:
+                first = low[rows] if has_low[rows[0]] else None
+                second = first if exact[rows[0]] else high[rows] if has_high[rows[0]] else None
+                chunk.pieces.append(_Piece(span, first, second))
+        yield chunk
 
 
 class LogLikelihood:
@@ -98,13 +110,18 @@ class LogLikelihood:
         """What the narrow intervals add to the log-likelihood, whatever the parameters."""
         middle = np.where(narrow, low, 0.0) / 2 + np.where(narrow, high, 0.0) / 2
         low, high = np.where(narrow, middle, low), np.where(narrow, middle, high)
-        self._pieces = list(_pieces(low, high, 1.0))
+        self._chunks = list(_chunks(low, high, 1.0))
         if entry is not None:
             top = np.full(entry.size, np.inf) if cutoff is None else cutoff
-            self._pieces += _pieces(entry, top, -1.0)
+            self._chunks += _chunks(entry, top, -1.0)
 
-    def _terms(self, piece: _Piece, a: Array, b: Array) -> _Terms:
-        errors, low, high = self.errors, piece.low, piece.high
+    def _terms(self, chunk: _Chunk, a: Array, b: Array) -> _Terms:
+        parts = [self._piece_terms(piece, a, b) for piece in chunk.pieces]
+        return _Terms._make(np.concatenate(parts, axis=2)) if parts[1:] else parts[0]
+
+    def _piece_terms(self, piece: _Piece, a: Array, b: Array) -> _Terms:
+        errors, (span, low, high) = self.errors, piece
+        a, b = a[:, span] if a.shape == b.shape else a, b[:, span]
         if low is None:
             assert high is not None
             return _at(high, errors.lower(a * high - b))
@@ -137,11 +154,11 @@ class LogLikelihood:
         (count, size), p = natural.shape, len(self.XT)
         loss, gradient = np.zeros(count), np.zeros((count, size))
         hessian = np.zeros((count, size, size))
-        for piece in self._pieces:
-            XT, WT = self.XT.take(piece.rows, axis=1), self.WT.take(piece.rows, axis=1)
+        for chunk in self._chunks:
+            XT, WT = self.XT.take(chunk.rows, axis=1), self.WT.take(chunk.rows, axis=1)
             h, a, b = self._lines(natural, XT, WT)
-            mass = -piece.sign * shares.take(piece.rows, axis=1)
-            t, once, twice = self._terms(piece, a, b), mass * h, mass * h * h
+            mass = -chunk.sign * shares.take(chunk.rows, axis=1)
+            t, once, twice = self._terms(chunk, a, b), mass * h, mass * h * h
             loss += np.einsum("bi,bi->b", mass, t.value)
             gradient[:, :p] += np.dot(once * t.b, XT.T)
             gradient[:, p] += np.einsum("bi,bi->b", once, t.a)
@@ -168,11 +185,11 @@ class LogLikelihood:
         """Each row's scores for its own location and for its own log scale, at one `natural`."""
         location, log_scale = np.zeros((2, self.XT.shape[1]))
         all_a, all_b = self.lines(natural[None])
-        for piece in self._pieces:
-            a, b = all_a[:, piece.rows], all_b[:, piece.rows]
-            t = self._terms(piece, a, b)
-            location[piece.rows] += piece.sign * (a * t.b)[0]
-            log_scale[piece.rows] -= piece.sign * (a * t.a + b * t.b)[0]
+        for chunk in self._chunks:
+            a, b = all_a[:, chunk.rows], all_b[:, chunk.rows]
+            t = self._terms(chunk, a, b)
+            location[chunk.rows] += chunk.sign * (a * t.b)[0]
+            log_scale[chunk.rows] -= chunk.sign * (a * t.a + b * t.b)[0]
         return location, log_scale
 
     def parameter_scores(self, natural: Array) -> tuple[Array, Array]:
