@@ -80,10 +80,10 @@ class Likelihood:
         """Each row's score for its own log scale."""
         return self._row_scores[1]
 
-    def gain(self, other: Solutions) -> float:
-        """Twice the rise of the log-likelihood from this fit to another; 0 if that one failed."""
-        fall = float(self.solution.extra["loss"][0] - other.extra["loss"][0])
-        return 2 * self.sample.nobs * fall if other.status[0] == CONVERGED else 0.0
+    def gain(self, other: Solutions, b: int = 0) -> float:
+        """Twice the rise of the log-likelihood from this fit to the b-th other; 0 if it failed."""
+        fall = float(self.solution.extra["loss"][0] - other.extra["loss"][b])
+        return 2 * self.sample.nobs * fall if other.status[b] == CONVERGED else 0.0
 
     @cached_property
     def likeliest(self) -> Likelihood:
@@ -104,13 +104,13 @@ class Likelihood:
         slopes = _regression(extra, self.scores, weights)
         return -(slopes @ information @ (rest @ weights))[: self.sample.p]
 
-    def with_trend(self, column: Array) -> Widened:
-        """A refit in which the log scale follows one standardised `column`, (n,)."""
-        p, own = self.sample.p, self.tobit.likelihood
-        wider = LogLikelihood(own.errors, own.XT, column[None], own.bounds)
-        start = np.append(self.tobit.natural(self.solution.beta[0]), 0.0)
-        found = wider.maximise(
-            self.sample.weights[None], start, 30, enough=NEARLY**2 / self.sample.nobs
-        )
-        beta = found.beta[0, :p] / found.beta[0, p]
-        return Widened(self.gain(found), beta - self.solution.beta[0, :p])
+    def with_trends(self, columns: Array) -> list[Widened]:
+        """Refits in which the log scale follows each of some standardised `columns`, (k, n)."""
+        sample, own, (p, k) = self.sample, self.tobit.likelihood, (self.sample.p, len(columns))
+        wider = LogLikelihood(own.errors, own.XT, columns, own.bounds)
+        start = np.append(self.tobit.natural(self.solution.beta[0]), np.zeros(k))
+        free = np.hstack([np.ones((k, p + 1)), np.eye(k)])
+        weights = np.broadcast_to(sample.weights, (k, sample.n))
+        found = wider.maximise(weights, start, 30, enough=NEARLY**2 / sample.nobs, free=free)
+        shifts = found.beta[:, :p] / found.beta[:, p, None] - self.solution.beta[0, :p]
+        return [Widened(self.gain(found, b), shifts[b]) for b in range(k)]

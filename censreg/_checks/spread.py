@@ -19,7 +19,7 @@ from .._solvers.quantile_exchange.gehan import Gehan
 from .._types import Array
 from . import distribution
 from .finding import LEVEL, Cause, Finding, Gravity, Touches, any_of, moved_by
-from .likelihood import Likelihood
+from .likelihood import Likelihood, Widened
 from .score_test import score_test
 from .tail import material_share
 from .words import ASK
@@ -35,9 +35,9 @@ _LEANING = 3.84
 class _Trend:
     """A change of the spread along one of `count` columns."""
 
-    def __init__(self, likelihood: Likelihood, column: Array, count: int) -> None:
+    def __init__(self, likelihood: Likelihood, column: Array, count: int, refit: Widened) -> None:
         self.likelihood, self.column, self.count = likelihood, column, count
-        self.gain, self.shift = likelihood.with_trend(column)
+        self.gain, self.shift = refit
 
     def tested(self, gain: float) -> WaldTest | None:
         """If the gain is significant. The p-value allows for the number of columns."""
@@ -50,7 +50,7 @@ class _Trend:
     def confirmed(self) -> WaldTest | None:
         """Under the likeliest law too, which takes three more fits."""
         law = self.likelihood.likeliest
-        other = self.gain if law is self.likelihood else law.with_trend(self.column).gain
+        other = self.gain if law is self.likelihood else law.with_trends(self.column[None])[0].gain
         return self.tested(min(self.gain, other))
 
     def moves(self, uncertainty: Uncertainty, combinations: Array) -> Array:
@@ -97,16 +97,18 @@ def _trends(fit: Fit, scores: Array) -> Iterator[_Trend]:
     sample, count = fit.sample, len(scores)
     if count == 1 or not fit.has_plain_rows or not assumed(fit):
         return
-    XT, likelihood = sample.slopes_design(), None
+    XT = sample.slopes_design()
     loadings = (sample.XT @ (XT * sample.weights).T).T @ sample.factor / sample.n
     sizes = np.linalg.norm(loadings, axis=0)
     covariance, totals = outer_scores(sample, scores), scores @ sample.weights
-    for j in np.flatnonzero(sizes > 1e-8 * np.linalg.norm(sample.factor, axis=0)):
-        way = loadings[:, j] / sizes[j]
-        if (way @ totals) ** 2 <= _LEANING * (way @ covariance @ way):
-            continue
-        likelihood = likelihood or Likelihood(fit)
-        trend = _Trend(likelihood, way @ XT, count)
+    live = sizes > 1e-8 * np.linalg.norm(sample.factor, axis=0)
+    ways = (loadings[:, live] / sizes[live]).T
+    columns = ways[(ways @ totals) ** 2 > _LEANING * (ways @ covariance * ways).sum(axis=1)] @ XT
+    if not len(columns):
+        return
+    likelihood = Likelihood(fit)
+    for column, refit in zip(columns, likelihood.with_trends(columns), strict=True):
+        trend = _Trend(likelihood, column, count, refit)
         if trend.tested(trend.gain):
             yield trend
 

@@ -224,12 +224,20 @@ class LogLikelihood:
         max_iter: int = 300,
         ridge: Array | None = None,
         enough: float = EXACT,
+        free: Array | None = None,
     ) -> Solutions:
-        """From one `start`. `ridge` is the matrix of a quadratic penalty on the mean loss."""
+        """From one `start`. `ridge` is the matrix of a quadratic penalty on the mean loss.
+
+        Where `free`, (B, parameters), is 0, that fit holds the parameter as it starts.
+        """
         shares = weights / weights.sum(axis=1, keepdims=True)
 
         def evaluate(natural: Array, active: Array) -> Derivatives:
             loss, gradient, hessian = self.derivatives(natural, shares[active])
+            if free is not None:
+                mask = free[active]
+                gradient, hessian = gradient * mask, hessian * mask[:, None] * mask[:, :, None]
+                hessian += np.eye(start.size) * (1 - mask[:, None])
             if ridge is None:
                 return Derivatives(loss, gradient, hessian)
             pull = natural @ ridge
