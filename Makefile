@@ -11,13 +11,13 @@ test: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-oldest:
 	$(PYTHON) -m venv .venv/oldest
 	.venv/oldest/bin/python -m pip install --quiet --editable ".[dev]" \
 		"numba==0.60.*" "numpy==2.0.*" "pandas==2.2.2" "scipy==1.13.*"
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/cache .venv/oldest/bin/pytest -q -n 2
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/cache .venv/oldest/bin/pytest -q -n 2 --dist worksteal
 
 vignettes: .venv/.dev
 	$(BIN)/python -m vignettes.render
