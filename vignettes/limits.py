@@ -27,9 +27,8 @@ tobit.get_margeff()
 # ## Without normal errors
 #
 # Tobit is biased unless the errors are normal with one variance. `clad` needs only that their
-# median is 0, and `scls` that they are symmetric. The price is wider intervals. Here `scls`
-# loses nearly a tenth of its replicates, so its errors are in doubt too, and `diagnose()`
-# advises `clad`.
+# median is 0, and `scls` that they are symmetric. The price is wider intervals. Here they are
+# not, and `scls` also loses nearly a tenth of its replicates, so `diagnose()` advises `clad`.
 
 # %%
 fits = [tobit, censreg.fit(formula, mroz, "clad"), censreg.fit(formula, mroz, "scls")]
