@@ -22,7 +22,7 @@ from .._inference.wald import WaldTest
 from .._sample import TIE, cells
 from .finding import LEVEL, MATERIAL, Call, Cause, Finding, Gravity, everything, moved_by
 from .score_test import score_test
-from .tail import material_share
+from .tail import censoring_matters
 
 _STRATUM = 30
 """The fewest rows of any group for which strata are advised."""
@@ -62,6 +62,11 @@ def test(fit: Fit) -> WaldTest | None:
     return score_test("censoring independent of the covariates", sample, scores)
 
 
+def is_rejected(fit: Fit) -> bool:
+    found = test(fit)
+    return found is not None and found.pvalue <= LEVEL
+
+
 def full_model(fit: Fit) -> Model:
     """The plainest model that conditions on every variable."""
     sample, model = fit.sample, fit.estimator.censoring
@@ -92,10 +97,9 @@ def _not_parallel(fit: Fit, uncertainty: Uncertainty, rejected: bool) -> Finding
 
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     sample = fit.sample
-    if not assumed(fit) or sample.count(~sample.event) / sample.nobs < material_share(sample):
+    if not assumed(fit) or not censoring_matters(sample):
         return
-    found = test(fit)
-    rejected = found is not None and found.pvalue <= LEVEL
+    rejected = is_rejected(fit)
     if fit.method.censoring == PARALLEL:
         yield _not_parallel(fit, uncertainty, rejected)
         return

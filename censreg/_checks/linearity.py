@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from . import censoring
-from .finding import LEVEL, Cause, Finding, Gravity, everything
+from .finding import Cause, Finding, Gravity, everything
 from .words import quantity, words
 
 _MUCH, _BEYOND_CHANCE = 0.25, 4.0
@@ -25,8 +25,7 @@ def _misfits(fit: Fit) -> bool:
 
 def _from_the_censoring(fit: Fit) -> bool:
     """A wrong model of the censoring looks like a misfit, and has a mark of its own."""
-    found = censoring.test(fit) if censoring.assumed(fit) else None
-    if found is None or found.pvalue > LEVEL:
+    if not (censoring.assumed(fit) and censoring.is_rejected(fit)):
         return False
     options = {**fit.options, "censoring": censoring.full_model(fit)}
     try:

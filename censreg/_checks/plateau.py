@@ -31,8 +31,10 @@ def _outward_steps(fit: Fit, beta: Array, uncertainty: Uncertainty) -> Iterator[
     """Steps of one error towards a censored side, in the directions where it has few rows."""
     sample, sides = fit.sample, Sides(fit.sample, beta)
     level = sample.oriented(fit.tau or 0.5)
-    censored = [(sides.above, 1, 1 - level), (sides.below, -1, level)]
-    for side, sense, share in censored[: 1 if sample.lower is None else 2]:
+    censored = [(sides.above, 1, 1 - level)]
+    if sample.lower is not None:
+        censored.append((sides.below, -1, level))
+    for side, sense, share in censored:
         shares, directions = np.linalg.eigh(side.gram / sample.n)
         thin = directions.T[shares < _THIN * share]
         thin = thin[side.rows(thin) < _PLENTY]

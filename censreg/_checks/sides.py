@@ -16,7 +16,7 @@ _NEAR = 1e-8
 
 
 class Sides:
-    """The method sees nothing of a row past its `cap`."""
+    """Supports `above` and `below` the fit. The method sees nothing of a row past its `cap`."""
 
     def __init__(self, sample: Sample, beta: Array, cap: Array | float = np.inf) -> None:
         self.sample, fit = sample, beta @ sample.XT
@@ -33,7 +33,11 @@ class Sides:
         if sample.entry is not None:
             self.over &= sample.entry <= fit
         self.under = under
-        self.above, self.below = self._support(self.over), self._support(under)
+        self.above = self._support(self.over)
+
+    @cached_property
+    def below(self) -> Support:
+        return self._support(self.under)
 
     def _support(self, rows: Array) -> Support:
         return Support(self.sample.XT, self.sample.active_weights * rows, self.sample.counts)

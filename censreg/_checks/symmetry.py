@@ -18,7 +18,7 @@ from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._inference.wald import WaldTest, wald
 from .finding import LEVEL, Call, Cause, Finding, Gravity, moved_by
-from .tail import material_share
+from .tail import censoring_matters
 
 _DEEP = 3.0
 """In residual scales. A row shows the more skew, the more of this lies before its censoring."""
@@ -26,9 +26,7 @@ _DEEP = 3.0
 
 def assumed(fit: Fit) -> bool:
     """With hardly a row censored the method is least squares, which needs no symmetry."""
-    sample = fit.sample
-    censored = sample.count(~sample.event) / sample.nobs
-    return isinstance(fit.estimator, Rstls) and censored >= material_share(sample)
+    return isinstance(fit.estimator, Rstls) and censoring_matters(fit.sample)
 
 
 def test(fit: Fit) -> WaldTest | None:

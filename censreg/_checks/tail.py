@@ -24,6 +24,10 @@ def material_share(sample: Sample) -> float:
     return min(0.1, 0.7 / np.sqrt(sample.nobs))
 
 
+def censoring_matters(sample: Sample) -> bool:
+    return bool(sample.count(~sample.event) / sample.nobs >= material_share(sample))
+
+
 def _percent(share: float) -> str:
     """On large samples a share that matters can be far under 1%."""
     return f"{share:.0%}" if share >= 0.01 else f"{100 * share:.1g}%"

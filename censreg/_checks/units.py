@@ -15,7 +15,7 @@ from .._fitting.uncertainty import Uncertainty
 from .._inference.wald import WaldTest
 from .finding import LEVEL, Call, Cause, Finding, Gravity, everything
 from .score_test import score_test
-from .tail import material_share
+from .tail import censoring_matters
 
 
 def assumed(fit: Fit) -> bool:
@@ -35,9 +35,8 @@ def test(fit: Fit) -> WaldTest | None:
 
 
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
-    sample, found = fit.sample, test(fit)
-    matters = sample.count(~sample.event) / sample.nobs >= material_share(sample)
-    if matters and found is not None and found.pvalue <= LEVEL:
+    found = test(fit)
+    if found is not None and found.pvalue <= LEVEL and censoring_matters(fit.sample):
         yield Finding(
             Cause.CENSORING,
             Gravity.BIASED,

@@ -51,7 +51,8 @@ def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> b
         return False
     if sample.cluster is not None and sample.cluster.max() + 1 < FEWEST_CLUSTERS:
         return False
-    residuals = sample.y - solution.beta[0] @ sample.XT
+    beta = solution.beta[0]
+    residuals = sample.y - beta @ sample.XT
     # A fit that sticks to a tied value is no smooth function of the weights.
     if sample.count(sample.observed & (np.abs(residuals) < 1e-8)) > sample.p + sample.nobs**0.5 / 2:
         return False
@@ -64,17 +65,16 @@ def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> b
     return all(
         _enough(sample, mass * rows, ON_EACH_SIDE)
         for rows in (residuals > 0, sample.observed & (residuals < 0))
-    ) and _has_clear_density(sample, solution.beta[0], sample.oriented(estimator.tau or 0.5))
+    ) and _has_clear_density(sample, beta, residuals, sample.oriented(estimator.tau or 0.5))
 
 
-def _has_clear_density(sample: Sample, beta: Array, tau: float) -> bool:
+def _has_clear_density(sample: Sample, beta: Array, residuals: Array, tau: float) -> bool:
     """Whether, behind every coefficient, enough rows lie near the fit, and evenly.
 
     Too few do where one level's values spread far more than the others'. Where they are heaped, or
     spread far less, a narrow kernel finds more density than a wide one, at the fit or beside it.
     Values in coarse steps must be smeared out by the covariates.
     """
-    residuals = sample.y - beta @ sample.XT
     widths = row_bandwidths(sample, residuals, tau)
     rows = np.flatnonzero(sample.observed & (np.abs(residuals) < 3.5 * _WIDE * widths))
     residuals, widths = residuals[rows], widths[rows]
