@@ -75,6 +75,16 @@ def test_an_equal_spread_is_seldom_doubted_whatever_the_errors_law(variant):
     assert sum(res.doubts.str.contains("unequal spread").any() for res in fits) <= 5  # 2 expected
 
 
+def test_the_gain_from_a_trend_in_the_spread_is_that_of_tobit_with_a_scale_formula():
+    frame = design("hkp_6").sample(300)
+    plain, wider = (censreg.fit("Surv(y, d) ~ x", frame, "tobit", scale=s) for s in (None, "x"))
+    standard = plain._fit.sample
+    [(gain, shift)] = Likelihood(plain._fit).with_trends(standard.slopes_design())
+    assert gain == pytest.approx(2 * (wider.llf - plain.llf))
+    miss = standard.to_params(plain._fit.beta[:2] + shift) - wider.params
+    assert (miss.abs() < 0.01 * wider.bse).all()  # the check's refit stops a little short
+
+
 def test_the_gains_from_trends_in_the_spread_are_those_of_tobit_with_a_scale_formula():
     frame, formula = design("hkp_6").sample(300), "Surv(y, d) ~ x + z"
     frame["z"] = frame.x + np.random.default_rng(1).normal(size=300)
