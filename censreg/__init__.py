@@ -3,13 +3,16 @@
 The public interface is the names in ``__all__``. Modules that start with an underscore are private.
 """
 
-from . import datasets, simulate
-from ._api import compare, fit, fit_quantiles, methods, pool
-from ._censoring.models import Beran, KaplanMeier, KnownLimits, RiskScore, Strata
-from ._errors import CensregError, CensregWarning
-from ._formula.bounds import parse_bounds
-from ._results.quantiles import QuantileResults
-from ._results.result import Result
+from . import _collector
+
+with _collector.paused(keeping=True):
+    from . import datasets, simulate
+    from ._api import compare, fit, fit_quantiles, methods, pool
+    from ._censoring.models import Beran, KaplanMeier, KnownLimits, RiskScore, Strata
+    from ._errors import CensregError, CensregWarning
+    from ._formula.bounds import parse_bounds
+    from ._results.quantiles import QuantileResults
+    from ._results.result import Result
 
 __version__ = "0.1.0"
 

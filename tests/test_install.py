@@ -1,5 +1,7 @@
 """The package works when installed outside the checkout."""
 
+import contextlib
+import io
 import os
 import subprocess
 import sys
@@ -58,3 +60,27 @@ def test_importing_loads_nothing_optional_or_slow():
         "scipy.stats",
         "scipy.optimize",
     } & set(loaded)
+
+
+@pytest.mark.parametrize("before", ["pass", "gc.disable()", "gc.freeze()"])
+def test_importing_leaves_the_garbage_collector_as_it_was(before):
+    state = "print(gc.isenabled(), gc.get_freeze_count() > 1000)"
+    first, second = python(f"import gc; {before}; {state}; import censreg; {state}").stdout.split(
+        "\n", 1
+    )
+    assert first == second.strip()
+
+
+def test_every_cached_kernel_runs_without_loading_numbas_compiler():
+    """A kernel that needed a symbol from one of the compiler's modules would end the process."""
+    code = """
+from tests.helpers import *
+frame = sample(60)
+for method, limits in censreg.methods()["limits"].items():
+    response = "Censored(y, right=c)" if limits.startswith("known") else "Surv(y, d)"
+    print(censreg.fit(response + " ~ x", frame, method, n_boot=4).summary_frame().iloc[:, :2])
+"""
+    with contextlib.redirect_stdout(io.StringIO()) as here:
+        exec(code, {})
+    there = python(code + "print('numba.np.arraymath' in sys.modules)")
+    assert there.stdout == f"{here.getvalue()}{'compiling' in there.stderr}\n"

@@ -7,7 +7,8 @@ from importlib.util import resolve_name
 from .helpers import ROOT
 
 LAYERS = [
-    *("_types", "_errors", "_progress", "_response", "_sample", "_solvers", "_standardise"),
+    *("_types", "_errors", "_collector", "_progress", "_response", "_sample", "_solvers"),
+    "_standardise",
     *("_formula", "_censoring", "_estimators", "_inference", "_fitting", "_checks", "_results"),
     *("_api", "datasets", "simulate", "sklearn"),
 ]

@@ -11,7 +11,6 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
 _ALIGNMENT = 64
 
@@ -24,6 +23,8 @@ def empty(_: Any, shape: Any, dtype: Any = None) -> Any:
     kind = types.Array(getattr(dtype, "dtype", types.float64), len(axes), "C")
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        from numba.np.arrayobj import populate_array  # slow, and needless with a cache
+
         given = cgutils.unpack_tuple(builder, arguments[0]) if has_axes else arguments[:1]
         sizes = [context.cast(builder, *axis, types.intp) for axis in zip(given, axes, strict=True)]
         item = context.get_data_type(kind.dtype)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
@@ -12,6 +11,7 @@ import numba
 import numpy as np
 from numba.core import event
 
+from ..._collector import paused
 from ..._progress import say
 from .cache import STAMP, KernelCache
 from .linking import Part, Whole
@@ -74,16 +74,14 @@ inlined = _part(_nrt=False, forceinline=True)
 class _Usher(event.Listener):
     """Says once why the first call waits, and spares the compiler the garbage collector."""
 
-    announced = collects = False
-    depth = 0
+    announced, depth, pause = False, 0, ExitStack()
 
     def on_start(self, compilation: Any) -> None:
         module = compilation.data["dispatcher"].py_func.__module__ or ""
         if not self.depth and not module.startswith("censreg."):
             return
         if not self.depth:
-            self.collects = gc.isenabled()
-            gc.disable()
+            self.pause.enter_context(paused())
         self.depth += 1
         if not self.announced:
             self.announced = True
@@ -92,8 +90,8 @@ class _Usher(event.Listener):
     def on_end(self, compilation: Any) -> None:
         if self.depth:
             self.depth -= 1
-            if self.collects and not self.depth:
-                gc.enable()
+            if not self.depth:
+                self.pause.close()
 
 
 event.register("numba:compile", _Usher())
