@@ -9,6 +9,9 @@ from .allocation import empty
 from .compiled import inner, leaf, unsigned
 
 _FEW, _BUCKETS = 24, 2048
+_FAR, _FEW_FAR = 12, 1 / 16
+"""Keys are nearly sorted if under this share exceed the one that stands so many places later."""
+_MOST_TURNS, _FEW_SWAPS = 24, 1 / 32
 _MANY_ROWS = 100_000
 
 
@@ -33,14 +36,35 @@ def insert(keys: Array, order: Array, n: Index, budget: float) -> bool:
     return True
 
 
+@leaf
+def _swap_neighbours(keys: Array, order: Array, n: Index) -> None:
+    """Mend most of a slight disorder. Unlike `insert`, this has no branch to guess wrong."""
+    for turn in range(_MOST_TURNS):
+        swaps, first = 0, turn & 1
+        for pair in range((n - first) >> 1):
+            a, b = unsigned(first + 2 * pair), unsigned(first + 2 * pair + 1)
+            low, high, one, other = keys[a], keys[b], order[a], order[b]
+            wrong = low > high
+            keys[a], keys[b] = high if wrong else low, low if wrong else high
+            order[a], order[b] = other if wrong else one, one if wrong else other
+            swaps += wrong
+        if swaps <= _FEW_SWAPS * n:
+            break
+
+
 @inner
 def sort(keys: Array, order: Array, n: Index) -> None:
-    """Sort the first n `keys`, and `order` along with them. Nearly sorted keys cost one pass.
+    """Sort the first n `keys`, and `order` along with them. Nearly sorted keys cost a few passes.
 
     Others are dealt into buckets of equal width, and full buckets again, until they are so.
     """
-    if insert(keys, order, n, 2.0):
-        return
+    far = 0
+    for i in range(n - _FAR):
+        far += keys[unsigned(i)] > keys[unsigned(i + _FAR)]
+    if far <= _FEW_FAR * n:
+        _swap_neighbours(keys, order, n)
+        if insert(keys, order, n, 2.0):
+            return
     old_keys, old_order, bucket = empty(n), empty(n, np.int64), empty(n, np.int32)
     heads, stack = empty(_BUCKETS, np.int64), empty(2 * (n // _FEW + 1), np.int64)
     stack[0], stack[1], top = 0, n, 2
@@ -70,6 +94,7 @@ def sort(keys: Array, order: Array, n: Index) -> None:
             at = unsigned(heads[unsigned(bucket[k])])
             keys[at], order[at] = old_keys[k], old_order[k]
             heads[unsigned(bucket[k])] += 1
+    _swap_neighbours(keys, order, n)
     insert(keys, order, n, np.inf)
 
 

@@ -22,7 +22,7 @@ class Ranking(NamedTuple):
 
     order: Array
     values: Array
-    """Their residuals."""
+    """Their residuals. `rank` raises the censored ones by `TIE`, and `jumps` undoes that."""
     mass: Array
     """The estimate's jumps."""
 
@@ -41,20 +41,19 @@ def rank(residuals: Array, event: Array, n: Index, ranking: Ranking, many: bool 
         insert(values, order, n, np.inf)
     else:
         sort(values, order, n)
-    for k in range(n):
-        values[k] = residuals[unsigned(order[k])]
 
 
 @leaf
 def jumps(ranking: Ranking, event: Array, weights: Array, n: Index, efron: bool) -> float:
     """Write the estimate's jumps to `ranking`, and return the mass left over."""
-    order, _, mass = ranking
+    order, values, mass = ranking
     at_risk, last = 0.0, n - 1
     for k in range(n - 1, -1, -1):
         i = unsigned(order[k])
         last = k if at_risk == 0 else last
         at_risk += weights[i]
         mass[unsigned(k)] = weights[i] * event[i] / (at_risk + 1e-300)
+        values[unsigned(k)] -= TIE * (1.0 - event[i])
     survivor = 1.0
     for k in range(n):
         hazard = mass[k]
@@ -73,13 +72,13 @@ def impute(
     Given that a row is reached, its hazard is the chance of its own value, and the rest lies
     beyond. So one pass from the top serves, without the jumps.
     """
-    order, values, _ = ranking
-    last = n - 1
+    order, last = ranking.order, n - 1
     while last > 0 and weights[order[last]] == 0:
         last -= 1
-    at_risk, beyond, moment = 0.0, 1.0 * efron, values[last] * efron
+    at_risk, beyond, moment = 0.0, 1.0 * efron, residuals[order[last]] * efron
     for k in range(last, -1, -1):
-        i, value = unsigned(order[unsigned(k)]), values[unsigned(k)]
+        i = unsigned(order[unsigned(k)])
+        value = residuals[i]
         excess = moment - value if efron else (moment - beyond * value) / (beyond + 1e-300)
         residuals[i] = value + (1.0 - event[i]) * excess
         at_risk += weights[i]
