@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from formulaic.parser.types import Factor, Term
 from formulaic.transforms import C
 
 from .._errors import InputError, listing, quiet
+from .._solvers.base.linear import CHUNK
 from .._types import Array
 from . import coding
 from .columns import conform, is_factor, match_levels, some_rows
@@ -36,6 +37,7 @@ class Design:
         self._levels: dict[str, list[Any]] = {}
         self._coded_logicals: set[str] = set()
         self._spec: Any = None
+        """How formulaic codes the terms, unless each is a column as it stands."""
         self._probes: list[tuple[list[int], Array]] = []
 
     def levels(self, name: str) -> list[Any] | None:
@@ -137,12 +139,17 @@ class Design:
 
     @property
     def names(self) -> list[str]:
+        if self._spec is None:
+            return [self._named(term[0]) if term else "Intercept" for term in self._terms.products]
         return [self._named(name) for name in self._spec.column_names]
 
     @property
     def term_columns(self) -> dict[str, list[str]]:
         """Each term's coefficients, the intercept aside."""
-        names, terms = self.names, self._spec.term_indices.items()
+        names = self.names
+        if self._spec is None:
+            return {n: [n] for n, term in zip(names, self._terms.products, strict=True) if term}
+        terms = self._spec.term_indices.items()
         return {self._named(str(t)): [names[k] for k in at] for t, at in terms if at and t.degree}
 
     def matrix(self, columns: Mapping[str, pd.Series] | None = None) -> Array:
@@ -160,6 +167,12 @@ class Design:
             key: self._values(key, expression, expression(columns), index)
             for key, expression in self._terms.factors.items()
         }
+        products = self._terms.products
+        if self._spec is None and (self._probes or _need_no_coding(products, values)):
+            self._check_size(len(products), dict.fromkeys(values, 1))
+            if other := [self._named(key) for key, one in values.items() if not _is_column(one)]:
+                raise InputError(f"{listing(other)} gave one number a row in the fit, but not now.")
+            return _side_by_side([values[t[0]] if t else np.ones(len(index)) for t in products])
         spec = self._spec or self._plan(values)
         factors = {key: self._for_formulaic(key, values.pop(key)) for key in list(values)}
         rows = pd.DataFrame(index=pd.RangeIndex(len(index)))
@@ -214,6 +227,26 @@ class Design:
             columns = {name: read(name, values[complete]) for name, values in raw.items()}
             result[complete] = self._matrix(columns, frame.index[complete])
         return pd.DataFrame(result, index=frame.index, columns=self.names)
+
+
+def _is_column(values: Any) -> bool:
+    return isinstance(values, np.ndarray)
+
+
+def _need_no_coding(terms: Sequence[tuple[str, ...]], values: Mapping[str, Any]) -> bool:
+    """Whether each term is one column of numbers. Truth values are so beside an intercept."""
+    return all(len(term) <= 1 for term in terms) and all(
+        _is_column(one) and (one.dtype != bool or () in terms) for one in values.values()
+    )
+
+
+def _side_by_side(columns: Sequence[Array]) -> Array:
+    """As `np.column_stack`, but a few rows at a time, which stay in the processor's cache."""
+    matrix = np.empty((len(columns[0]), len(columns)))
+    for start in range(0, len(matrix), CHUNK):
+        rows = slice(start, start + CHUNK)
+        matrix[rows] = np.array([column[rows] for column in columns]).T
+    return matrix
 
 
 def _formulaic_term(term: tuple[str, ...]) -> Term:

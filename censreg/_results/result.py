@@ -197,7 +197,7 @@ class Result:
 
     def cov_params(self) -> pd.DataFrame:
         """The coefficients' covariance, with `bse` squared on its diagonal."""
-        names = self._fit.sample.names
+        names = pd.Index(self._fit.sample.names)
         return pd.DataFrame(self._coefficients.covariance(), names, names)
 
     @property

@@ -284,3 +284,25 @@ def test_rs_optional_arguments(frame):
     quarters = pd.get_dummies(pd.qcut(frame.z, 4)).to_numpy().T[1:]
     expected = by_hand(frame, frame.x.clip(0), *quarters)
     assert_allclose(fit(f"Surv(y, d) ~ {terms}", frame).params, expected.params)
+
+
+@pytest.mark.parametrize("terms", ["1", "0 + x", "log(age) + I(g == 1) + x", "0 + I(g == 1) + x"])
+def test_plain_columns_are_what_formulaic_makes_of_them(frame, monkeypatch, terms):
+    def found():
+        record = censreg.fit(f"Surv(y, d) ~ {terms}", frame, "tobit")._fit.record
+        return record.term_columns, record.design.new_matrix(frame[5:9]).to_dict()
+
+    monkeypatch.setattr("censreg._formula.design.CHUNK", 3)
+    quick = found()
+    monkeypatch.setattr("censreg._formula.design._need_no_coding", lambda *_: False)
+    assert quick == found()
+
+
+def test_a_function_that_stops_giving_numbers_is_refused(frame):
+    def code(values):
+        return values if values.max() < 5 else values.astype(str)
+
+    res = censreg.fit("Surv(y, d) ~ code(x)", frame, "tobit", context={"code": code})
+    with refused(r"'code\(x\)' gave one number a row in the fit"):
+        res.predict({"x": [7.0, 8.0]})
+    assert res.predict({"x": [0.0]}).item() == pytest.approx(res.params["Intercept"])
