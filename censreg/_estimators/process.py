@@ -21,22 +21,35 @@ _CEILING_STEPS = 6
 """The weight of the ceiling over a censored row, in steps of tau."""
 _MOST_BEYOND = 0.75
 """A fit that puts more of the rows than this beyond all that was seen is no estimate."""
+_MANY_ROWS = 2000
+"""From here on, a bias of about a step of tau can be a good part of an error."""
+_OUT_OF_REACH = 100
 
 
-def _with_ceiling(sample: Sample, weights: Array, step: float) -> tuple[Array, Array, Array, Array]:
+def _with_ceiling(
+    sample: Sample, weights: Array, step: float, balanced: bool
+) -> tuple[Array, Array, Array, Array]:
     """The rows, and for each censored one a light event far above the data.
 
     When one level's quantile passes its last event, a step has no minimum and the walk ends for
-    every coefficient. These events stop that level instead, and move the others by about a step.
+    every coefficient. These events stop that level instead. They pull the other fits up by about
+    a step, unless they are `balanced` by events that no fit reaches, which pull the other way.
     """
-    censored = np.flatnonzero(~sample.event)
-    top = np.full(censored.size, sample.y[-1] + np.ptp(sample.y))
+    censored, axes = np.flatnonzero(~sample.event), np.kron([-1.0, 1.0], np.eye(sample.p))
+    XT, light = sample.XT[:, censored], _CEILING_STEPS * step * weights[:, censored]
+    top, axes = sample.y[-1] + np.ptp(sample.y), axes if balanced else axes[:, :0]
+    out_of_reach = np.full(axes.shape[1], _OUT_OF_REACH * max(top, -sample.y[0]))
     return (
-        np.hstack([sample.XT, sample.XT[:, censored]]).copy(order="C"),
-        np.r_[sample.y, top],
-        np.r_[sample.event, np.ones(censored.size, bool)],
-        np.hstack([weights, _CEILING_STEPS * step * weights[:, censored]]).copy(order="C"),
+        np.hstack([sample.XT, XT, axes]).copy(order="C"),
+        np.r_[sample.y, np.full(censored.size, top), out_of_reach],
+        np.r_[sample.event, np.ones(censored.size + out_of_reach.size, bool)],
+        np.hstack([weights, light, np.maximum(-light @ XT.T @ axes, 0)]).copy(order="C"),
     )
+
+
+def _is_estimate(sample: Sample, found: Solutions) -> Array:
+    beyond = (found.beta @ sample.XT > sample.y[-1]) @ sample.weights / sample.n
+    return np.asarray((found.status == CONVERGED) & (beyond < _MOST_BEYOND))
 
 
 class PengHuang(Estimator):
@@ -57,19 +70,27 @@ class PengHuang(Estimator):
         cls, estimators: Sequence[Any], weights: Array, warm: Sequence[Array | None]
     ) -> list[Solutions]:
         sample, step = estimators[0].sample, estimators[0].step
-        taus = [one.level for one in estimators]
-        route = (cls.redistributes, taus, step, warm[0] is None)
+        taus, is_fit = [one.level for one in estimators], warm[0] is None
+        many = sample.nobs >= _MANY_ROWS
+        route = (cls.redistributes, taus, step, is_fit, many)
         found = walk(sample.XT, sample.y, sample.event, weights, *route)
         stuck = np.flatnonzero(np.any([one.status != CONVERGED for one in found], axis=0))
-        if stuck.size and not sample.event.all():
-            rows = _with_ceiling(sample, weights[stuck], step)
-            for one, again in zip(found, walk(*rows, *route), strict=True):
-                beyond = (again.beta @ sample.XT > sample.y[-1]) @ sample.weights / sample.n
-                freed = (one.status[stuck] != CONVERGED) & (again.status == CONVERGED)
-                freed &= beyond < _MOST_BEYOND
-                one.beta[stuck[freed]], one.status[stuck[freed]] = again.beta[freed], CONVERGED
-                if warm[0] is None and freed.any():
-                    one.extra["costs"] = again.extra["costs"][:, :, : sample.n]
+        if not stuck.size or sample.event.all():
+            return found
+
+        def under_a_ceiling(balanced: bool) -> list[Solutions]:
+            rows = _with_ceiling(sample, weights[stuck], step, balanced)
+            return walk(*rows, *route)
+
+        # It is the pull that shows when the data hold no level at all.
+        walked = under_a_ceiling(many)
+        judges = under_a_ceiling(False) if many and is_fit else walked
+        for one, again, judge in zip(found, walked, judges, strict=True):
+            freed = (one.status[stuck] != CONVERGED) & (again.status == CONVERGED)
+            freed &= _is_estimate(sample, judge)
+            one.beta[stuck[freed]], one.status[stuck[freed]] = again.beta[freed], CONVERGED
+            if is_fit and freed.any():
+                one.extra["costs"] = again.extra["costs"][:, :, : sample.n]
         return found
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:

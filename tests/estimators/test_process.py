@@ -12,16 +12,39 @@ from tests.helpers import HEART, arrays, sample, text
 METHODS = ["portnoy", "peng_huang"]
 
 
-def test_peng_huang_solves_its_equations_step_by_step():
-    frame = sample(60)
+@pytest.mark.parametrize("n", [60, 2000])
+def test_peng_huang_solves_its_equations_step_by_step(n):
+    frame = sample(n)
     y, d, X, w = arrays(frame, "x")
-    exposure, at_risk = np.zeros(60), np.ones(60)
+    exposure, at_risk = np.zeros(n), np.ones(n)
     for tau in 0.05 * np.arange(1, 11):
-        exposure = exposure + at_risk * np.log((1.05 - tau) / (1 - tau))
-        params = literal.linear_program(X, y, w * exposure, w * (d - exposure))[0]
-        at_risk = y >= X @ params - 1e-9
+        hazard = np.log((1.05 - tau) / (1 - tau))
+        present = exposure + at_risk * hazard
+        params = literal.linear_program(X, y, w * present, w * (d - present))[0]
+        before, at_risk = at_risk, 1.0 * (y >= X @ params - 1e-9)
+        exposure = exposure + hazard * (before if n < 2000 else (before + at_risk) / 2)
     res = censreg.fit("Surv(y, d) ~ x", frame, "peng_huang", step=0.05, weights="w")
     assert_allclose(res.params, params)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_on_many_rows_the_grid_biases_no_quantile(method):
+    """Times and limits fill a lattice, so there is no sampling error, and the quantile is tau."""
+    time, limit = np.meshgrid(np.linspace(0, 1, 2001), np.linspace(0.013, 2, 40))
+    frame = {"y": np.minimum(time, limit).ravel(), "d": (time <= limit).ravel()}
+    fits = censreg.fit_quantiles("Surv(y, d) ~ 1", frame, [0.5, 0.9], method, step=0.01)
+    assert_allclose(fits.params.iloc[0], [0.5, 0.9], atol=0.0011)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_level_that_is_not_reached_moves_no_other_coefficient(method):
+    frame = sample(20_000).assign(late=lambda f: f.index < 60, c=lambda f: f.c.clip(upper=1.5))
+    time = frame.t + 4 * frame.late * (frame.index > 3)
+    frame = frame.assign(y=np.minimum(time, frame.c), d=time <= frame.c)
+    res = censreg.fit("Surv(y, d) ~ x + g + late", frame, method)
+    others = censreg.fit("Surv(y, d) ~ x + g", frame[60:], method)
+    assert res.details["unidentified"] == ["late"]
+    assert ((res.params.drop("late") - others.params).abs() < 0.1 * others.bse).all()
 
 
 def test_portnoy_splits_crossed_rows_step_by_step():
@@ -79,7 +102,9 @@ def test_one_walk_gives_what_separate_walks_do(method, heart):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_quantiles_out_of_reach_are_reported(method, heart):
+@pytest.mark.parametrize("copies", [1, 20])
+def test_quantiles_out_of_reach_are_reported(method, heart, copies):
+    heart = heart.loc[heart.index.repeat(copies)]
     with pytest.warns(censreg.CensregWarning, match="beyond follow-up"):
         censreg.fit(HEART, heart, method, tau=0.75)
     with pytest.warns(censreg.CensregWarning, match=r"highest quantile .* tau = 0\.7"):

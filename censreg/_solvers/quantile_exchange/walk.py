@@ -33,10 +33,11 @@ def _stretch(n: int, p: int) -> float:
     return float(max(1.0, 0.6 * (n / p) ** 0.25))
 
 
-def _begin(portnoy: bool, weights: Array, p: int) -> Walks:
+def _begin(portnoy: bool, weights: Array, p: int, trapezoid: bool = False) -> Walks:
     count, n = weights.shape
     return Walks(
         portnoy=portnoy,
+        trapezoid=trapezoid and not portnoy,
         weights=spread(weights, count, n),
         past=np.zeros((count, n)),
         beta=np.zeros((count, p)),
@@ -82,6 +83,7 @@ def walk(
     taus: list[float],
     step: float,
     keep_costs: bool,
+    trapezoid: bool = False,
 ) -> list[Solutions]:
     """Portnoy's or Peng and Huang's estimates at each of `taus`, for (B, n) weights.
 
@@ -89,12 +91,13 @@ def walk(
     it, so no estimate depends on which others were asked for. Where a tau cannot be reached,
     the estimate is NaN and ``extra["reached"]`` is the last grid point that could be. For one
     vector of positive weights, `keep_costs` adds the last step's ``extra["costs"]``, (1, 2, n).
+    Peng and Huang's hazard is summed by the `trapezoid` rule, or else from each step's start.
     """
     (count, n), p = weights.shape, len(XT)
     rows, route = Rows(XT, y, event), _route(taus, step)
     left, right = np.zeros((2, len(taus), n * keep_costs))
     found = Estimates(np.full((len(taus), count, p), np.nan), left, right)
-    walks = _begin(portnoy, weights, p)
+    walks = _begin(portnoy, weights, p, trapezoid)
     if n > _GUESSED_ROWS:
         _near_first_step(rows, walks, step, found)
     _go(rows, walks, route, found)

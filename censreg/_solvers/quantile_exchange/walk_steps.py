@@ -31,6 +31,8 @@ class Walks(NamedTuple):
     """B walks on the same n rows, and how far they have come."""
 
     portnoy: bool
+    trapezoid: bool
+    """Whether a step's hazard falls half on the rows at risk at its end, once those are known."""
     weights: Array
     """(B, n)"""
     past: Array
@@ -152,8 +154,11 @@ def _go_on_band(
         elif status != CONVERGED:
             walks.stuck[b] = True
         else:
+            hazard, late = np.log((1 - last) / (1 - tau)), 0.5 * walks.trapezoid
             for k in range(n):
-                band.past[k] = present[k] * ((not walks.portnoy) | (fit[k] > band.y[k] + TIE))
+                crossed = fit[k] > band.y[k] + TIE
+                amends = late * (band.past[k] + hazard * (not crossed) - present[k])
+                band.past[k] = present[k] * ((not walks.portnoy) | crossed) + amends
             for j in range(velocity.size * (last > 0)):
                 latest = (beta[j] - grid.beta[j]) / (tau - last)
                 velocity[j] = 0.7 * velocity[j] + 0.3 * latest if velocity[j] else latest
