@@ -8,6 +8,7 @@ import numpy as np
 
 from .._estimators.base import LINEARISED
 from .._estimators.rclad import Rclad
+from .._fitting.draws import draws_of
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty, describe_failures
 from .._inference.support import Support
@@ -79,11 +80,9 @@ def _narrow_kernel(fit: Fit, estimator: Rclad) -> Finding:
 
 
 def _failures(fit: Fit) -> Iterator[Finding]:
-    failed = 1 - fit.draws.good.mean()
-    if failed:
-        text = (
-            f"{describe_failures(fit.draws)} The errors come from the rest, and may be too small."
-        )
+    draws = draws_of(fit)
+    if failed := 1 - draws.good.mean():
+        text = f"{describe_failures(draws)} The errors come from the rest, and may be too small."
         if failed > MANY_FAILURES:
             reason = f"the errors leave out the {failed:.0%} that failed"
             yield Finding(Cause.REPLICATES, Gravity.BIASED, f"{text} {ASK}", everything, reason)

@@ -17,7 +17,7 @@ from .._estimators.registry import METHODS, QUANTILE, RESTRICTED, Method
 from .._estimators.sandwich import outer_scores
 from .._estimators.tobit import Tobit
 from .._formula.record import Record
-from .._inference.replicates import Draws, Plan, resample
+from .._inference.replicates import Draws, Plan
 from .._inference.support import ClusterSupport, Support
 from .._progress import counting_steps
 from .._sample import Sample
@@ -183,25 +183,6 @@ class Fit:
             return self.estimator.influence(self.solution, linearised.is_clear(self.misfit))
         return self.estimator.influence(self.solution)
 
-    @property
-    def draws(self) -> Draws:
-        if self.stored_draws is None:
-            fits = [f for f in self.siblings or [self] if f.has_estimate and f.stored_draws is None]
-            plan = self.plan
-            if plan.automatic and all(f.is_large_enough for f in fits):
-                plan = replace(plan, se=LINEARISED)
-            solutions = [f.solution for f in fits]
-            if plan.se == LINEARISED:
-                found = linearised.draw(_joint_covariance(fits), solutions, plan)
-            else:
-                found = resample([f.estimator for f in fits], solutions, plan)
-            for fit in self.siblings or [self]:
-                fit.plan = plan
-            for fit, draws in zip(fits, found, strict=True):
-                fit.stored_draws = draws
-        assert self.stored_draws is not None
-        return self.stored_draws
-
     def beta_on(self, sample: Sample, options: Mapping[str, Any]) -> Array:
         """The same method's estimate of the same quantity, starting from this one."""
         same_target = {k: v for k, v in self.report.details.items() if k == "horizon"}
@@ -215,14 +196,6 @@ class Fit:
             se = method.kind_of_error(None, not self.has_plain_rows)
             plan = replace(plan, se=se, automatic=True)
         return estimate(method, [dict(options)], self.sample, self.record, plan)[0]
-
-
-def _joint_covariance(fits: Sequence[Fit]) -> Array:
-    """Of fits to one sample, as if all were linearised under the same random weights."""
-    if len(fits) == 1:
-        return fits[0].linearised_covariance
-    influences = np.vstack([fit.influence() for fit in fits])
-    return outer_scores(fits[0].sample, influences)
 
 
 def estimate(

@@ -56,16 +56,29 @@ def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> b
     # A fit that sticks to a tied value is no smooth function of the weights.
     if sample.count(sample.observed & (np.abs(residuals) < 1e-8)) > sample.p + sample.nobs**0.5 / 2:
         return False
-    inverse = estimator.censoring_weights(solution)
+    masses, needs = counted_rows(estimator, solution, local)
+    if not all(_enough(sample, mass, needs) for mass in masses):
+        return False
+    if not local or sample.low is not None:  # a density within intervals is left to the trial
+        return True
+    return _has_clear_density(sample, beta, residuals, sample.oriented(estimator.tau or 0.5))
+
+
+class Counted(NamedTuple):
+    """The rows that the rule counts: the events, or those seen on each side of the fit."""
+
+    masses: list[Array]
+    needs: Needs
+
+
+def counted_rows(estimator: Estimator, solution: Solutions, local: bool) -> Counted:
+    sample, inverse = estimator.sample, estimator.censoring_weights(solution)
     mass = sample.active_weights * (1.0 if inverse is None else inverse)
     if not local:
-        return _enough(sample, mass * (sample.informative if inverse is None else 1), OF_EVENTS)
-    if sample.low is not None:  # the density is a model's, and so is left to the trial
-        return all(_enough(sample, mass * (way * residuals > 0), ON_EACH_SIDE) for way in (1, -1))
-    return all(
-        _enough(sample, mass * rows, ON_EACH_SIDE)
-        for rows in (residuals > 0, sample.observed & (residuals < 0))
-    ) and _has_clear_density(sample, beta, residuals, sample.oriented(estimator.tau or 0.5))
+        return Counted([mass * (sample.informative if inverse is None else 1)], OF_EVENTS)
+    residuals = sample.y - solution.beta[0] @ sample.XT
+    below = (residuals < 0) & (sample.observed | (sample.low is not None))
+    return Counted([mass * (residuals > 0), mass * below], ON_EACH_SIDE)
 
 
 def _has_clear_density(sample: Sample, beta: Array, residuals: Array, tau: float) -> bool:

@@ -11,10 +11,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .._errors import FitError
-from .._inference.replicates import Draws
+from .._inference.replicates import PARTLY_LINEARISED, Draws
 from .._inference.spread import COLLAPSED, covariance, far_off, mad_scale, tame
 from .._inference.support import Precision
 from .._types import Array
+from .draws import draws_of
 from .fit import Fit
 
 MOST_FAILURES = 0.25
@@ -26,6 +27,7 @@ _KINDS = {
     "perturbation": "perturbation by exponential weights",
     "conditional": "bootstrap from Beran's estimates",
     "linearised": "linearised bootstrap",
+    PARTLY_LINEARISED: "linearised bootstrap with refits for rare levels",
     "asymptotic": "asymptotic sandwich with a kernel Hessian",
     "analytic": "inverse of the observed information",
     "robust": "sandwich",
@@ -74,7 +76,7 @@ class Uncertainty:
         if not wanted:
             return
         if fit.plan.resamples:
-            self.deviations = good_draws(fit.draws) - fit.beta
+            self.deviations = good_draws(draws_of(fit)) - fit.beta
             self.covariance = covariance(self._without_wild(self.deviations, trusted))
         elif fit.converged:
             self.covariance = fit.estimator.covariance(fit.solution, fit.plan.se)

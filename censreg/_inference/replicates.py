@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from .._errors import listing
-from .._estimators.base import LINEARISED, Estimator
+from .._estimators.base import LINEARISED, RESAMPLING, Estimator
 from .._progress import checkpoint
 from .._sample import FEATHER, Sample, free_directions, outside
 from .._solvers.base.linear import grams
@@ -21,6 +21,8 @@ from .._solvers.base.solution import CONVERGED, FAILURES, UNFINISHED, Solutions
 from .._types import Array
 from .parallel import run_batches
 
+PARTLY_LINEARISED = "partly linearised"
+"""What a default can turn into, and no caller can ask for."""
 _BATCH_FLOATS = 2**17
 _MOST_ASIDE = 0.75
 """A replicate fails if more of its weight than this lies in levels without events."""
@@ -38,11 +40,11 @@ class Plan:
     widens: bool = True
     """Whether intervals allow for errors that rest on few rows or clusters."""
     automatic: bool = False
-    """Whether `se` is only the default, which a large sample may turn into "linearised"."""
+    """Whether `se` is only the default, which a large sample may replace by a cheaper kind."""
 
     @property
     def resamples(self) -> bool:
-        return self.se in ("bootstrap", "perturbation", "conditional", LINEARISED)
+        return self.se in (*RESAMPLING, "conditional", LINEARISED, PARTLY_LINEARISED)
 
 
 @dataclass(frozen=True)

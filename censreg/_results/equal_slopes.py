@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks.assessment import Assessment
 from .._errors import FitError, InputError, listing
+from .._fitting.draws import draws_of
 from .._fitting.uncertainty import MOST_FAILURES
 from .._inference.spread import COLLAPSED, covariance, mad_scale, tame
 from .._inference.wald import WaldTest, wald
@@ -32,7 +33,7 @@ def equal_slopes(assessments: Sequence[Assessment]) -> WaldTest:
     if not tested.any():
         causes = _once(one.early.causes() for one in assessments)
         raise FitError(f"No slope has an error at every tau ({causes}). summary() has the remedy.")
-    good = np.all([fit.draws.good for fit in fits], axis=0)
+    good = np.all([draws_of(fit).good for fit in fits], axis=0)
     if good.mean() < 1 - MOST_FAILURES:
         raise FitError(f"Only {good.sum()} of {good.size} replicates succeeded at every tau.")
     if not tested[1:].all():
@@ -40,7 +41,7 @@ def equal_slopes(assessments: Sequence[Assessment]) -> WaldTest:
     # Whitened slopes are equal exactly when the user's are.
     white = np.linalg.qr(sample.unwhitener[tested][::-1].T)[0]
     gaps = np.diff([fit.beta @ white for fit in fits], axis=0).ravel()
-    draws = np.hstack(list(np.diff([fit.draws.beta[good] @ white for fit in fits], axis=0)))
+    draws = np.hstack(list(np.diff([draws_of(fit).beta[good] @ white for fit in fits], axis=0)))
     kept = draws[tame(draws)] if first.method.estimator.wild else draws
     spread = covariance(kept) * (mad_scale(draws) > COLLAPSED)
     return wald(label, gaps, spread).in_doubt(_once(a.final.causes(tested) for a in assessments))

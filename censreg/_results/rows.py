@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._checks.assessment import Assessment
 from .._errors import FitError, NotOfferedError
+from .._fitting.draws import draws_of
 from .._fitting.fit import Fit
 from .._response import INTERVAL
 from .._types import Array
@@ -72,6 +73,6 @@ def draws(assessment: Assessment) -> pd.DataFrame:
     if not fit.plan.resamples:
         raise NotOfferedError(f"se={fit.plan.se!r} makes no draws. Refit with se='bootstrap'.")
     require_estimate(assessment, "resample")
-    good = fit.draws.good
-    values = fit.sample.to_params(fit.draws.beta[good])
+    good = draws_of(fit).good
+    values = fit.sample.to_params(draws_of(fit).beta[good])
     return pd.DataFrame(values, np.flatnonzero(good), fit.sample.names)

@@ -64,7 +64,7 @@ def test_no_replicate_leaves_a_level_without_a_lower_end(monkeypatch):
     estimator, drawn = res._fit.estimator, []
     solve, only = estimator.solve, res._fit.sample.order == 19
     monkeypatch.setattr(estimator, "solve", lambda w, warm: drawn.extend(w) or solve(w, warm))
-    assert not res._fit.draws.failures
+    assert not res._fit.stored_draws.failures
     assert 0 < np.array(drawn)[:, only].min() < 1e-5
 
 

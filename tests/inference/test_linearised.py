@@ -26,7 +26,8 @@ def heavy(n=5000, seed=0):
 
 
 def kind(res):
-    return text(res.summary()).split("Standard errors: ")[1].split()[0].rstrip(",")
+    told = text(res.summary()).split("Standard errors: ")[1]
+    return "partly" if "refits for rare levels" in told else told.split()[0].rstrip(",")
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -218,7 +219,7 @@ def test_one_level_with_heaped_crowded_or_scattered_values_keeps_exact_replicate
     assert chosen(frame.t) == "linearised"
     assert chosen(frame.t / 50) == chosen(frame.t * 10) == "bootstrap"
     for shift in np.arange(10) / 40:  # the fit may end on a heap, at its edge or between two
-        assert chosen(np.round(3 * (frame.t + shift)) / 3) == "bootstrap"
+        assert chosen(np.round(3 * (frame.t + shift)) / 3) in ("bootstrap", "partly")
 
 
 @pytest.mark.parametrize(
