@@ -22,6 +22,7 @@ from .finding import LEVEL, Cause, Finding, Gravity, Touches, any_of, moved_by
 from .likelihood import Likelihood, Widened
 from .score_test import score_test
 from .tail import material_share
+from .unit_spread import tilt
 from .words import ASK
 
 _HYPOTHESIS = "errors with one spread for all rows"
@@ -73,7 +74,7 @@ def _scores(fit: Fit) -> Array | None:
     """
     sample = fit.sample
     XT = sample.slopes_design()
-    if not len(XT) or sample.panel is not None:
+    if not len(XT):
         return None
     if not sample.one_sided:
         return _likelihood_scores(fit, XT)
@@ -115,6 +116,8 @@ def _trends(fit: Fit, scores: Array) -> Iterator[_Trend]:
 
 def test(fit: Fit) -> WaldTest | None:
     """Of all the columns together; or of a single one, if that tells more."""
+    if fit.sample.panel is not None:
+        return found.test if (found := tilt(fit)) else None
     scores = _scores(fit)
     joint = None if scores is None else score_test(_HYPOTHESIS, fit.sample, scores)
     if scores is None or joint is None or joint.pvalue < LEVEL:
@@ -151,6 +154,9 @@ def _explained_by_slopes(sample: Sample, XT: Array, residuals: Array) -> Array:
 
 def _moves(fit: Fit, uncertainty: Uncertainty) -> list[Touches]:
     """What would move with each change of spread that the data show."""
+    if fit.sample.panel is not None:
+        found = tilt(fit)
+        return [moved_by(found.shift, uncertainty)] if found and found.test.pvalue <= LEVEL else []
     sample, scores = fit.sample, _scores(fit)
     joint = None if scores is None else score_test(_HYPOTHESIS, sample, scores)
     if scores is None or joint is None:

@@ -22,21 +22,26 @@ from .risk_sets import GEHAN, RiskSets
 from .sandwich import kernel_at_zero, quantile_influence, row_bandwidths
 
 
-def from_equations(
-    sample: Sample, beta: Array, equations: Callable[[Array], Array], scores: Array
-) -> Array:
-    """For the root of `equations`, a function of the coefficients, which the rows move by `scores`.
+def central_differences(sample: Sample, beta: Array, equations: Callable[[Array], Array]) -> Array:
+    """The slopes of k `equations` in the coefficients, (k, p).
 
-    The slopes are central differences, wide enough to smooth the steps of a rank statistic, and
-    narrow enough to move no rare level by much.
+    The steps are wide enough to smooth those of a rank statistic, and narrow enough to move no
+    rare level by much.
     """
-    slopes, scale = np.empty((sample.p, sample.p)), residual_scale(sample, beta)
-    for j, (x, way) in enumerate(zip(sample.XT, np.eye(sample.p), strict=True)):
+    slopes, scale = [], residual_scale(sample, beta)
+    for x, way in zip(sample.XT, np.eye(sample.p), strict=True):
         checkpoint()
         kurtosis = np.average((x * x) ** 2, 0, sample.counts)  # NumPy's x**4 is far slower
         step = scale * min(2 * sample.nobs ** (-1 / 3), 0.2 / np.sqrt(kurtosis))
-        slopes[:, j] = (equations(beta + step * way) - equations(beta - step * way)) / (2 * step)
-    return -np.linalg.pinv(slopes) @ scores
+        slopes.append((equations(beta + step * way) - equations(beta - step * way)) / (2 * step))
+    return np.column_stack(slopes)
+
+
+def from_equations(
+    sample: Sample, beta: Array, equations: Callable[[Array], Array], scores: Array
+) -> Array:
+    """For the root of `equations` in the coefficients, which the rows move by `scores`."""
+    return -np.linalg.pinv(central_differences(sample, beta, equations)) @ scores
 
 
 def of_buckley_james(sample: Sample, beta: Array) -> Array:

@@ -20,13 +20,13 @@ _PARTNERS = 200
 """For each row of a larger group. Leaving out the rest adds about 1% to the errors."""
 
 
-def _partners(group: Array) -> Iterator[tuple[Array, Array]]:
+def partners(group: Array, most: int) -> Iterator[tuple[Array, Array]]:
     """Permutations within the groups, with how many partners each row's one stands for."""
     shuffled = np.random.default_rng(0).permutation(group.size)
     order, sizes = shuffled[np.argsort(group[shuffled], kind="stable")], np.bincount(group)
     first, size, place = (np.cumsum(sizes) - sizes)[group], sizes[group], np.argsort(order)
-    stands_for = np.maximum((size - 1) / _PARTNERS, 1)
-    for step in range(1, min(sizes.max(), _PARTNERS + 1)):
+    stands_for = np.maximum((size - 1) / most, 1)
+    for step in range(1, min(sizes.max(), most + 1)):
         checkpoint()
         yield order[first + (place - first + step) % size], stands_for * (step < size)
 
@@ -48,7 +48,7 @@ def pair_effect(
     if censoring is not None and censoring.limit is not None:
         censoring = None  # no row moves known limits
     effect, slopes = np.zeros(XT.shape), np.zeros((len(XT), 1))
-    for partner, stands_for in _partners(group):
+    for partner, stands_for in partners(group, _PARTNERS):
         masses = (XT[:, partner] - XT) * (stands_for * factors * factors[partner])
         terms, reads = scores(np.maximum(residuals[partner] - residuals, 0))
         pulls = masses * terms

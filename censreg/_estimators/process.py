@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -72,19 +73,16 @@ class PengHuang(Estimator):
         sample, step = estimators[0].sample, estimators[0].step
         taus, is_fit = [one.level for one in estimators], warm[0] is None
         many = sample.nobs >= _MANY_ROWS
-        route = (cls.redistributes, taus, step, is_fit, many)
-        found = walk(sample.XT, sample.y, sample.event, weights, *route)
+        go = partial(
+            walk, portnoy=cls.redistributes, taus=taus, step=step, keep_costs=is_fit, trapezoid=many
+        )
+        found = go(sample.XT, sample.y, sample.event, weights)
         stuck = np.flatnonzero(np.any([one.status != CONVERGED for one in found], axis=0))
         if not stuck.size or sample.event.all():
             return found
-
-        def under_a_ceiling(balanced: bool) -> list[Solutions]:
-            rows = _with_ceiling(sample, weights[stuck], step, balanced)
-            return walk(*rows, *route)
-
-        # It is the pull that shows when the data hold no level at all.
-        walked = under_a_ceiling(many)
-        judges = under_a_ceiling(False) if many and is_fit else walked
+        walked = judges = go(*_with_ceiling(sample, weights[stuck], step, many))
+        if many and is_fit:  # it is the pull that shows when the data hold no level at all
+            judges = go(*_with_ceiling(sample, weights[stuck], step, False))
         for one, again, judge in zip(found, walked, judges, strict=True):
             freed = (one.status[stuck] != CONVERGED) & (again.status == CONVERGED)
             freed &= _is_estimate(sample, judge)

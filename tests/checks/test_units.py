@@ -1,4 +1,4 @@
-"""Panels whose rows are censored alike."""
+"""Panels whose rows are censored alike, or differ in spread."""
 
 import numpy as np
 import pandas as pd
@@ -43,3 +43,32 @@ def test_under_independent_censoring_the_p_values_are_about_uniform():
 
 def test_known_limits_may_be_shared():
     assert fit(families("shared"), "Censored(y, right=c) ~ x").doubts.x == ""
+
+
+def waves(growth, seed=0, units=400, limits=1):
+    """The slopes are 0.5, and the errors' spread grows by `growth` over four waves."""
+    frame = families("own", seed, units).assign(wave=lambda f: f.index % 4 / 3)
+    rng = np.random.default_rng([seed, 1])
+    noise = rng.exponential(size=len(frame)) - 1 if not growth else rng.normal(size=len(frame))
+    t = frame.x.groupby(frame.unit).transform("mean") + (frame.x + frame.wave) / 2
+    t, c = t + noise * (1 + growth * frame.wave), frame.c + limits - 1
+    return frame.assign(y=np.minimum(t, c), d=t <= c)
+
+
+@pytest.mark.parametrize("method", ["gehan", "pairwise"])
+def test_a_spread_that_grows_over_the_waves_is_marked_where_censoring_makes_it_a_bias(method):
+    censored, nearly_whole = (
+        censreg.fit("Surv(y, d) ~ wave + x", waves(1.5, limits=k), method, panel="unit", n_boot=99)
+        for k in (1, 6)
+    )
+    assert censored.params.wave < 0.5 - censored.bse.wave
+    assert censored.doubts.wave.startswith("unequal spread")
+    assert nearly_whole.diagnose().checks.pvalue["spread"] < 0.001
+    assert (nearly_whole.doubts == "").all()
+
+
+def test_under_one_skewed_law_for_all_waves_the_p_values_are_about_uniform():
+    fits = (fit(waves(0, seed, 150), "Surv(y, d) ~ wave + x") for seed in range(60))
+    pvalues = pd.Series([res.diagnose().checks.pvalue["spread"] for res in fits])
+    assert 0.38 < pvalues.mean() < 0.62
+    assert (pvalues < 0.05).sum() <= 7
