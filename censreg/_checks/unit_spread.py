@@ -20,7 +20,8 @@ from .._sample import TIE
 from .._types import Array
 from .score_test import score_test
 
-_PARTNERS, _STEPS = 12, 3
+_PARTNERS = 12
+"""For each row of a larger unit."""
 
 
 class Tilt(NamedTuple):
@@ -63,10 +64,7 @@ def tilt(fit: Fit) -> Tilt | None:
 
     slopes = central_differences(sample, fit.beta, lambda beta: (pulls(beta) @ sample.XT.T).ravel())
     inverse = np.linalg.pinv(slopes[: sample.p])
-    beta = fit.beta
-    for _ in range(_STEPS):  # towards the root of the plain equations, which `pairwise` is not at
-        beta = beta - inverse @ sample.XT @ pulls(beta)[0]
-    plain, weighted = (sample.XT * (part / sample.weights) for part in pulls(beta))
+    plain, weighted = (sample.XT * (part / sample.weights) for part in pulls(fit.beta))
     scores = weighted - slopes[sample.p :] @ inverse @ plain
     # Losing this share of the top lowers the ranks' mean by root 3 times as much.
     lost = 1 - seen[-1] / lower.sum()

@@ -14,6 +14,7 @@ from .._censoring.fitted import Censoring
 from .._censoring.models import KaplanMeier, KnownLimits, Model
 from .._errors import InputError, check_choice, check_count, check_number
 from .._sample import MAD_TO_SD, Sample, weighted_quantile
+from .._solvers.base.linear import ratio
 from .._solvers.base.solution import Solutions
 from .._types import Array
 
@@ -171,9 +172,17 @@ def limits_or_pooled(sample: Sample) -> Model:
 
 
 def residual_scale(sample: Sample, beta: Array) -> float:
-    """The events' median absolute residual, scaled to be an s.d. under normality."""
-    seen = sample.informative
-    sizes = np.abs(sample.y - beta @ sample.XT)[seen]
+    """The events' median absolute residual, scaled to be an s.d. under normality.
+
+    In a panel it is measured from the mean of each unit's events.
+    """
+    seen, residuals = sample.informative, sample.y - beta @ sample.XT
+    if sample.panel is not None:
+        mass = sample.repeats * seen
+        events, sums = (np.bincount(sample.panel, mass * v)[sample.panel] for v in (1, residuals))
+        seen = seen & (events > 1)
+        residuals = ratio(events * residuals - sums, np.sqrt(events * (events - 1)))
+    sizes = np.abs(residuals[seen])
     scale = float(weighted_quantile(sizes, sample.weights[seen], 0.5)) * MAD_TO_SD
     return scale if scale > 1e-6 else 1.0
 

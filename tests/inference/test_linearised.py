@@ -111,6 +111,16 @@ def test_a_panels_influence_foretells_its_refits(method, units):
     assert fit.is_large_enough == (units > 200)
 
 
+def test_large_fixed_effects_change_no_error():
+    frame = heavy(4000).assign(unit=lambda f: f.index % 1000)
+    plain, shifted = (
+        censreg.fit(FORMULA, data, "gehan", panel="unit", se="linearised")._fit
+        for data in (frame, frame.assign(y=frame.y + frame.unit % 50))
+    )
+    covariances = (fit.sample.scale**2 * fit.linearised_covariance for fit in (plain, shifted))
+    assert_allclose(*covariances, rtol=0.01)
+
+
 @pytest.mark.parametrize(
     ("method", "name"),
     [
