@@ -51,7 +51,7 @@ def _thin(fit: Fit, rows: Array, fewest: float, among: float = FEWEST) -> Touche
     """What rests on at least `among` rows, but on fewer than `fewest` of these."""
     some = Support(fit.sample.XT, fit.sample.active_weights * rows, fit.sample.counts)
     return lambda combinations: (
-        (some.rows(combinations) < fewest) & (fit.all_rows.rows(combinations) >= among)
+        some.fewer(combinations, fewest) & (fit.all_rows.rows(combinations) >= among)
     )
 
 

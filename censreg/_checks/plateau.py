@@ -37,7 +37,7 @@ def _outward_steps(fit: Fit, beta: Array, uncertainty: Uncertainty) -> Iterator[
     for side, sense, share in censored:
         shares, directions = np.linalg.eigh(side.gram / sample.n)
         thin = directions.T[shares < _THIN * share]
-        thin = thin[side.rows(thin) < _PLENTY]
+        thin = thin[side.fewer(thin, _PLENTY)]
         for way, error in zip(thin, uncertainty.errors(thin), strict=True):
             if error < RADIUS:  # else the direction is not identified, which other checks say
                 yield sense * np.copysign(error, way @ sample.XT @ sample.active_weights) * way

@@ -27,7 +27,7 @@ _MOSTLY = 0.75
 
 def too_rare(fit: Fit, combinations: Array) -> Array:
     """What no change of method would mend."""
-    rare = fit.all_rows.rows(combinations) < RARE
+    rare = fit.all_rows.fewer(combinations, RARE)
     return rare if fit.clusters is None else rare | fit.clusters.needs_one(combinations)
 
 
@@ -76,7 +76,7 @@ def _few_events(fit: Fit) -> Iterator[Finding]:
         Gravity.NO_ERROR,
         f"Fewer than {FEWEST} {unit}s carry {{names}}, too few to measure its noise, so no error "
         "can be given. Merge or drop a rare level, or transform a variable with far outliers.",
-        lambda combinations: support.rows(combinations) < FEWEST,
+        lambda combinations: support.fewer(combinations, FEWEST),
         f"it rests on fewer than {FEWEST} {unit}s",
     )
     if isinstance(fit.estimator, Rmst):
@@ -98,7 +98,7 @@ def _few_before(fit: Fit, horizon: float) -> Iterator[Finding]:
         "a level has none before the horizon",
     )
 
-    lone = early.heavy[early.leverage > 1 / _EARLY]
+    lone = early.over(1 / _EARLY)
     noises = grams(sample.XT[:, lone], early.mass[None, lone])[0], early.gram
 
     def scarce(combinations: Array) -> Array:

@@ -71,8 +71,8 @@ def _sides(fit: Fit, own: Sides) -> Iterator[Finding]:
     needed = max(2 * FEWEST, FEWEST / 2 / min(level, 1 - level))
 
     def few(combinations: Array) -> Array:
-        rare = fit.all_rows.rows(combinations) < needed
-        return rare | own.bare(combinations) | (fit.events.rows(combinations) < FEWEST)
+        rare = fit.all_rows.fewer(combinations, needed)
+        return rare | own.bare(combinations) | fit.events.fewer(combinations, FEWEST)
 
     yield Finding(
         Cause.FEW_ROWS,

@@ -60,20 +60,20 @@ class Sides:
 
     def bare(self, combinations: Array) -> Array:
         """Where a side has hardly a row."""
-        sides = np.minimum(self.above.rows(combinations), self.below.rows(combinations))
-        return sides < FEWEST / 2
+        few = (side.fewer(combinations, FEWEST / 2) for side in (self.above, self.below))
+        return np.logical_or(*few)
 
     def hidden(self, combinations: Array) -> Array:
         """Where censoring is why a side has too few rows."""
         hidden = np.zeros(len(combinations), bool)
         for k, side in enumerate((self.above, self.below)):
-            few = side.rows(combinations) < FEWEST
+            few = side.fewer(combinations, FEWEST)
             if few.any():
                 hidden[few] |= self._if_uncensored[k].rows(combinations[few]) >= FEWEST
         return hidden
 
     def tied(self, combinations: Array) -> Array:
-        few = self.above.rows(combinations) < FEWEST
+        few = self.above.fewer(combinations, FEWEST)
         if few.any():
             few[few] = self._with_ties.rows(combinations[few]) >= 2 * FEWEST
         return few

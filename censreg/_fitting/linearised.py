@@ -126,10 +126,8 @@ def _enough(sample: Sample, mass: Array, needs: Needs) -> bool:
         mass @ (mass / sample.repeats)
     ):
         return False
-    return bool(
-        Support(sample.event_design(), mass, sample.counts).rows(sample.unwhitener).min()
-        >= needs.behind_each_coefficient
-    )
+    support = Support(sample.event_design(), mass, sample.counts)
+    return not support.fewer(sample.unwhitener, needs.behind_each_coefficient).any()
 
 
 def draw(covariance: Array, fits: Sequence[Solutions], plan: Plan) -> list[Draws]:

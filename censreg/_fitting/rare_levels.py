@@ -40,9 +40,10 @@ def _in_rare_levels(sample: Sample, mass: Array, fewest: int) -> Array:
     """
     mass = (mass > 0) * sample.repeats / sample.rows_a_weight
     support = Support(sample.XT, mass, sample.counts)
-    if not (support.heavy.size or support.free.size):
+    heavy = support.over(1 / fewest)
+    if not (heavy.size or support.free.size):
         return np.zeros(sample.n, bool)
-    mass[support.heavy[support.leverage > 1 / fewest]] = 0
+    mass[heavy] = 0
     return outside(sample.XT.T, _free(sample, mass))
 
 

@@ -34,6 +34,13 @@ class Precision(NamedTuple):
     """Its degrees of freedom, after Bell and McCaffrey (2002)."""
 
 
+class Heavy(NamedTuple):
+    """The rows whose leverage is not slight."""
+
+    rows: Array
+    leverage: Array
+
+
 def _chunks(rows: Array) -> list[Array]:
     return [rows[start : start + _ROWS] for start in range(0, rows.size, _ROWS)]
 
@@ -45,26 +52,47 @@ class Support:
         self.XT, self.mass = XT, mass
         self.single = mass if counts is None else mass / counts
         """The mass of one of the rows that each stands for."""
-        p, n = XT.shape
-        self.free, self.heavy = np.empty((p, 0)), np.empty(0, np.int64)
-        self.leverage = np.empty(0)
-        self._last = np.empty((0, p)), np.empty((2, 0))
+        self._last = np.empty((0, len(XT))), np.empty((2, 0))
         """The last combinations and their sums. Several checks ask about the same ones."""
-        if n > 5 * CHUNK and self._all_slight():
-            return
-        self.free = free_directions(self.gram / n)
-        leverage = np.zeros(n)
-        for rows in _chunks(np.flatnonzero(mass)):
-            white = self._root.T @ XT.take(rows, axis=1)
-            leverage[rows] = self.single[rows] * np.einsum("ji,ji->i", white, white)
-        self.heavy = np.flatnonzero(leverage > _SLIGHT)
-        self.leverage = leverage[self.heavy]
 
-    def _all_slight(self) -> bool:
-        """A bound from some of the rows, which spares large data the full sums."""
-        step = max(4, self.mass.size // 100_000)
-        least = np.linalg.eigvalsh(grams(self.XT[:, ::step], self.mass[None, ::step])[0])[0]
-        return bool((np.einsum("ji,ji->i", self.XT, self.XT) * self.single).max() < _SLIGHT * least)
+    def _lengths(self) -> Array:
+        """Over the Gram matrix's least eigenvalue, these bound the rows' leverages."""
+        return np.asarray(np.einsum("ji,ji->i", self.XT, self.XT) * self.single)
+
+    @cached_property
+    def _most_leverage(self) -> float:
+        """A bound, which as a rule spares the counting. On large data some of the rows give it."""
+        n, longest = self.mass.size, float(self._lengths().max())
+        if n > 5 * CHUNK:
+            step = max(4, n // 100_000)
+            least = np.linalg.eigvalsh(grams(self.XT[:, ::step], self.mass[None, ::step])[0])[0]
+            if longest < _SLIGHT * least:
+                return float(longest / least)
+        least = np.linalg.eigvalsh(self.gram)[0]
+        return float(longest / least) if longest < least else np.inf
+
+    @cached_property
+    def free(self) -> Array:
+        """The directions that these rows do not identify, (p, k)."""
+        if self._most_leverage < 1:
+            return np.empty((len(self.XT), 0))
+        return free_directions(self.gram / self.mass.size)
+
+    @cached_property
+    def heavy(self) -> Heavy:
+        if self._most_leverage < _SLIGHT or not self._root.size:
+            return Heavy(np.empty(0, np.int64), np.empty(0))
+        leverage = self._lengths() * (self._root[:, 0] @ self._root[:, 0])
+        for rows in _chunks(np.flatnonzero(leverage > _SLIGHT)):
+            white = self._root.T @ self.XT.take(rows, axis=1)
+            leverage[rows] = self.single[rows] * np.einsum("ji,ji->i", white, white)
+        return Heavy(rows := np.flatnonzero(leverage > _SLIGHT), leverage[rows])
+
+    def over(self, leverage: float) -> Array:
+        """The rows that have more than this."""
+        if self._most_leverage <= leverage:
+            return np.empty(0, np.int64)
+        return self.heavy.rows[self.heavy.leverage > leverage]
 
     @cached_property
     def gram(self) -> Array:
@@ -88,22 +116,22 @@ class Support:
 
     def _sums(self, combinations: Array) -> Array:
         """Of the rows' shares of the variance, the sums of squares and with leverage: (2, m)."""
-        sums = np.zeros((2, len(combinations)))
-        if not self.heavy.size:
+        sums, (heavy, leverage) = np.zeros((2, len(combinations))), self.heavy
+        if not heavy.size:
             return sums
         if np.array_equal((last := self._last)[0], combinations):
             return last[1]
         white = combinations @ self._root
         total = (white @ self._variance * white).sum(axis=1, keepdims=True)
         loadings = ratio(white, np.sqrt(total)) @ self._root.T
-        for some in _chunks(np.arange(self.heavy.size)):
-            rows = self.heavy[some]
+        for some in _chunks(np.arange(heavy.size)):
+            rows = heavy[some]
             counts = self.mass[rows] / self.single[rows]
             XT = self.XT.take(rows, axis=1) * self.single[rows]
             for start in range(0, len(combinations), 500):
                 shares = loadings[start : start + 500] @ XT
                 shares *= shares
-                sums[1, start : start + 500] += shares @ (counts * self.leverage[some])
+                sums[1, start : start + 500] += shares @ (counts * leverage[some])
                 shares *= shares
                 sums[0, start : start + 500] += shares @ counts
         self._last = combinations.copy(), sums
@@ -114,9 +142,17 @@ class Support:
         counts = ratio(1.0, self._sums(combinations)[0], np.inf)
         return np.where(self.lacks(combinations), 0.0, counts * (1 + 1e-9))
 
+    def fewer(self, combinations: Array, count: float) -> Array:
+        """Which combinations rest on fewer `rows` than this."""
+        if count * self._most_leverage <= 1:  # under equal weights no share exceeds a leverage
+            single = self.single[self.mass > 0]
+            if count * self._most_leverage * single.max() <= single.min():
+                return np.zeros(len(combinations), bool)
+        return self.rows(combinations) < count
+
     def needs_one(self, combinations: Array) -> Array:
         """Which combinations the loss of a single row would leave unidentified."""
-        alone = self.heavy[self.leverage > _WHOLE]
+        alone = self.over(_WHOLE)
         if not alone.size:
             return np.zeros(len(combinations), bool)
         return outside(combinations, np.linalg.qr(self._root @ self._root.T @ self.XT[:, alone])[0])
