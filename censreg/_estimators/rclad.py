@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
@@ -15,9 +16,9 @@ from .._sample import TIE, Sample, sorted_quantile
 from .._solvers.base.linear import least_squares, ratio
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._solvers.product_limits.curves import Curves, flat_curves
-from .._solvers.quantile_exchange.censored import minimise_censored
+from .._solvers.quantile_exchange.censored import SCAN_ROWS, minimise_censored
 from .._solvers.quantile_exchange.smoothing import is_wide
-from .._solvers.quantile_exchange.thinning import thinnings
+from .._solvers.quantile_exchange.thinning import RareLevels, rare_levels, thinnings
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, limits_or_pooled
 from .influence import of_a_quantile
@@ -64,12 +65,28 @@ class Rclad(Estimator):
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
         curves = self.model.curves(weights)
         if warm is not None:
-            return self._descend(curves, weights, warm)
+            return self._descend(curves, weights, self._scanned(curves, weights, warm))
         first, *rest = thinnings(self.sample.XT, weights[0])
         found = self._best_of_starts(curves, first(weights))
         for thin in rest:
             found = self._descend(curves, thin(weights), found.beta)
         return found
+
+    @cached_property
+    def _rare_levels(self) -> RareLevels | None:
+        sample = self.sample
+        return rare_levels(sample.XT, sample.weights, SCAN_ROWS) if sample.n > SCAN_ROWS else None
+
+    def _scanned(self, curves: Curves, weights: Array, start: Array) -> Array:
+        """On rows too many to scan, move the rare levels to where a scan of a subsample puts them.
+
+        Else they stop at the nearest of their shallow minima, and their errors are too small.
+        """
+        is_replicate = len(weights) > 1 or not np.array_equal(weights[0], self.sample.weights)
+        if not is_replicate or (rare := self._rare_levels) is None:
+            return start
+        moves = self._descend(curves, rare.thin(weights), start).beta - start
+        return np.asarray(start + np.nan_to_num(moves) @ rare.directions @ rare.directions.T)
 
     def _best_of_starts(self, curves: Curves, weights: Array) -> Solutions:
         starts = self._starts(curves, weights) if self.start is None else [self.start]

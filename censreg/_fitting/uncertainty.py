@@ -12,8 +12,9 @@ import numpy as np
 
 from .._errors import FitError
 from .._inference.replicates import PARTLY_LINEARISED, Draws
-from .._inference.spread import COLLAPSED, covariance, far_off, mad_scale, tame
+from .._inference.spread import COLLAPSED, covariance, far_off, least_scale, mad_scale, tame
 from .._inference.support import Precision
+from .._solvers.base.linear import ratio
 from .._types import Array
 from .draws import draws_of
 from .fit import Fit
@@ -68,7 +69,7 @@ class Uncertainty:
     """
 
     def __init__(self, fit: Fit, trusted: Array, wanted: bool) -> None:
-        self.fit, self.wild = fit, 0
+        self.fit, self.wild, self._least = fit, 0, 0.0
         self.deviations: Array | None = None
         """The good replicates less the estimate."""
         self.covariance = np.full((fit.beta.size, fit.beta.size), np.nan)
@@ -87,7 +88,8 @@ class Uncertainty:
         judged = deviations
         if not trusted.all():
             judged = deviations @ np.linalg.qr(self.fit.sample.unwhitener[trusted][::-1].T)[0]
-        kept = tame(judged)
+        self._least = least_scale(judged, self.fit.sample.nobs)
+        kept = tame(judged, self._least)
         self.wild = int((~kept).sum())
         return deviations[kept]
 
@@ -112,7 +114,8 @@ class Uncertainty:
         return spread < COLLAPSED * np.linalg.norm(combinations, axis=1)
 
     def wild_share(self, combinations: Array) -> Array:
-        return self.of_replicates(combinations, lambda draws: far_off(draws).mean(axis=0))
+        units = ratio(combinations, np.linalg.norm(combinations, axis=1, keepdims=True))
+        return self.of_replicates(units, lambda draws: far_off(draws, self._least).mean(axis=0))
 
     def precision(self, combinations: Array) -> Precision:
         """Errors that are measured on few rows or clusters are too small, and noisy."""

@@ -10,7 +10,7 @@ from .._checks.assessment import Assessment
 from .._errors import FitError, InputError, listing
 from .._fitting.draws import draws_of
 from .._fitting.uncertainty import MOST_FAILURES
-from .._inference.spread import COLLAPSED, covariance, mad_scale, tame
+from .._inference.spread import COLLAPSED, covariance, least_scale, mad_scale, tame
 from .._inference.wald import WaldTest, wald
 
 
@@ -25,7 +25,9 @@ def equal_slopes(assessments: Sequence[Assessment]) -> WaldTest:
         raise InputError("The test needs two or more taus, an intercept and a slope.")
     if not first.plan.resamples:
         raise InputError("The test needs shared replicates. Refit with se='bootstrap'.")
-    unfit = [one.fit.tau for one in assessments if one.early.unidentified[1:].any()]
+    lacking = np.array([one.early.unidentified[1:] for one in assessments])
+    lacking &= ~lacking.all(axis=0)  # a slope that no tau has is left out instead
+    unfit = [fit.tau for fit, slopes in zip(fits, lacking, strict=True) if slopes.any()]
     if unfit:
         raise FitError(f"The data do not identify tau = {listing(unfit)}. Leave it out.")
     tested = ~np.any([one.early.withheld for one in assessments], axis=0)
@@ -42,6 +44,7 @@ def equal_slopes(assessments: Sequence[Assessment]) -> WaldTest:
     white = np.linalg.qr(sample.unwhitener[tested][::-1].T)[0]
     gaps = np.diff([fit.beta @ white for fit in fits], axis=0).ravel()
     draws = np.hstack(list(np.diff([draws_of(fit).beta[good] @ white for fit in fits], axis=0)))
-    kept = draws[tame(draws)] if first.method.estimator.wild else draws
+    least = least_scale(draws, sample.nobs)
+    kept = draws[tame(draws, least)] if first.method.estimator.wild else draws
     spread = covariance(kept) * (mad_scale(draws) > COLLAPSED)
     return wald(label, gaps, spread).in_doubt(_once(a.final.causes(tested) for a in assessments))

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import censreg
-from censreg._fitting import fit as fit_module
+from censreg._fitting import draws as draws_module
 from censreg._fitting.storage import FORMAT
 from tests.helpers import ROOT, python, refused, text
 from tests.stored.make import figures, results
@@ -17,7 +17,7 @@ from tests.stored.make import figures, results
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_every_format_still_opens_with_its_draws(version, monkeypatch):
-    monkeypatch.setattr(fit_module, "resample", None)
+    monkeypatch.setattr(draws_module, "resample", None)
     for stored, expected in pickle.loads(
         (ROOT / f"tests/stored/format_{version}.pickle").read_bytes()
     ):

@@ -10,15 +10,15 @@ from scipy import stats
 
 import censreg
 from censreg._estimators.sandwich import influence
-from censreg._fitting import fit as fit_module
+from censreg._fitting import draws as draws_module
 from censreg._inference.replicates import replicate_weights
 from tests import literal
 from tests.helpers import HEART, arrays, refused, sample, text
 
 
 def test_resampling_is_lazy_and_kept(heart, monkeypatch):
-    calls, resample = [], fit_module.resample
-    monkeypatch.setattr(fit_module, "resample", lambda *args: calls.append(1) or resample(*args))
+    calls, resample = [], draws_module.resample
+    monkeypatch.setattr(draws_module, "resample", lambda *args: calls.append(1) or resample(*args))
     res = censreg.fit(HEART, heart, n_boot=20)
     res.predict(heart), repr(res), res.resid
     assert not calls

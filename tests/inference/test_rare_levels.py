@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import censreg
 from censreg._fitting.rare_levels import Split
+from censreg._inference.replicates import replicate_weights
 from tests.helpers import sample, text
 
 FORMULA = "Surv(y, d) ~ x + g + site"
@@ -136,3 +137,42 @@ def test_workers_and_pickles_change_no_draw():
     early, summary = pickle.loads(pickle.dumps(res)), str(res.summary())
     assert str(early.summary()) == str(pickle.loads(pickle.dumps(res)).summary()) == summary
     assert_array_equal(res.draws, alone.draws)
+
+
+def test_exact_replicates_of_a_large_sample_find_a_rare_levels_lowest_minimum():
+    """The level alone decides its fit, so trying each of its events finds the lowest."""
+    frame = registry(12_000, (41,)).assign(c=lambda f: f.c / 2 - 0.5)
+    frame = frame.assign(y=np.minimum(frame.t, frame.c), d=frame.t <= frame.c)
+    fit = censreg.fit("Surv(y, d) ~ 0 + site", frame)._fit
+    rows = frame.iloc[fit.sample.order]
+    y, d, own = rows.y.to_numpy(), rows.d.to_numpy(), (rows.site == "b").to_numpy()
+    weights = replicate_weights(fit.sample, "perturbation", 60, np.random.default_rng(0))
+    found = fit.sample.to_params(fit.estimator.solve(weights, fit.beta).beta)[:, 1]
+    lowest, trials = [], y[own & d][:, None]
+    for w in weights:
+        survivor = np.cumprod(1 - w * ~d / np.cumsum(w[::-1])[::-1])
+        area = np.r_[0, np.cumsum(survivor[:-1] * np.diff(y))]
+        above = np.maximum(area[own & d][:, None] - area[own], 0) * d[own] / survivor[own]
+        lowest.append(trials[np.argmin((np.maximum(y[own] - trials, 0) + above) @ w[own]), 0])
+    assert np.isclose(found, lowest).mean() > 0.85
+
+
+def test_lumps_in_a_rare_levels_replicates_do_not_count_as_far_off():
+    """Five of its 25 values lie close to its median, and take most of the replicates."""
+    values = np.r_[np.linspace(-2, -0.5, 10), np.linspace(-0.02, 0.02, 5), np.linspace(0.5, 2, 10)]
+    frame = registry(3000, (25,)).assign(t=lambda f: np.r_[values, f.z[25:]])
+    res = censreg.fit("Surv(t) ~ site + x + g", frame)
+    medians = np.median(np.random.default_rng(0).choice(values, (5000, 25)), axis=1)
+    assert res.doubts["site[T.b]"] == ""
+    assert res.bse["site[T.b]"] == pytest.approx(medians.std(), rel=0.15)
+
+
+def test_equal_slopes_are_tested_without_a_level_that_has_no_events():
+    frame = registry(1000).assign(d=lambda f: f.d * (f.site != "b"))
+    found, without = (
+        censreg.fit_quantiles(FORMULA, data, [0.25, 0.5], n_boot=500).test_equal_slopes()
+        for data in (frame, frame[frame.site != "b"])
+    )
+    assert found.hypothesis.endswith("but for 'site[T.b]'")
+    assert found.df == without.df == 3
+    assert found.statistic == pytest.approx(without.statistic, rel=0.3)

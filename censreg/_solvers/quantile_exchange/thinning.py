@@ -4,10 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._sample import free_directions, outside
 from ..._types import Array
+from ..base.linear import grams
+
+_RARE = 250
+"""A level of fewer rows is rare."""
 
 
 def systematic_sample(size: Array, target: float) -> tuple[Array, Array]:
@@ -32,6 +38,28 @@ def thinnings(XT: Array, mass: Array) -> Iterator[Callable[[Array], Array]]:
         del size
         yield from levels
     yield np.asarray
+
+
+class RareLevels(NamedTuple):
+    directions: Array
+    """Those that move only their rows, (p, r)."""
+    thin: Callable[[Array], Array]
+    """Reweights the rows to a subsample that has all of theirs."""
+
+
+def rare_levels(XT: Array, weights: Array, most: int) -> RareLevels | None:
+    """Of a design that is white under `weights`; None if the subsample would pass `most` rows."""
+    leverage = weights * np.einsum("ji,ji->i", XT, XT) / weights.size
+    rare = leverage > 1 / _RARE
+    if not rare.any():
+        return None
+    directions = free_directions(grams(XT, (weights * ~rare)[None])[0] / weights.size)
+    rare, others = outside(XT.T, directions), max(500, 25 * len(XT))
+    if not 0 < rare.sum() <= most - others:
+        return None
+    some, chance = systematic_sample(leverage * ~rare, others)
+    chosen = np.r_[some, np.flatnonzero(rare)]
+    return RareLevels(directions, partial(_thinned, chosen, np.r_[chance, np.ones(rare.sum())]))
 
 
 def _thinned(chosen: Array, chance: Array, values: Array) -> Array:
