@@ -171,11 +171,12 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     sample = fit.sample
     harmless = fit.method.estimates == MEAN and np.mean(~sample.event) < material_share(sample)
     if assumed(fit) and not harmless and (moves := _moves(fit, uncertainty)):
+        remedy = ASK if sample.panel is None else "No method for panels allows for it."
         yield Finding(
             Cause.SPREAD,
             Gravity.BIASED,
             "The errors' spread depends on the covariates, which this method rules out, and "
-            f"allowing for that moves {{names}}. {ASK}",
+            f"allowing for that moves {{names}}. {remedy}",
             any_of(moves),
             "the errors' spread depends on the covariates",
         )

@@ -7,6 +7,7 @@ among low residuals and too seldom among high ones, and censoring hides the high
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +21,14 @@ from .._sample import TIE
 from .._types import Array
 from .score_test import score_test
 
+_HYPOTHESIS = "errors with one spread within each unit"
 _PARTNERS = 12
 """For each row of a larger unit."""
 
 
 class Tilt(NamedTuple):
     test: WaldTest
-    """Of Gehan's equations weighted by the lower residual's rank."""
+    """Of Gehan's equations weighted by the lower residual's rank; of one, if that tells more."""
     shift: Array
     """About how far the pairs that censoring leaves unordered would move the coefficients."""
 
@@ -69,5 +71,12 @@ def tilt(fit: Fit) -> Tilt | None:
     # Losing this share of the top lowers the ranks' mean by root 3 times as much.
     lost = 1 - seen[-1] / lower.sum()
     shift = np.sqrt(3) * lost / (1 - lost) * inverse @ (scores @ sample.weights)
-    test = score_test("errors with one spread within each unit", sample, scores)
-    return None if test is None else Tilt(test, shift)
+    joint = score_test(_HYPOTHESIS, sample, scores)
+    if joint is None:
+        return None
+    # A test of many columns together has little power against one.
+    loadings = sample.unwhitener @ inverse
+    loadings /= np.linalg.norm(loadings, axis=1, keepdims=True) + 1e-300
+    singles = (score_test(_HYPOTHESIS, sample, row[None] @ scores) for row in loadings)
+    allowed = [replace(one, pvalue=sample.p * one.pvalue) for one in singles if one is not None]
+    return Tilt(min([joint, *allowed], key=lambda one: one.pvalue), shift)

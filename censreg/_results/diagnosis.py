@@ -156,9 +156,10 @@ class Diagnosis(Table, Generic[View]):
                 f"little extrapolation, is tau = {tau:g}, so use that or a {say.inward} tau."
             )
         if self._best is None:
-            bends = any(finding.cause is Cause.NOT_LINEAR for finding, _ in self._troubles)
-            terms = "terms that bend" if bends else "fewer terms"
-            return [*advice, f"No other call does better on these data. Try {terms}."]
+            causes = {finding.cause for finding, _ in self._troubles}
+            terms = "terms that bend" if Cause.NOT_LINEAR in causes else "fewer terms"
+            hint = "" if causes == {Cause.SPREAD} else f" Try {terms}."
+            return [*advice, f"No other call does better on these data.{hint}"]
         arguments, code, trial = self._best
         if not self._troubles[0][0].remedy:
             advice[0] += f" Use {arguments}."

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import censreg
+from censreg._checks import spread
 
 FORMULA = "Surv(y, d) ~ x"
 
@@ -72,3 +73,15 @@ def test_under_one_skewed_law_for_all_waves_the_p_values_are_about_uniform():
     pvalues = pd.Series([res.diagnose().checks.pvalue["spread"] for res in fits])
     assert 0.38 < pvalues.mean() < 0.62
     assert (pvalues < 0.05).sum() <= 7
+
+
+def test_one_column_of_many_shows_it():
+    def tested(seed):
+        frame = waves(0.8, seed)
+        noise = np.random.default_rng(seed).normal(size=(20, len(frame)))
+        frame = frame.assign(**{f"z{k}": z for k, z in enumerate(noise)})
+        formula = "Surv(y, d) ~ wave + x + " + " + ".join(frame.filter(like="z"))
+        return spread.test(fit(frame, formula)._fit)
+
+    found = list(map(tested, range(8)))
+    assert sum(one.df == 1 and one.pvalue < 0.01 for one in found) >= 5
