@@ -103,14 +103,17 @@ def _iterate(rows: Intervals, entry: Array, laws: Histograms, effort: Effort, me
     """`entry` and `means` are (B, n), or have no columns if they are not wanted."""
     knots, (count, n), bins = laws.knots, rows.low.shape, laws.knots.size - 1
     low, high, late, share = empty(n), empty(n), empty(n), empty(n)
+    firsts, lasts = empty(n), empty(n)
     mass, before = np.zeros(bins + 1), np.zeros(bins + 1)
     events, exposure = empty(bins + 2), empty(bins + 2)
     for b in range(count):
         kept, total, truncated = 0, 0.0, entry.shape[1] > 0
         for i in range(n):
+            if (rows.weights[b, i] > 0) | (means.shape[1] > 0):
+                firsts[i], lasts[i] = _place(knots, rows.low[b, i]), _place(knots, rows.high[b, i])
             if rows.weights[b, i] > 0:
-                low[kept] = min(_place(knots, rows.low[b, i]), bins - THINNEST)
-                high[kept] = max(_place(knots, rows.high[b, i]), low[kept] + THINNEST)
+                low[kept] = min(firsts[i], bins - THINNEST)
+                high[kept] = max(lasts[i], low[kept] + THINNEST)
                 late[kept] = min(_place(knots, entry[b, i]), low[kept]) if truncated else 0.0
                 share[kept] = rows.weights[b, i]
                 total, kept = total + share[kept], kept + 1
@@ -149,7 +152,7 @@ def _iterate(rows: Intervals, entry: Array, laws: Histograms, effort: Effort, me
         for k in range(bins):
             moments[k + 1] = moments[k] + mass[k] * (knots[k] + knots[k + 1]) / 2
         for i in range(means.shape[1]):
-            first, last = _place(knots, rows.low[b, i]), _place(knots, rows.high[b, i])
+            first, last = firsts[i], lasts[i]
             chance = _below(last, before, mass) - _below(first, before, mass)
             moment = _moment_below(last, knots, moments, mass)
             moment -= _moment_below(first, knots, moments, mass)
