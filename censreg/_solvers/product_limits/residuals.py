@@ -76,15 +76,16 @@ def impute(
     while last > 0 and weights[order[last]] == 0:
         last -= 1
     at_risk, beyond, moment = 0.0, 1.0 * efron, residuals[order[last]] * efron
+    kept, added = 1.0, 0.0  # held over to the next turn, where the update is one instruction
     for k in range(last, -1, -1):
-        i = unsigned(order[unsigned(k)])
+        i, moment = unsigned(order[unsigned(k)]), kept * moment + added
         value = residuals[i]
         excess = moment - value if efron else (moment - beyond * value) / (beyond + 1e-300)
         residuals[i] = value + (1.0 - event[i]) * excess
         at_risk += weights[i]
         hazard = weights[i] * event[i] / (at_risk + 1e-300)
         beyond += hazard * (1 - beyond)
-        moment = (1 - hazard) * moment + hazard * value
+        kept, added = 1 - hazard, hazard * value
 
 
 class Distribution(NamedTuple):
