@@ -60,7 +60,7 @@ def fit(
         Groups of dependent rows, which are resampled whole.
     se : str, optional
         "bootstrap", "perturbation", or another kind that `censreg.methods()` lists for the
-        method. The default is the first one listed.
+        method. The default is the first one listed, but a large sample may get linearised errors.
     n_boot : int
         The number of replicates.
     seed : int or None

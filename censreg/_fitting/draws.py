@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._errors import InputError
 from .._estimators.base import LINEARISED, Estimator
 from .._estimators.sandwich import outer_scores
 from .._inference.replicates import PARTLY_LINEARISED, Draws, Plan, resample
@@ -72,7 +73,10 @@ def _refit_rare_levels(fits: Sequence[Fit], plan: Plan) -> list[Draws]:
         return []
     common = split.common()
     parts = [_moved_to(fit, common, split.restriction @ fit.beta) for fit in fits]
-    if not all(part.is_large_enough for part in parts):
+    try:
+        if not all(part.is_large_enough for part in parts):
+            return []
+    except InputError:  # the method needs more terms than the common rows have
         return []
     influences, covariance = _together(parts)
     if not np.isfinite(covariance).all():

@@ -14,7 +14,7 @@ import numpy as np
 from .._inference.support import Support
 from .._sample import Sample, free_directions, outside
 from .._solvers.base.linear import grams
-from .._solvers.quantile_exchange.thinning import systematic_sample
+from .._solvers.quantile_exchange.thinning import left_free, systematic_sample
 from .._types import Array
 
 _FEWEST_STAND_INS, _STAND_INS_A_COLUMN = 1000, 25
@@ -29,10 +29,6 @@ def _stand_ins(columns: int) -> int:
     return max(_FEWEST_STAND_INS, _STAND_INS_A_COLUMN * columns)
 
 
-def _free(sample: Sample, mass: Array) -> Array:
-    return free_directions(grams(sample.XT, mass[None])[0] / sample.n)
-
-
 def _in_rare_levels(sample: Sample, mass: Array, fewest: int) -> Array:
     """The rows of the levels that have fewer than `fewest` rows with `mass`.
 
@@ -44,7 +40,7 @@ def _in_rare_levels(sample: Sample, mass: Array, fewest: int) -> Array:
     if not (heavy.size or support.free.size):
         return np.zeros(sample.n, bool)
     mass[heavy] = 0
-    return outside(sample.XT.T, _free(sample, mass))
+    return outside(sample.XT.T, left_free(sample.XT, mass))
 
 
 class Split:
@@ -82,6 +78,8 @@ class Split:
         if not 0 < rare.sum() <= room:
             return None
         split = cls(sample, rare)
+        if not split.embedding.size:
+            return None
         information = np.linalg.norm(split.embedding, 2) ** 2 / split._share
         return split if information <= 1 + _MOST_IGNORED else None
 

@@ -132,6 +132,19 @@ def test_the_default_takes_them_only_where_they_are_as_good():
     assert not partly(data=frame.assign(x=frame.x * np.where(frame.site == "a", 1, 6)))
 
 
+@pytest.mark.parametrize(
+    ("method", "terms"),
+    [
+        *((name, "exposed") for name in ("rclad", "portnoy", "frumento", "buckley_james", "gehan")),
+        ("rclad", "0 + exposed"),
+    ],
+)
+def test_a_rare_level_may_be_the_only_term(method, terms):
+    frame = registry(6000, (40,)).assign(exposed=lambda f: 1 * (f.site == "b"))
+    res = censreg.fit(f"Surv(y, d) ~ {terms}", frame, method, n_boot=60)
+    assert 0.5 < res.bse["exposed"] / (frame.t[:40].std() / np.sqrt(40)) < 2.5
+
+
 def test_workers_and_pickles_change_no_draw():
     res, alone = (censreg.fit(FORMULA, registry(), n_boot=300, n_jobs=k) for k in (2, 1))
     early, summary = pickle.loads(pickle.dumps(res)), str(res.summary())

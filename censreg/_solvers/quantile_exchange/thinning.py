@@ -40,6 +40,11 @@ def thinnings(XT: Array, mass: Array) -> Iterator[Callable[[Array], Array]]:
     yield np.asarray
 
 
+def left_free(XT: Array, mass: Array) -> Array:
+    """The directions that move no row with `mass`, (p, k)."""
+    return free_directions(grams(XT, mass[None])[0] / mass.size)
+
+
 class RareLevels(NamedTuple):
     directions: Array
     """Those that move only their rows, (p, r)."""
@@ -53,9 +58,9 @@ def rare_levels(XT: Array, weights: Array, most: int) -> RareLevels | None:
     rare = leverage > 1 / _RARE
     if not rare.any():
         return None
-    directions = free_directions(grams(XT, (weights * ~rare)[None])[0] / weights.size)
+    directions = left_free(XT, weights * ~rare)
     rare, others = outside(XT.T, directions), max(500, 25 * len(XT))
-    if not 0 < rare.sum() <= most - others:
+    if not (0 < rare.sum() <= most - others and leverage[~rare].any()):
         return None
     some, chance = systematic_sample(leverage * ~rare, others)
     chosen = np.r_[some, np.flatnonzero(rare)]
