@@ -30,6 +30,7 @@ coverage: .venv/.dev
 	$(BIN)/python -m benchmarks.replays
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.linearised
+	$(BIN)/python -m benchmarks.rare_levels
 	$(BIN)/python -m benchmarks.checks
 	$(BIN)/python -m benchmarks.intervals
 

@@ -41,6 +41,12 @@ STUDIES = [
         ["clad", "peng_huang", "frumento", "zhou", "scls", "buckley_james", "gehan"],
     ),
     Study(
+        "CPS1988, a level for each year of school",
+        "CPS1988",
+        f"Censored(pmin(log(wage), 7), right=7) ~ {WAGES.replace('education', 'C(education)')}",
+        ["peng_huang", "buckley_james", "gehan"],
+    ),
+    Study(
         "CPS1988, in brackets",
         "CPS1988",
         f"{INTERVALS} ~ {WAGES}",
@@ -82,7 +88,7 @@ def rows(study):
     for method in study.methods:
         default, time = timed(lambda method=method: summarised(method))
         kind, text = default._fit.plan.se, ""
-        if kind == "linearised":
+        if "linearised" in kind:
             exact = summarised(method, se="bootstrap", n_boot=EXACT_REPLICATES)
             ratios = (default.bse / exact.bse).dropna()
             text = f"{ratios.median():.2f} ({ratios.min():.2f} to {ratios.max():.2f})"

@@ -90,3 +90,11 @@ def with_a_factor(n, levels):
     return f"{formula} + g", X.assign(
         g=pd.Categorical(level), y=np.minimum(latent, limit), d=1.0 * (latent <= limit)
     )
+
+
+def with_a_rare_level(n, p, size):
+    """The formula and frame of `mixed`, whose last column is 1 in only `size` rows."""
+    formula, frame, truth = mixed(n, p, rng := np.random.default_rng(size))
+    X = frame.drop(columns=["y", "d"]).assign(**{f"x{p - 2}": 1.0 * (np.arange(n) < size)})
+    latent, limit = X @ list(truth.values())[1:] + rng.normal(size=n), rng.normal(1, 1.5, n)
+    return formula, X.assign(y=np.minimum(latent, limit), d=1.0 * (latent <= limit))

@@ -9,7 +9,7 @@ import censreg
 from tests.studies import STUDIES
 
 from .linearised import LARGER_STUDIES, METHODS
-from .measure import between_visits, mixed, seconds, timed, with_a_factor
+from .measure import between_visits, mixed, seconds, timed, with_a_factor, with_a_rare_level
 from .r import in_r
 from .report import publish
 
@@ -68,6 +68,9 @@ def data_sets():
     for n, p, name, methods in CASES:
         formula, frame, _ = mixed(n, p)
         yield f"{n:,} x {p}", formula, frame, frame, name, methods
+    formula, frame = with_a_rare_level(100_000, 20, 40)
+    methods = ["rclad", "buckley_james", "peng_huang", "gehan", "frumento"]
+    yield "100,000 x 20, a level of 40", formula, frame, frame, SURVREG, methods
     formula, frame = between_visits(50_000, 10)
     methods = ["tobit", "buckley_james", "frumento"]
     yield "50,000 x 10, intervals", formula, frame, frame, ON_INTERVALS, methods
