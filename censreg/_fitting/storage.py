@@ -61,7 +61,7 @@ def from_state(state: Mapping[str, Any]) -> Fit:
 def _from_format_1(state: Mapping[str, Any]) -> dict[str, Any]:
     """Format 1 kept its notes as text, which the checks now find again in the fit itself.
 
-    Its intervals came from the normal distribution, and stay as they were stored.
+    Its errors and intervals made no allowance for few rows, and stay as they were stored.
     """
     report = {name: state["report"][name] for name in ("facts", "details")}
     extra = dict(state["solution"]["extra"])

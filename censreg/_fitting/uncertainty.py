@@ -88,7 +88,7 @@ class Uncertainty:
         judged = deviations
         if not trusted.all():
             judged = deviations @ np.linalg.qr(self.fit.sample.unwhitener[trusted][::-1].T)[0]
-        self._least = least_scale(judged, self.fit.sample.nobs)
+        self._least = least_scale(judged, self.fit.sample.nobs, self.fit.plan)
         kept = tame(judged, self._least)
         self.wild = int((~kept).sum())
         return deviations[kept]

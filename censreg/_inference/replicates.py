@@ -38,7 +38,7 @@ class Plan:
     n_jobs: int | None
     progress: bool | None
     widens: bool = True
-    """Whether intervals allow for errors that rest on few rows or clusters."""
+    """Whether errors and intervals allow for resting on few rows or clusters."""
     automatic: bool = False
     """Whether `se` is only the default, which a large sample may replace by a cheaper kind."""
 

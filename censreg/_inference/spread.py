@@ -6,6 +6,7 @@ import numpy as np
 
 from .._sample import MAD_TO_SD
 from .._types import Array
+from .replicates import Plan
 
 WILD = 5.0
 """A replicate is wild beyond this many robust standard deviations."""
@@ -19,13 +20,13 @@ def mad_scale(draws: Array) -> Array:
     return MAD_TO_SD * np.median(np.abs(draws - np.median(draws, axis=0)), axis=0)
 
 
-def least_scale(draws: Array, rows: int) -> float:
+def least_scale(draws: Array, rows: int, plan: Plan) -> float:
     """The robust spread below which none is believed, from whitened draws of a fit to `rows`.
 
     On many rows the other coefficients hardly move, so a rare level's replicates fall on a few of
     its own values, and their MAD can be far too small. Whitened coordinates spread about alike.
     """
-    return float(np.median(mad_scale(draws))) if rows >= _MANY_ROWS else 0.0
+    return float(np.median(mad_scale(draws))) if plan.widens and rows >= _MANY_ROWS else 0.0
 
 
 def far_off(draws: Array, least: Array | float) -> Array:

@@ -44,7 +44,7 @@ def equal_slopes(assessments: Sequence[Assessment]) -> WaldTest:
     white = np.linalg.qr(sample.unwhitener[tested][::-1].T)[0]
     gaps = np.diff([fit.beta @ white for fit in fits], axis=0).ravel()
     draws = np.hstack(list(np.diff([draws_of(fit).beta[good] @ white for fit in fits], axis=0)))
-    least = least_scale(draws, sample.nobs)
+    least = least_scale(draws, sample.nobs, first.plan)
     kept = draws[tame(draws, least)] if first.method.estimator.wild else draws
     spread = covariance(kept) * (mad_scale(draws) > COLLAPSED)
     return wald(label, gaps, spread).in_doubt(_once(a.final.causes(tested) for a in assessments))

@@ -12,6 +12,7 @@ import censreg
 from censreg._fitting import draws as draws_module
 from censreg._fitting.storage import FORMAT
 from tests.helpers import ROOT, python, refused, text
+from tests.stored import make_large
 from tests.stored.make import figures, results
 
 
@@ -23,6 +24,12 @@ def test_every_format_still_opens_with_its_draws(version, monkeypatch):
     ):
         assert_allclose(figures(stored), expected, rtol=1e-9, atol=1e-12)
         assert "Standard errors" in text(stored.summary())
+
+
+@pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
+def test_a_large_result_in_format_1_keeps_its_intervals_and_its_test():
+    stored, expected = pickle.loads(make_large.FILE.read_bytes())
+    assert_allclose(make_large.figures(stored), expected, rtol=1e-9)
 
 
 def test_the_state_names_no_private_class_and_no_library_but_numpy():
