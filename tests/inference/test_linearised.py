@@ -11,6 +11,7 @@ import censreg
 from censreg._estimators import registry
 from censreg._estimators.rmst import Rmst
 from censreg._fitting.curvature import lumps
+from censreg._fitting.rare_levels import Split
 from censreg._inference.replicates import replicate_weights
 from censreg.simulate import design
 from tests.helpers import refused, sample, text
@@ -219,8 +220,12 @@ def test_the_default_takes_them_only_where_they_are_as_good():
 
 
 @pytest.mark.parametrize("formula", ["Surv(t) ~ level", "Surv(t) ~ level + z"])
-def test_one_level_with_heaped_crowded_or_scattered_values_keeps_exact_replicates(formula):
+def test_one_level_with_heaped_crowded_or_scattered_values_keeps_exact_replicates(
+    formula, monkeypatch
+):
     frame = sample(8000).assign(t=lambda f: f.t - f.x, level=lambda f: f.index < 400)
+    splits, stand_in = [], Split.stand_in
+    monkeypatch.setattr(Split, "stand_in", lambda s, *rest: splits.append(s) or stand_in(s, *rest))
 
     def chosen(values):
         data = frame.assign(t=frame.t.mask(frame.level, values))
@@ -229,7 +234,11 @@ def test_one_level_with_heaped_crowded_or_scattered_values_keeps_exact_replicate
     assert chosen(frame.t) == "linearised"
     assert chosen(frame.t / 50) == chosen(frame.t * 10) == "bootstrap"
     for shift in np.arange(10) / 40:  # the fit may end on a heap, at its edge or between two
-        assert chosen(np.round(3 * (frame.t + shift)) / 3) in ("bootstrap", "partly")
+        if (found := chosen(np.round(3 * (frame.t + shift)) / 3)) == "partly":
+            split = splits.pop()  # the level itself must be what is refitted
+            assert sorted(split.sample.order[split.rare]) == list(range(400))
+        else:
+            assert found == "bootstrap"
 
 
 @pytest.mark.parametrize(
