@@ -10,7 +10,7 @@ with _collector.paused(keeping=True):
     from ._api import compare, fit, fit_quantiles, methods, pool
     from ._censoring.models import Beran, KaplanMeier, KnownLimits, RiskScore, Strata
     from ._errors import CensregError, CensregWarning
-    from ._formula.bounds import parse_bounds
+    from ._frames.bounds import parse_bounds
     from ._results.quantiles import QuantileResults
     from ._results.result import Result
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ._api import fit
 from ._errors import InputError, MissingExtraError
 from ._estimators.registry import lookup
-from ._formula.tokens import written
+from ._frames.headers import written
 from ._types import Array
 
 try:

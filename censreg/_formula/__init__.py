@@ -1,1 +1,1 @@
-"""From a formula and a frame to a Sample. The only code that knows formulaic."""
+"""The language of formulas: from one, with its frame, to a Sample."""

@@ -13,17 +13,17 @@ from formulaic.parser.types import Factor, Term
 from formulaic.transforms import C
 
 from .._errors import InputError, listing, quiet
+from .._frames.columns import conform, is_factor, match_levels, some_rows
+from .._frames.frames import as_frame, column
+from .._frames.values import as_array, numbers, rows_text
 from .._solvers.base.linear import CHUNK
 from .._types import Array
 from . import coding
-from .columns import conform, is_factor, match_levels, some_rows
 from .expressions import Expression, columns_used
 from .factors import Coded, as_groups
-from .frames import as_frame, column
 from .rows import blanks_as_missing, incomplete_rows, labels_as_numbers
 from .terms import PLACEHOLDER, Terms
 from .tokens import MOST_COLUMNS
-from .values import as_array, numbers, rows_text
 
 
 class Design:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, warn
+from .._frames.columns import is_factor, plain_value
+from .._frames.headers import written
+from .._frames.values import as_array, numbers
 from .._types import Array
-from .columns import is_factor, plain_value
-from .tokens import written
-from .values import as_array, numbers
 
 _CENSORING_WORDS = re.compile(
     r"\b(cnsr|cen|cens|censor(ed|ing)?|non ?detects?|(not |un)detected|nd|bdl|bloq|blq|bql|below"

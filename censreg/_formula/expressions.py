@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import CensregWarning, InputError, listing, nearest, quiet, warn
-from .columns import plain_value
+from .._frames.columns import plain_value
+from .._frames.values import time_advice
 from .gaps import Undefined
 from .scope import Scope
 from .stretches import Columns, Found, Stretch
-from .values import time_advice
 
 _NOT_IN_A_FORMULA = (ast.Lambda, ast.NamedExpr, ast.comprehension, ast.Await, ast.Yield)
 

@@ -12,8 +12,8 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS, stateful_transform
 
 from .._errors import check_count, listing, warn
+from .._frames.columns import match_levels, plain_value
 from .._types import Array
-from .columns import match_levels, plain_value
 from .operators import number
 from .tokens import MOST_COLUMNS
 

@@ -10,8 +10,8 @@ import numpy as np
 from formulaic.transforms import TRANSFORMS
 
 from .._errors import InputError
+from .._frames.columns import is_factor, plain_value
 from . import factors, gaps, splines
-from .columns import is_factor, plain_value
 from .operators import number
 
 

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._frames.columns import is_factor, some_rows
 from .._types import Array
-from .columns import is_factor, some_rows
 from .operators import compare, condition, number
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, listing
+from .._frames.columns import some_rows
+from .._frames.values import numbers, rows_text
 from .._response import Response
 from .._types import Array
-from .columns import some_rows
 from .expressions import Expression
 from .stretches import Columns
-from .values import numbers, rows_text
 
 _RIGHT, _EXACT, _LEFT, _BETWEEN = range(4)
 """R's codes for ``type="interval"``."""

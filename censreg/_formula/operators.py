@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._frames.columns import is_factor, plain_value
 from .._types import Array
-from .columns import is_factor, plain_value
 
 _COMPARISONS = {
     "Eq": operator.eq,

@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, listing, warn
+from .._frames.columns import clean, is_factor, is_missing
+from .._frames.frames import as_frame, column, per_row
+from .._frames.text import warn_of_doubtful_levels
 from .._sample import Sample
 from .._standardise import Observations, standardise
 from .._types import Array
-from .columns import clean, is_factor, is_missing
 from .design import Design
 from .expressions import columns_used
-from .frames import as_frame, column, per_row
 from .intervals import read_ends, refuse_episodes
 from .limits import DOUBLE
 from .record import Record
@@ -26,7 +27,6 @@ from .response import LeftSide, parse_response, read_response, warn_of_dropped_r
 from .rows import blanks_as_missing, incomplete_rows, labels_as_numbers, read_blanks
 from .scope import Scope
 from .terms import Terms, parse_terms
-from .text import warn_of_doubtful_levels
 from .tokens import ASSIGNED, CALLED, TOKEN, backtick_hint, split
 from .weights import read_counts, read_weights, refuse_missing, warn_of_uncounted
 

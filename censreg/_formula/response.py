@@ -13,19 +13,20 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, check_choice, nearest, quiet, warn
+from .._frames.columns import clean, is_missing
+from .._frames.frames import as_frame, column
+from .._frames.headers import written
+from .._frames.values import numbers, rows_text
 from .._response import Response
 from .._types import Array
 from . import intervals, limits
-from .columns import clean, is_missing
 from .events import event_flags, warn_if_named_for_censoring
 from .expressions import Expression
-from .frames import as_frame, column
 from .rows import incomplete_rows
 from .scope import Scope
 from .stretches import Columns
 from .syntax import parse, source_text
-from .tokens import USAGE, written
-from .values import numbers, rows_text
+from .tokens import USAGE
 
 _BOUNDS = ("y", "left", "right")
 _ARGUMENTS = {"Surv": ("time", "time2", "event"), "Censored": _BOUNDS, "Truncated": _BOUNDS}

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, warn
+from .._frames.columns import is_factor, is_missing, plain_value
+from .._frames.text import is_mostly_numbers
 from .._types import Array
-from .columns import is_factor, is_missing, plain_value
 from .expressions import Expression
 from .factors import numeric_labels
-from .text import is_mostly_numbers
 
 
 def incomplete_rows(

@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError, nearest
-from .columns import widen
+from .._frames.columns import widen
+from .._frames.headers import no_column
 from .functions import BUILT_INS
-from .headers import no_column
 
 
 @dataclass

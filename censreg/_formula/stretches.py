@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._frames.columns import is_missing
 from . import gaps, operators
-from .columns import is_missing
 from .functions import BUILT_INS, FACTOR_MAKERS, refuse_unsupported
 from .gaps import Partial, SeesGaps, Undefined
 from .scope import Scope

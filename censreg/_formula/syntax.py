@@ -9,8 +9,9 @@ import re
 from collections.abc import Iterator
 
 from .._errors import InputError
+from .._frames.headers import written
 from .scope import Scope
-from .tokens import ASSIGNED, CALLED, CLOSE, MOST_OPERATIONS, OPEN, TOKEN, written
+from .tokens import ASSIGNED, CALLED, CLOSE, MOST_OPERATIONS, OPEN, TOKEN
 
 # Python's and, or and not bind as R's &, | and ! do; Python's own & and | bind too tightly.
 _SAME_BINDING = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or"}

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import keyword
 import re
 from collections.abc import Iterable
 
 from .._errors import InputError
+from .._frames.headers import written
 
 MOST_CHARACTERS = 100_000
 MOST_BRACKETS = 50
@@ -67,12 +67,6 @@ def split(formula: object) -> tuple[str, str]:
     if len(cuts) != 1 or not formula[: cuts[0]].strip() or not formula[cuts[0] + 1 :].strip():
         raise InputError(f"{formula!r} needs a response, one ~ and then its terms, or 1. {USAGE}")
     return formula[: cuts[0]].strip(), formula[cuts[0] + 1 :].strip()
-
-
-def written(name: str) -> str:
-    """A column's name as a formula must spell it."""
-    plain = re.fullmatch(r"[^\W\d][\w.]*", name) and not keyword.iskeyword(name)
-    return name if plain else f"`{name}`"
 
 
 def backtick_hint(formula: str, columns: Iterable[str]) -> str:

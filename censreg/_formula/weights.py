@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, listing, warn
+from .._frames.columns import clean, is_missing
+from .._frames.frames import per_row
+from .._frames.values import numbers, rows_text
 from .._types import Array
-from .columns import clean, is_missing
 from .expressions import Expression
-from .frames import per_row
-from .values import numbers, rows_text
 
 _MOST_ROWS = 1e12
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._checks.assessment import Assessment
 from .._errors import InputError, warn
-from .._formula.frames import as_frame, per_row
 from .._formula.prepare import prepare
 from .._formula.tokens import split
+from .._frames.frames import as_frame, per_row
 from .._response import Response
 from .._types import Array
 from .prediction import centres

@@ -13,7 +13,7 @@ from .._checks.assessment import Assessment
 from .._errors import InputError, check_number, warn
 from .._fitting.fit import Fit
 from .._fitting.replay import replay
-from .._formula.frames import as_frame, per_row
+from .._frames.frames import as_frame, per_row
 from .._sample import Sample
 from .._solvers.base.solution import Solutions
 from .._types import Array

@@ -11,7 +11,7 @@ from .._checks.assessment import Assessment
 from .._errors import NotOfferedError
 from .._estimators.tobit import Tobit
 from .._fitting.fit import Fit
-from .._formula.frames import as_frame
+from .._frames.frames import as_frame
 from .._types import Array
 from .combinations import Combinations
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import keyword
 import re
 
 import pandas as pd
@@ -64,3 +65,9 @@ def _separator(name: str, fields: list[str]) -> str | None:
             if name in parts and len(parts) > 1 and (len(fields) == 1 or separator != " "):
                 return argument
     return None
+
+
+def written(name: str) -> str:
+    """A column's name as a formula must spell it."""
+    plain = re.fullmatch(r"[^\W\d][\w.]*", name) and not keyword.iskeyword(name)
+    return name if plain else f"`{name}`"

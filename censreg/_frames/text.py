@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._errors import InputError, listing, warn
 from .._types import Array
-from .tokens import written
+from .headers import written
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?|\d\d?[/.]\d\d?[/.](\d\d){1,2}")
 _NEARLY_A_NUMBER = re.compile(
