@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,25 @@ class Report:
     facts: dict[str, str] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     """Numbers behind the facts, in the user's units."""
+
+
+class Caveat(NamedTuple):
+    """What a method says of its own fit, for the checks to pass on."""
+
+    text: str
+    """The note: a whole sentence or two, with the remedy."""
+    mark: str = ""
+    """What the summary shows on the rows in doubt. Without one it is only a note."""
+    reason: str = ""
+    """A clause for `doubts`."""
+    about: Array | None = None
+    """Directions of the standardised coefficients, (p, k), that are in doubt; by default all."""
+    use: str | None = None
+    """A method that the trouble does not affect."""
+    warns: bool = False
+    """Whether a note without a mark is also raised as a warning."""
+    withholds: bool = False
+    """Whether the rows in doubt get no standard errors."""
 
 
 class Estimator(ABC):
@@ -73,6 +92,15 @@ class Estimator(ABC):
 
     def report(self, fit: Solutions, report: Report) -> None:  # noqa: B027
         """Add this method's lines of the summary."""
+
+    def caveats(self, fit: Solutions) -> Iterator[Caveat]:
+        """What only this method knows to be doubtful in its fit."""
+        return iter(())
+
+    @property
+    def blocks(self) -> dict[str, slice]:
+        """Where each named group of parameters stands in a solution. The location comes first."""
+        return {"location": slice(0, self.sample.p)}
 
     def censoring_weights(self, fit: Solutions) -> Array | None:
         """Each row's inverse probability weight, for a method that uses such weights."""
