@@ -14,6 +14,8 @@ from ..base.linear import times
 from ..base.solution import CONVERGED, SINGULAR, UNFINISHED, Solutions
 
 EXACT = 1e-15
+_ROUNDING = 1e-9
+"""Bounds the rounding of a mean loss. Equal rows round alike, so ten million can lose this much."""
 _ROWS = 32_768
 
 
@@ -40,6 +42,16 @@ def _direction(gradient: Array, hessian: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(hessian / unit[:, :, None] / unit[:, None, :])
     along = times(vectors.transpose(0, 2, 1), gradient / unit) / np.maximum(np.abs(values), 1e-10)
     return -times(vectors, along) / unit, np.abs(values).min(axis=1) < 1e-11
+
+
+def _descends(now: Derivatives, new: Derivatives, step: Array) -> Array:
+    """Whether each step lowers its loss.
+
+    Near the minimum the fall is smaller than the loss's rounding. The mean of the slopes at the
+    step's two ends still tells its sign, as in Hager and Zhang's (2005) line search.
+    """
+    by_slopes = np.einsum("bp,bp->b", step, now.gradient + new.gradient) < 0
+    return new.loss <= now.loss + by_slopes * _ROUNDING * (1 + np.abs(now.loss))
 
 
 def newton(
@@ -75,7 +87,7 @@ def newton(
             step *= np.minimum(1, longest / np.linalg.norm(step, axis=1))[:, None]
         trial = beta + damping[:, None] * step
         new = Derivatives(*evaluate(trial, active))
-        worse = ~(new.loss <= now.loss + 1e-14 * np.abs(now.loss))
+        worse = ~_descends(now, new, step)
         if worse.any():
             for part, old in zip((trial, *new), (beta, *now), strict=True):
                 part[worse] = old[worse]
