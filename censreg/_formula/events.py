@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, warn
+from .._errors import InputError, listing, warn
 from .._frames.columns import is_factor, plain_value
 from .._frames.headers import written
 from .._frames.values import as_array, numbers
@@ -79,3 +79,11 @@ def warn_if_named_for_censoring(column: str, event: Array) -> None:
             f"({event.sum():,} rows), and 0 or False as censored ({(~event).sum():,} rows). If 1 "
             f"means censored, write {name} == 0; if it means observed, write {name} == 1."
         )
+
+
+def competing_codes(column: str, status: pd.Series, event: Array) -> str:
+    """A clause that names the censored rows' codes, if `status` gives them several."""
+    codes = sorted(map(plain_value, status[~event].dropna().unique()[: _MOST_SHOWN + 1]), key=str)
+    if not 1 < len(codes) <= _MOST_SHOWN or _names_censoring(column):
+        return ""
+    return f"the rows taken as censored have several codes of {column!r} ({listing(codes, 8)})"

@@ -23,7 +23,13 @@ from .expressions import columns_used
 from .intervals import read_ends, refuse_episodes
 from .limits import DOUBLE
 from .record import Record
-from .response import LeftSide, parse_response, read_response, warn_of_dropped_rows
+from .response import (
+    LeftSide,
+    competing_events,
+    parse_response,
+    read_response,
+    warn_of_dropped_rows,
+)
 from .rows import blanks_as_missing, incomplete_rows, labels_as_numbers, read_blanks
 from .scope import Scope
 from .terms import Terms, parse_terms
@@ -156,6 +162,7 @@ def prepare(
         cluster_label=labels.get("cluster", labels.get("panel")),
         count_label=labels.get("freq_weights"),
         limits=response.limit_sources,
+        competing=competing_events(response, columns, observed.event),
     )
     record.design = design
     if spread is not None and scale_design is not None:

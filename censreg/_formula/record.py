@@ -55,6 +55,11 @@ class Record:
     count_label: str | None = None
     limits: dict[str, str] = field(default_factory=dict)
     """The left or right limit as the formula spells it, if it comes from columns."""
+    competing: str = ""
+    """A clause that names the codes of the censored rows, if they have several.
+
+    All but one are then likely to be competing events, which the fit treats as censoring.
+    """
     fitted: Sample | None = field(default=None, repr=False)
     """The sample of a restored fit, which the rebuilt design must reproduce. It is not stored."""
 

@@ -20,7 +20,7 @@ from .._frames.values import numbers, rows_text
 from .._response import Response
 from .._types import Array
 from . import intervals, limits
-from .events import event_flags, warn_if_named_for_censoring
+from .events import competing_codes, event_flags, warn_if_named_for_censoring
 from .expressions import Expression
 from .rows import incomplete_rows
 from .scope import Scope
@@ -227,6 +227,16 @@ def read_response(
         upper=None if upper is None else sign * upper,
         lower=None if flipped else known.get("left"),
     )
+
+
+def competing_events(response: LeftSide, columns: Columns, event: Array) -> str:
+    """What `Record.competing` says, for a flag that picks among the codes of one status column."""
+    if response.form not in ("right", "counting") or "event" not in response.parts:
+        return ""
+    names = list(response.parts["event"].columns)
+    if len(names) != 1 or names[0] in response.parts["value"].columns:
+        return ""
+    return competing_codes(names[0], columns[names[0]], event)
 
 
 def read_limit(source: str, data: Any, outside: Mapping[str, Any]) -> Array:

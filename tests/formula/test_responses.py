@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from censreg._formula.prepare import prepare
 from tests.formula.helpers import LAB, after, assert_same, fit, laboratory, quoted, refusal, warned
 
 
@@ -156,3 +157,24 @@ def test_an_unusual_name_shows_its_backticks(lab, name, formula):
     assert "comma" not in message
     written = quoted("backticks: (`.*`)", message)
     assert_same(fit(formula.format(written), frame), fit(formula.format("age"), lab))
+
+
+@pytest.mark.parametrize(
+    ("flag", "codes"),
+    [
+        ("status == 1", "(0, 2)"),
+        ("status %in% c(2)", "(0, 1)"),
+        ("cause == 'relapse'", "('alive', 'died')"),
+        ("status > 0", ""),
+        ("CNSR == 0", ""),
+        ("y < 1", ""),
+    ],
+)
+def test_the_record_names_the_codes_of_competing_events(flag, codes):
+    rng = np.random.default_rng(0)
+    status = rng.integers(3, size=60)
+    data = {"y": rng.normal(size=60), "status": status, "CNSR": status}
+    data["cause"] = np.array(["alive", "relapse", "died"])[status]
+    competing = prepare(f"Surv(y, {flag}) ~ 1", data)[1].competing
+    assert competing.endswith(codes)
+    assert bool(competing) == bool(codes)
