@@ -13,7 +13,8 @@ from .._fitting.fit import Fit
 from .combinations import Combinations
 from .estimates import Estimates, Style, wants_ratios
 from .likelihoods import bic, on_one_scale
-from .plots.coefficients import forest
+from .plots.canvas import chosen_terms
+from .plots.forest import forest
 from .tables import Table
 
 if TYPE_CHECKING:
@@ -122,4 +123,8 @@ class Comparison(Table):
         >>> fits = [censreg.fit("Surv(y, d) ~ sex", lung, m) for m in ("rclad", "tobit")]
         >>> ax = censreg.compare(fits).plot()
         """
-        return forest(self._results, terms, alpha, scale or self._scale, self._style, ax)
+        scale = scale or self._scale
+        found = {k: Estimates.of(one, alpha).on(scale, one.fit) for k, one in self._results.items()}
+        names = list(dict.fromkeys(name for one in found.values() for name in one.names))
+        what = "Ratio" if wants_ratios(scale) else "Coefficient"
+        return forest(found, chosen_terms(terms, names), what, alpha, self._style, ax)

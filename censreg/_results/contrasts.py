@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
-from typing import Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from .._checks.assessment import Assessment
-from .._errors import FitError, warn
+from .._errors import FitError, InputError, warn
 from .._formula.hypotheses import parse_hypothesis
 from .._types import Array
 from .combinations import Combinations
-from .estimates import Estimates, Style
+from .estimates import Estimates, Link, Style, wants_ratios
+from .plots.forest import forest
 from .tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def _written(row: Array, null: float, names: Sequence[str]) -> str:
@@ -28,56 +34,144 @@ def _written(row: Array, null: float, names: Sequence[str]) -> str:
 
 
 class Contrasts(Table):
-    """What `Result.t_test` returns. It prints as a table; the names are statsmodels'."""
+    """What `Result.t_test` and `Result.margins` return: some named estimates, each with its test.
 
-    def __init__(self, assessment: Assessment, hypothesis: Any) -> None:
-        names = assessment.fit.sample.names
-        matrix, null = parse_hypothesis(hypothesis, names, jointly=False)
-        self._names = [_written(row, q, names) for row, q in zip(matrix, null, strict=True)]
-        found = self._found = Combinations(assessment, matrix)
-        self._gaps = Combinations(assessment, matrix, found.values - null)
-        found.warn_of(found.verdicts.doubted, found.verdicts, "contrasts", "are in doubt")
-        shown = self._estimates(0.05)
-        header = shown.header(0.05)
-        title = f"Contrasts of {assessment.fit.record.response}"
-        super().__init__(title, header, [shown.rows(Style(), len(header))])
+    It prints as a table. The names of its attributes are statsmodels'.
 
-    def _estimates(self, alpha: float) -> Estimates:
+    Examples
+    --------
+    >>> import censreg
+    >>> res = censreg.fit("Surv(log(time), d) ~ age + sex", censreg.datasets.load_lung(), "tobit")
+    >>> found = res.t_test({"Ten years older": "10 * age", "Female": "sex"})
+    >>> list(found.summary_frame().index)
+    ['Ten years older', 'Female']
+    """
+
+    def __init__(
+        self,
+        found: Combinations,
+        names: Sequence[str],
+        *,
+        title: str,
+        what: str = "Estimate",
+        null: Array | float = 0.0,
+        link: Link | None = None,
+        heading: str = "coef",
+        facts: Mapping[str, str] | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        # `found` and `null` are on the scale that `link` maps back from. A null of NaN has no test.
+        self._found, self._names, self._null, self._link = found, list(names), null, link
+        self._title, self._what, self._heading = title, what, heading
+        self._facts, self._notes = facts or {}, notes
+        found.warn_of(found.verdicts.doubted, found.verdicts, "estimates", "are in doubt")
+        self._content = self.summary()._content
+
+    def _estimates(self, alpha: float = 0.05, scale: str = "response") -> Estimates:
         shown = Estimates.of(self._found, alpha, names=self._names)
-        return replace(shown, z=self.tvalue, pvalues=self.pvalue)
+        gaps = copy(self._found)
+        gaps.values = self._found.values - self._null
+        shown = replace(shown, z=gaps.z, pvalues=gaps.pvalues, title=self._heading)
+        if self._link is not None:
+            shown = shown.through(self._link)
+        return shown.on(scale, self._found.fit)
 
     @property
     def effect(self) -> Array:
-        """Each combination's estimate; NaN if the data do not identify it."""
-        return self._found.estimates
+        """Each estimate; NaN if the data do not identify it."""
+        return self._estimates().values
 
     @property
     def sd(self) -> Array:
         """Their standard errors."""
-        return self._found.errors
+        return self._estimates().errors
 
     @property
     def tvalue(self) -> Array:
         """Each one's distance from its hypothesis, in errors."""
-        return self._gaps.z
+        return self._estimates().z
 
     @property
     def pvalue(self) -> Array:
         """Two-sided, and not adjusted for the number of contrasts."""
-        return self._gaps.pvalues
+        return self._estimates().pvalues
 
     @property
     def doubts(self) -> pd.Series:
-        """For each contrast, why its interval cannot be trusted, or an empty text."""
-        return pd.Series(self._found.verdicts.doubts(), self._names, object)
+        """For each estimate, why its interval cannot be trusted, or an empty text."""
+        return pd.Series(self._estimates().doubts, self._names, object)
 
     def conf_int(self, alpha: float = 0.05) -> Array:
         """The lower and upper end of each effect's interval, as an array of two columns."""
-        return self._found.intervals(alpha)
+        return self._estimates(alpha).bounds
 
     def summary_frame(self, alpha: float = 0.05, *, scale: str = "response") -> pd.DataFrame:
-        """One row a contrast, as in `Result.summary_frame`."""
-        return self._estimates(alpha).on(scale, self._found.fit).frame()
+        """One row an estimate, as in `Result.summary_frame`."""
+        return self._estimates(alpha, scale).frame()
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        scale: str = "response",
+        digits: int | None = None,
+        labels: Mapping[str, str] | None = None,
+        stars: bool = False,
+    ) -> Table:
+        """The table of the estimates. The options are those of `Result.summary`."""
+        shown, style = self._estimates(alpha, scale), Style(digits, labels, stars)
+        style.check(shown.names)
+        header = shown.header(alpha)
+        rows, notes = shown.rows(style, len(header)), style.notes(self._notes, shown.names)
+        return Table(self._title, header, [rows], self._facts, notes)
+
+    def plot(
+        self,
+        *,
+        alpha: float = 0.05,
+        scale: str = "response",
+        digits: int | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """A forest plot, with each estimate and its interval written beside it.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> res = censreg.fit("Surv(log(time), d) ~ rx", censreg.datasets.load_colon(), "tobit")
+        >>> arms = res.t_test({"Levamisole": "rx[T.Lev]", "With 5-FU": "rx[T.Lev+5FU]"})
+        >>> ax = arms.plot(scale="original")
+        """
+        shown = self._estimates(alpha, scale)
+        what = "Ratio" if wants_ratios(scale) else self._what
+        return forest({"": shown}, shown.names, what, alpha, Style(digits), ax)
+
+
+def linear_contrasts(assessment: Assessment, hypothesis: Any) -> Contrasts:
+    """The combinations of the coefficients that a hypothesis, or a dict of them, names."""
+    names = assessment.fit.sample.names
+    # A dict of numbers, as in {"a - b": 0}, gives equations their right sides, not labels.
+    if isinstance(hypothesis, Mapping) and not any(
+        isinstance(q, Real) for q in hypothesis.values()
+    ):
+        matrix, null = _named(hypothesis, names)
+        labels = list(map(str, hypothesis))
+    else:
+        matrix, null = parse_hypothesis(hypothesis, names, jointly=False)
+        labels = [_written(row, q, names) for row, q in zip(matrix, null, strict=True)]
+    title = f"Contrasts of {assessment.fit.record.response}"
+    return Contrasts(Combinations(assessment, matrix), labels, title=title, null=null)
+
+
+def _named(hypotheses: Mapping[Any, Any], names: list[str]) -> tuple[Array, Array]:
+    if not hypotheses:
+        raise InputError("The dict of contrasts is empty. Write it as {'label': 'a - b'}.")
+    parsed = [parse_hypothesis(one, names, jointly=False) for one in hypotheses.values()]
+    for label, (rows, _) in zip(hypotheses, parsed, strict=True):
+        if len(rows) > 1:
+            raise InputError(f"{label!r} names {len(rows)} contrasts. Give each its own label.")
+    matrices, nulls = zip(*parsed, strict=True)
+    return np.vstack(matrices), np.concatenate(nulls)
 
 
 def term_tests(assessment: Assessment) -> pd.DataFrame:

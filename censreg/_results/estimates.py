@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,13 @@ class Style:
             return number(value, error)
         return f"{value:.{int(self.digits)}f}"
 
+    def alike(self, values: Sequence[float], error: float) -> list[str]:
+        """Numbers to the same decimal place: by default that of the error's second digit."""
+        if self.digits is not None or not 1e-5 < error < 1e7:
+            return [self.number(value, error) for value in values]
+        rounded = replace(self, digits=max(0, 1 - int(np.floor(np.log10(error)))))
+        return [rounded.number(value) for value in values]
+
     def notes(self, said: Iterable[str], names: Iterable[str]) -> list[str]:
         """A table's notes, with its labels for the coefficients' `names`, and a key to stars."""
         notes = list(said)
@@ -61,6 +69,16 @@ def _squeezed(name: object) -> str:
 
 def wants_ratios(scale: str) -> bool:
     return check_choice("scale", scale, ("response", "original")) == "original"
+
+
+class Link(NamedTuple):
+    """The monotone map `back` from the scale on which intervals are made, and its derivative."""
+
+    back: Callable[[Array], Array]
+    slope: Callable[[Array], Array]
+
+
+LOG = Link(np.exp, np.exp)
 
 
 @dataclass(frozen=True)
@@ -107,12 +125,17 @@ class Estimates:
             )
         return self.as_ratios(log_of_base(fit))
 
-    @np.errstate(over="ignore", invalid="ignore")
     def as_ratios(self, unit: float = 1.0) -> Estimates:
         """``exp(unit * value)``, with errors by the delta method."""
-        ratios, bounds = np.exp(unit * self.values), np.exp(unit * self.bounds)
-        errors = unit * ratios * self.errors
-        return replace(self, values=ratios, errors=errors, bounds=bounds, title="ratio")
+        link = Link(lambda b: np.exp(unit * b), lambda b: unit * np.exp(unit * b))
+        return replace(self.through(link), title="ratio")
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def through(self, link: Link) -> Estimates:
+        """The values and intervals mapped back, with errors by the delta method."""
+        errors = np.abs(link.slope(self.values)) * self.errors
+        bounds = np.sort(link.back(self.bounds), axis=1)
+        return replace(self, values=link.back(self.values), errors=errors, bounds=bounds)
 
     def frame(self) -> pd.DataFrame:
         columns = {

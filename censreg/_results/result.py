@@ -20,7 +20,7 @@ from .._types import Array
 from . import rows
 from .combinations import Combinations
 from .concordance import concordance
-from .contrasts import Contrasts, term_tests
+from .contrasts import Contrasts, linear_contrasts, term_tests
 from .diagnosis import Diagnosis
 from .distribution import Distribution
 from .estimates import Estimates, Style
@@ -270,7 +270,10 @@ class Result:
         return term_tests(self._assessment)
 
     def t_test(self, hypothesis: Any) -> Contrasts:
-        """Estimate and test linear combinations one by one. `hypothesis` is as for `wald_test`.
+        """Estimate and test linear combinations one by one.
+
+        `hypothesis` is as for `wald_test`, or a dict of labels to contrasts, as in
+        ``{"Both against one": "a - b"}``. The answer has `summary()` and `plot()`.
 
         Examples
         --------
@@ -279,7 +282,7 @@ class Result:
         >>> res.t_test("rx[T.Lev+5FU] - rx[T.Lev]").conf_int().shape
         (1, 2)
         """
-        return Contrasts(self._assessment, hypothesis)
+        return linear_contrasts(self._assessment, hypothesis)
 
     def compare_lr_test(self, restricted: Result) -> LikelihoodRatioTest:
         """Test a smaller tobit model of the same rows: (statistic, pvalue, df).

@@ -90,3 +90,16 @@ def test_different_models_are_not_pooled(lung, other):
     call = {"formula": "Surv(log(time), d) ~ sex", "data": lung, "method": "tobit"}
     with refused("The fits differ"):
         censreg.pool([censreg.fit(**call), censreg.fit(**call | other)])
+
+
+def test_contrasts_take_labels_into_their_table_and_plot(lung):
+    res = weibull(lung)
+    named = res.t_test({"Ten years": "10 * age", "Female": "sex = 0.1"})
+    plain = res.t_test("10 * age, sex = 0.1")
+    assert_allclose([named.effect, named.pvalue], [plain.effect, plain.pvalue])
+    assert "Female 1.47" in text(named.summary(scale="original", digits=2))
+    ax = named.plot(scale="original")
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["Ten years", "Female"]
+    assert (ax.get_xscale(), ax.texts[1].get_text()) == ("log", "1.47 (1.14 to 1.88)")
+    with refused("'Both' names 2 contrasts"):
+        res.t_test({"Both": "age, sex"})

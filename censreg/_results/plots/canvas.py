@@ -17,13 +17,15 @@ MARKERS = "osD^vPX"
 GREY = "0.4"
 
 
-def axes_for(ax: Axes | None, xlabel: str, ylabel: str, height: float = 4.0) -> Axes:
+def axes_for(
+    ax: Axes | None, xlabel: str, ylabel: str, height: float = 4.0, width: float = 6.0
+) -> Axes:
     if ax is None:
         try:
             import matplotlib.pyplot as plt
         except ImportError as error:
             raise MissingExtraError.naming("Plotting", "plot") from error
-        ax = plt.subplots(figsize=(6.0, height), layout="constrained")[1]
+        ax = plt.subplots(figsize=(width, height), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     ax.set(xlabel=shown(xlabel), ylabel=shown(ylabel))
     return ax
@@ -98,3 +100,9 @@ def named_term(term: str | None, names: Any) -> str:
         return slopes(names)[0]
     by_squeezed = {name.replace(" ", ""): name for name in names}
     return by_squeezed.get(str(term).replace(" ", "")) or check_choice("term", term, list(names))
+
+
+def chosen_terms(terms: str | Sequence[str] | None, names: Sequence[str]) -> list[str]:
+    """The coefficients asked for; by default all but the intercept."""
+    chosen = [terms] if isinstance(terms, str) else terms or slopes(names)
+    return [named_term(term, names) for term in chosen]

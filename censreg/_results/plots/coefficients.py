@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,18 +10,13 @@ import pandas as pd
 
 from .. import rows
 from ..combinations import Combinations
-from ..estimates import Estimates, Style, wants_ratios
+from ..estimates import Estimates, wants_ratios
 from .canvas import (
     COLOURS,
     GREY,
-    MARKERS,
     axes_for,
     legend,
     named_term,
-    ratio_axis,
-    shown,
-    slopes,
-    wrapped,
 )
 
 if TYPE_CHECKING:
@@ -93,47 +88,5 @@ def quantile_process(
     ax.autoscale_view()
     if term != "Intercept":
         ax.axhline(int(wants_ratios(scale)), color=GREY, linewidth=0.8, linestyle=":")
-    legend(ax)
-    return ax
-
-
-def forest(
-    fits: Mapping[str, Combinations],
-    terms: str | Sequence[str] | None,
-    alpha: float,
-    scale: str,
-    style: Style,
-    ax: Axes | None,
-) -> Axes:
-    names = list(dict.fromkeys(name for one in fits.values() for name in one.fit.sample.names))
-    chosen = [terms] if isinstance(terms, str) else terms or slopes(names)
-    chosen = [named_term(term, names) for term in chosen]
-    height = 1.5 + 0.2 * len(chosen) * (len(fits) + 1)
-    ratios = wants_ratios(scale)
-    ax = axes_for(
-        ax, f"{'Ratio' if ratios else 'Coefficient'} and {1 - alpha:.0%} interval", "", height
-    )
-    for k, (label, one) in enumerate(fits.items()):
-        at = [row for row, term in enumerate(chosen) if term in one.fit.sample.names]
-        if not at:
-            continue
-        found = pd.DataFrame([_estimate(one, chosen[row], alpha, scale) for row in at])
-        places = np.array(at) + (k - (len(fits) - 1) / 2) / (len(fits) + 1)
-        marker, colour = MARKERS[k % len(MARKERS)], COLOURS[k % len(COLOURS)]
-        reach = np.array([found.value - found.low, found.high - found.value])
-        ax.errorbar(found.value, places, xerr=reach, fmt=marker, c=colour, ms=5, label=shown(label))
-        doubted = (found.doubt != "").to_numpy()
-        if doubted.any():
-            ax.plot(
-                found.value[doubted], places[doubted], marker, c=colour, mfc="w", ms=5, zorder=3
-            )
-        for place, doubt in zip(places[doubted], found.doubt[doubted], strict=True):
-            where = ax.get_yaxis_transform()
-            ax.text(1.01, place, doubt, transform=where, va="center", size="small", c=colour)
-    ax.axvline(int(ratios), color=GREY, linewidth=0.8, linestyle=":")
-    if ratios:
-        ratio_axis(ax)
-    ax.set_yticks(range(len(chosen)), [wrapped(style.label(term), 32) for term in chosen])
-    ax.set_ylim(len(chosen) - 0.5, -0.5)
     legend(ax)
     return ax

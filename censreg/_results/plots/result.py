@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 
 from ..._errors import InputError, check_choice
 from ..combinations import Combinations
-from ..estimates import Style, wants_ratios
+from ..estimates import Estimates, Style, wants_ratios
 from ..rows import require_estimate
-from .coefficients import forest, replicates
+from .canvas import chosen_terms
+from .coefficients import replicates
 from .curves import curves
 from .fitted import fitted
+from .forest import forest
 from .survival import survival
 
 if TYPE_CHECKING:
@@ -41,7 +43,9 @@ def plot_result(
     if kind == "survival":
         return survival(assessment, x, scale, ax)
     if kind == "coefficients":
-        return forest({assessment.fit.method_name: coefficients}, term, alpha, scale, Style(), ax)
+        found = Estimates.of(coefficients, alpha).on(scale, assessment.fit)
+        what = "Ratio" if wants_ratios(scale) else "Coefficient"
+        return forest({"": found}, chosen_terms(term, found.names), what, alpha, Style(), ax)
     if kind == "draws":
         return replicates(coefficients, term, alpha, ax)
     return curves(assessment.fit, kind, x, scale, ax)
