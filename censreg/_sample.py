@@ -15,8 +15,9 @@ from ._types import Array
 
 TIE = 1e-10
 """Standardised values closer than this count as equal."""
-FEATHER = 1e-6
+NEGLIGIBLE_WEIGHT = 1e-6
 """A weight that lets rows fix a coefficient of their own, and is too light to move any other."""
+FEATHER = NEGLIGIBLE_WEIGHT
 MAD_TO_SD = 1 / 0.6744897501960817
 
 
@@ -47,7 +48,7 @@ class Sample(Response):
     idle: Array | None = None
     """1 or -1 for the rows of a level without events, censored above or below; 0 for the rest.
 
-    They say nothing of any other coefficient, so they enter as events of `FEATHER` weight.
+    They say nothing of any other coefficient, so they enter as events of `NEGLIGIBLE_WEIGHT`.
     """
     scale_design: Array | None = None
     """The design of a formula for the log scale, intercept first, in the user's units: (n, k)."""

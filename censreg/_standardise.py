@@ -8,7 +8,7 @@ import numpy as np
 
 from ._errors import InputError, listing
 from ._response import Response
-from ._sample import FEATHER, MAD_TO_SD, Sample, free_directions, outside, sorted_quantile
+from ._sample import MAD_TO_SD, NEGLIGIBLE_WEIGHT, Sample, free_directions, outside, sorted_quantile
 from ._solvers.base.linear import CHUNK, grams, triangular_factor
 from ._solvers.base.sorting import ascending
 from ._types import Array
@@ -84,7 +84,7 @@ def _with_idle_rows(rows: Observations, idle: Array) -> Sample:
     aside = idle != 0
     sample = _build(replace(rows, response=rows.response.with_exact(aside)))
     aside = aside[sample.order]
-    weights = np.where(aside, FEATHER, sample.weights / sample.weights[~aside].mean())
+    weights = np.where(aside, NEGLIGIBLE_WEIGHT, sample.weights / sample.weights[~aside].mean())
     return replace(sample, weights=weights, idle=idle[sample.order])
 
 

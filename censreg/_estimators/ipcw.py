@@ -11,7 +11,7 @@ import numpy as np
 from .._censoring.effects import Value, scores_with_curves
 from .._censoring.models import Model
 from .._errors import check_number
-from .._sample import FEATHER, MAD_TO_SD, TIE, Sample
+from .._sample import MAD_TO_SD, NEGLIGIBLE_WEIGHT, TIE, Sample
 from .._solvers.base.linear import ratio
 from .._solvers.base.solution import Solutions
 from .._solvers.product_limits.curves import Curves
@@ -166,7 +166,9 @@ class Zhou(Ipcw):
         margin = self._margin(weights, fit)
         caps, kept = np.minimum(fit + margin[:, None], ends), fit < ends - 1e-8
         y, inverse = self._capped(curves, caps)
-        second = self._regress(y, weights * inverse * np.where(kept, 1, FEATHER), first.beta)
+        second = self._regress(
+            y, weights * inverse * np.where(kept, 1, NEGLIGIBLE_WEIGHT), first.beta
+        )
         status = np.maximum(first.status, second.status)
         return replace(second, status=status, extra={"caps": caps, "kept": kept, "c0": margin})
 

@@ -14,7 +14,7 @@ import numpy as np
 from .._errors import listing
 from .._estimators.base import LINEARISED, RESAMPLING, Estimator
 from .._progress import checkpoint
-from .._sample import FEATHER, Sample, free_directions, outside
+from .._sample import NEGLIGIBLE_WEIGHT, Sample, free_directions, outside
 from .._solvers.base.linear import grams
 from .._solvers.base.loops import tally
 from .._solvers.base.solution import CONVERGED, FAILURES, UNFINISHED, Solutions
@@ -100,7 +100,7 @@ class _Events:
         self.part = self.design.take(self.some, axis=1)
 
     def mend(self, weights: Array) -> dict[int, str]:
-        """Give such levels a feather's weight. Returns the cause where that cannot help."""
+        """Give such levels a negligible weight. Returns the cause where that cannot help."""
         sample, floor = self.sample, 1e-10 * self.sample.n
         few = grams(self.part, weights.take(self.some, axis=1))
         with suppress(np.linalg.LinAlgError):
@@ -111,7 +111,7 @@ class _Events:
         for b in np.flatnonzero(np.linalg.eigvalsh(all_events)[:, 0] <= 1e-10):
             aside = outside(self.design.T, free_directions(all_events[b]))
             if sample.panel is None and weights[b] @ aside < _MOST_ASIDE * weights[b].sum():
-                weights[b, aside] = FEATHER * np.maximum(sample.weights[aside], 1)
+                weights[b, aside] = NEGLIGIBLE_WEIGHT * np.maximum(sample.weights[aside], 1)
             else:
                 names = listing(sample.unidentified(all_events[b]))
                 lacking[int(b)] = f"no events were drawn that identify {names}"
