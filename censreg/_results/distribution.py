@@ -22,7 +22,7 @@ from .combinations import Combinations
 from .error_law import Law, ParametricLaw, empirical_law, error_law
 from .law_doubts import OfTheLaw
 from .logarithm import scale_maps
-from .prediction import centres, on_response_scale
+from .prediction import centres, linear_predictor, on_response_scale
 from .scales import scale_gradient
 
 Reading = Callable[[Law, Array], Array]
@@ -84,7 +84,7 @@ class Distribution:
         values = _seen(read(self.law, self.column), self.centre)
         if alpha is None:
             return pd.DataFrame(back(values), self.centre.index, levels)
-        found, bounds = self._intervals(values, read, alpha)
+        found, bounds = self._intervals(values, levels, read, alpha)
         at = pd.Index(levels, name="tau")
         return self._frame("quantile", at, back(values), back(bounds), found)
 
@@ -96,7 +96,7 @@ class Distribution:
         if alpha is None:
             return pd.DataFrame(values, self.centre.index, times)
         places = np.where(np.isfinite(cuts), cuts, self.column)
-        found, bounds = self._intervals(places, read, alpha)
+        found, bounds = self._intervals(places, 1 - values, read, alpha)
         if isinstance(law, ParametricLaw):  # a later quantile is a higher chance at this time
             moves = (bounds - places.reshape(-1, 1)).T.reshape(2, *places.shape)
             bounds = np.column_stack([read(law, self.column + move).ravel() for move in moves])
@@ -110,18 +110,33 @@ class Distribution:
         errors = on_response_scale(self.fit, "survived", survived, "response") - self.column[:, 0]
         return self.centre + _seen(self.law.mean_beyond(errors), self.centre)
 
-    def _intervals(self, places: Array, read: Reading, alpha: float) -> tuple[Combinations, Array]:
+    def _intervals(
+        self, places: Array, levels: Array, read: Reading, alpha: float
+    ) -> tuple[Combinations, Array]:
         """Of tobit's quantiles at `places`, (m, k), by the delta method; or else of `read`."""
         check_number("alpha", alpha, 0, 1)
         matrix, count = rows.matrix(self.fit, self.newdata).to_numpy(), places.shape[1]
-        gradient = np.repeat(matrix, count, axis=0)
-        if not isinstance(self.law, ParametricLaw):
-            found = OfTheLaw(self.assessment, gradient, places.ravel())
-            return found, _resampled(found, matrix, read, alpha)
-        by_scale = np.repeat(scale_gradient(self.fit, self.newdata), count, axis=0)
-        gradient = np.hstack([gradient, (places - self.column).reshape(-1, 1) * by_scale])
-        found = OfTheLaw(self.assessment, gradient, places.ravel())
-        return found, found.intervals(alpha)
+        gradient = design = np.repeat(matrix, count, axis=0)
+        if isinstance(self.law, ParametricLaw):
+            by_scale = np.repeat(scale_gradient(self.fit, self.newdata), count, axis=0)
+            gradient = np.hstack([design, (places - self.column).reshape(-1, 1) * by_scale])
+        levels = np.nan_to_num(levels, nan=0.5).clip(1e-12, 1 - 1e-12)
+
+        def quantiles(fit: Fit) -> Array:
+            centre = linear_predictor(fit, self.newdata)[:, None]
+            return _quantile_at(levels, error_law(fit, self.newdata), centre)
+
+        def under(other: Fit) -> Array:
+            with np.errstate(invalid="ignore"):
+                return (places + quantiles(other) - quantiles(self.fit)).ravel()
+
+        values = places.ravel()
+        found = OfTheLaw(
+            self.assessment, gradient, values, under=under, reads=values, predicts=design
+        )
+        if isinstance(self.law, ParametricLaw):
+            return found, found.intervals(alpha)
+        return found, _resampled(found, matrix, read, alpha)
 
     def _frame(
         self, name: str, at: pd.Index, values: Array, bounds: Array, found: Combinations

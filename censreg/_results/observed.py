@@ -39,6 +39,12 @@ def limits(fit: Fit, newdata: Any = None) -> list[Array]:
     return found
 
 
+def farthest(ends: list[Array]) -> Array:
+    """How far out the mean between these limits reads the errors' law."""
+    left, right = ends
+    return np.where(np.isinf(left) & np.isfinite(right), left, right)
+
+
 def censored_outcome(
     fit: Fit, on: str, u: Array, sigma: Array | float, ends: list[Array]
 ) -> tuple[Array, Array, Array]:

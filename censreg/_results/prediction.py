@@ -17,7 +17,7 @@ from . import rows as fitted_rows
 from .combinations import Combinations
 from .law_doubts import OfTheLaw
 from .logarithm import Map, scale_maps
-from .observed import censored_outcome, limits
+from .observed import censored_outcome, farthest, limits
 from .scales import scale_gradient, scales
 
 
@@ -55,12 +55,23 @@ def centres(assessment: Assessment, newdata: Any) -> pd.Series:
     return pd.Series(identified(slopes), matrix.index)
 
 
+def linear_predictor(fit: Fit, newdata: Any) -> Array:
+    return fitted_rows.matrix(fit, newdata).to_numpy() @ fit.params
+
+
+def _linear(
+    assessment: Assessment, newdata: Any, matrix: Array, values: Array | None = None
+) -> Combinations:
+    under = partial(linear_predictor, newdata=newdata)
+    return Combinations(assessment, matrix, values, under=under, predicts=matrix)
+
+
 def predict(assessment: Assessment, newdata: Any, scale: str) -> pd.Series:
     fit = assessment.fit
     if newdata is not None or scale != "response":
         return Prediction(assessment, newdata, scale).predicted_mean
     matrix, values = fitted_rows.fitted_matrix(fit), fitted_rows.fitted(fit).to_numpy()
-    return pd.Series(identified(Combinations(assessment, matrix, values)), fit.record.index)
+    return pd.Series(identified(_linear(assessment, None, matrix, values)), fit.record.index)
 
 
 def is_quantile(fit: Fit) -> bool:
@@ -82,7 +93,21 @@ def _observed_mean(
     )
     slope = np.maximum(slope, 1e-12)  # so that a row far beyond its limit keeps its doubts
     parts = (slope[:, None] * matrix.to_numpy(), by_scale[:, None] * scale_gradient(fit, newdata))
-    return OfTheLaw(latent.assessment, np.hstack(parts), mean)
+
+    def under(other: Fit) -> Array:
+        if "dist" not in other.report.details:
+            raise InputError(f"method={other.method_name!r} has no mean of the censored response.")
+        centre, scale = linear_predictor(other, newdata), scales(other, newdata)
+        return censored_outcome(other, "observed", centre, scale, ends)[0]
+
+    return OfTheLaw(
+        latent.assessment,
+        np.hstack(parts),
+        mean,
+        under=under,
+        reads=np.broadcast_to(farthest(ends), mean.shape),
+        predicts=matrix.to_numpy(),
+    )
 
 
 class Prediction:
@@ -91,7 +116,7 @@ class Prediction:
     def __init__(self, assessment: Assessment, newdata: Any, scale: str) -> None:
         fit = assessment.fit
         matrix = fitted_rows.matrix(fit, newdata)
-        self._index, self._rows = matrix.index, Combinations(assessment, matrix.to_numpy())
+        self._index, self._rows = matrix.index, _linear(assessment, newdata, matrix.to_numpy())
         self._kind = check_choice("scale", scale, ("response", "original", "observed"))
         what = "conditional median" if fit.target == MEDIAN else fit.target
         if scale == "observed":
