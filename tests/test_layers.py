@@ -8,7 +8,7 @@ from .helpers import ROOT
 
 LAYERS = [
     *("_types", "_errors", "_collector", "_progress", "_response", "_sample", "_solvers"),
-    *("_standardise", "_frames"),
+    *("_thresholds", "_words", "_support", "_standardise", "_frames"),
     *("_formula", "_censoring", "_estimators", "_inference", "_fitting", "_checks", "_results"),
     *("_api", "datasets", "simulate", "sklearn"),
 ]

@@ -12,6 +12,7 @@ from .._errors import FitError, listing, warn
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._types import Array
+from .._words import ASK
 from . import (
     atoms,
     boxes,
@@ -35,7 +36,6 @@ from . import (
     weights,
 )
 from .finding import Cause, Finding, Gravity, everything
-from .words import ASK
 
 # Of two equally grave findings that withhold an error, the earlier one gives the cause.
 _OF_THE_ESTIMATE = (rare, reach, coarse, convergence, tail, weights, construction, boxes)

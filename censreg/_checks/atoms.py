@@ -17,9 +17,9 @@ from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._inference.spread import COLLAPSED
 from .._sample import cells
+from .._words import quantity
 from .finding import Call, Cause, Finding, Gravity, everything, moved_by
 from .tail import material_share
-from .words import quantity
 
 _TIED_PAIRS = 0.1
 """Over the root of n, the share of tied pairs at which the hazard's loss may start to matter."""
@@ -53,7 +53,7 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     remedy, reason = Call("portnoy", {"tau": fit.tau}), "the method needs a continuous response"
     if isinstance(fit.estimator, StepFunction) and _on_an_atom(fit):
         text = (
-            f"Many rows share the value of {quantity(fit)}, and this method, which needs a "
+            f"Many rows share the value of {quantity(fit.tau)}, and this method, which needs a "
             "continuous response, is then biased. Use method='rclad'."
         )
         remedy = Call("rclad", {"tau": fit.tau})

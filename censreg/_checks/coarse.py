@@ -9,13 +9,13 @@ import numpy as np
 from .._estimators.frumento import Frumento
 from .._estimators.interval_means import IntervalBuckleyJames
 from .._fitting.fit import Fit
-from .._inference.support import Support
 from .._sample import TIE, weighted_quantile
+from .._support import Support
 from .._types import Array
+from .._words import quantity
 from .finding import Cause, Finding, Gravity, Touches, everything
 from .sides import FEWEST
 from .tail import material_share
-from .words import quantity
 
 _NEAR = 0.1
 """An end is near a quantile if their probabilities differ by less than this."""
@@ -89,16 +89,16 @@ def _wide_intervals(fit: Fit, estimator: Frumento) -> Iterator[Finding]:
     yield Finding(
         Cause.WIDE,
         Gravity.BIASED,
-        f"Few intervals end near {quantity(fit)}, so the first step's interpolation decides "
+        f"Few intervals end near {quantity(fit.tau)}, so the first step's interpolation decides "
         "{names}. Choose a tau near which the ends lie.",
         everything if scarce else thin,
-        f"few of them end near {quantity(fit)}",
+        f"few of them end near {quantity(fit.tau)}",
     )
 
 
 def _late_entries(fit: Fit, estimator: Frumento, entry: Array) -> Iterator[Finding]:
     """What happens before anyone is at risk is unseen, and every quantile counts it."""
-    sample, laws, what = fit.sample, estimator.first_step.fitted, quantity(fit)
+    sample, laws, what = fit.sample, estimator.first_step.fitted, quantity(fit.tau)
     first = "earliest entries" if sample.sign > 0 else "highest bounds"
     earliest = weighted_quantile(entry, sample.repeats, min(FEWEST / sample.nobs, 1))
     missed = laws.probabilities(np.full(sample.n, earliest))[0]

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from .._estimators.step_functions import Equations
 from .._fitting.fit import Fit
 from .._solvers.base.solution import FAILURES, UNFINISHED
+from .._words import ASK
 from .finding import Cause, Finding, Gravity, everything
-from .words import ASK
 
 
 def check(fit: Fit) -> Iterator[Finding]:

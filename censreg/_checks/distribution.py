@@ -18,11 +18,11 @@ from .._estimators.tobit import Tobit
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._inference.wald import WaldTest
+from .._words import ASK
 from .finding import LEVEL, Call, Cause, Finding, Gravity, Touches, moved_by, with_the_level
 from .likelihood import Likelihood
 from .score_test import score_test
 from .tail import material_share
-from .words import ASK
 
 _FEW_ROWS = 5000
 

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from .._errors import InputError
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
+from .._words import quantity, words
 from . import censoring
 from .finding import Cause, Finding, Gravity, everything
-from .words import quantity, words
 
 _MUCH, _BEYOND_CHANCE = 0.25, 4.0
 """The share of the curvature that must be lost, and by how many standard errors."""
@@ -36,7 +36,7 @@ def _from_the_censoring(fit: Fit) -> bool:
 
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     if _misfits(fit) and not _from_the_censoring(fit):
-        what, end = quantity(fit), words(fit.sample).end
+        what, end = quantity(fit.tau), words(fit.sample).end
         yield Finding(
             Cause.NOT_LINEAR,
             Gravity.BIASED,

@@ -16,9 +16,9 @@ from .._estimators.registry import METHODS
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty
 from .._types import Array
+from .._words import ASK, quantity, words
 from .finding import Cause, Finding, Gravity, moved_by_any
 from .sides import Sides
-from .words import ASK, quantity, words
 
 _THIN, _PLENTY = 0.2, 200
 """A direction is tried if the rows seen past the fit are under this share of those that would be
@@ -60,7 +60,7 @@ def _flat_steps(fit: Fit, uncertainty: Uncertainty) -> Iterator[Array]:
 
 def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
     if steps := list(_flat_steps(fit, uncertainty)):
-        what, beyond = quantity(fit), words(fit.sample).beyond
+        what, beyond = quantity(fit.tau), words(fit.sample).beyond
         yield Finding(
             Cause.NOT_REACHED,
             Gravity.BIASED,

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._estimators.rmst import Rmst
 from .._fitting.fit import Fit
-from .._inference.support import Support
 from .._sample import TIE
 from .._solvers.base.linear import grams
+from .._support import Support
 from .._types import Array
+from .._words import words
 from .finding import Cause, Finding, Gravity, everything
 from .sides import FEWEST
-from .words import words
 
 FEW_CLUSTERS, VERY_FEW_CLUSTERS = 20, 8
 RARE = 6

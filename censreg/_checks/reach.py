@@ -14,10 +14,10 @@ from .._estimators.frumento import Frumento
 from .._estimators.process import PengHuang
 from .._fitting.fit import Fit
 from .._types import Array
+from .._words import ASK, quantity, words
 from .finding import Cause, Finding, Gravity, any_of, everything
 from .replicates import tie_finding
 from .sides import FEWEST, Sides
-from .words import ASK, quantity, words
 
 BEYOND_ESTIMATED, BEYOND_KNOWN = 0.2, 0.75
 """The shares of fits beyond follow-up, and beyond known limits, that draw a warning."""
@@ -54,7 +54,7 @@ def _follow_up_ends(fit: Fit) -> bool:
 
 
 def _sides(fit: Fit, own: Sides) -> Iterator[Finding]:
-    sample, say, what = fit.sample, words(fit.sample), quantity(fit)
+    sample, say, what = fit.sample, words(fit.sample), quantity(fit.tau)
     judges = [own]
     if fit.method.pulled_inward and _follow_up_ends(fit):
         judges.append(Sides(sample, fit.pilot))

@@ -11,10 +11,10 @@ from .._estimators.rclad import Rclad
 from .._fitting.draws import draws_of
 from .._fitting.fit import Fit
 from .._fitting.uncertainty import Uncertainty, describe_failures
-from .._inference.support import Support
+from .._support import Support
 from .._types import Array
+from .._words import ASK, quantity
 from .finding import Cause, Finding, Gravity, Touches, everything
-from .words import ASK, quantity
 
 SOME_FAILURES, MANY_FAILURES = 0.01, 0.05
 MANY_WILD = 0.1
@@ -57,7 +57,7 @@ def check(fit: Fit, uncertainty: Uncertainty) -> Iterator[Finding]:
 
 def _in_a_trough(fit: Fit) -> Iterator[Finding]:
     if fit.in_a_trough:
-        what = quantity(fit)
+        what = quantity(fit.tau)
         text = (
             f"Far fewer rows lie at {what} than around it, as between two humps, so normal "
             "intervals miss too often. Use conf_int(kind='percentile') with se='bootstrap', or "

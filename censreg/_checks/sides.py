@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._inference.support import Support
 from .._sample import Sample
+from .._support import Support
 from .._types import Array
 
 FEWEST = 3

@@ -17,13 +17,13 @@ from .._inference.wald import WaldTest
 from .._sample import TIE, Sample, weighted_quantile
 from .._solvers.quantile_exchange.gehan import Gehan
 from .._types import Array
+from .._words import ASK
 from . import distribution
 from .finding import LEVEL, Cause, Finding, Gravity, Touches, any_of, moved_by
 from .likelihood import Likelihood, Widened
 from .score_test import score_test
 from .tail import material_share
 from .unit_spread import tilt
-from .words import ASK
 
 _HYPOTHESIS = "errors with one spread for all rows"
 _ROWS_FOR_SLOPES = 10_000

@@ -12,8 +12,8 @@ from .._estimators.step_functions import Ying
 from .._estimators.tobit import Tobit
 from .._fitting.fit import Fit
 from .._sample import Sample
+from .._words import ASK, words
 from .finding import Cause, Finding, Gravity, everything, with_the_level
-from .words import ASK, words
 
 MUCH = 0.3
 """With more of the errors unseen, tobit's level is mostly its distribution's guess."""

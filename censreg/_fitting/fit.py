@@ -18,10 +18,10 @@ from .._estimators.sandwich import outer_scores
 from .._estimators.tobit import Tobit
 from .._formula.record import Record
 from .._inference.replicates import Draws, Plan
-from .._inference.support import ClusterSupport, Support
 from .._progress import counting_steps
 from .._sample import Sample
 from .._solvers.base.solution import CONVERGED, Solutions
+from .._support import ClusterSupport, Support
 from .._types import Array
 from . import linearised
 from .curvature import Changes, misfit, trough

@@ -10,9 +10,9 @@ import numpy as np
 from .._estimators.base import Estimator
 from .._estimators.sandwich import kernel_at_zero, row_bandwidths
 from .._inference.replicates import Draws, Plan
-from .._inference.support import Support
 from .._sample import Sample
 from .._solvers.base.solution import CONVERGED, Solutions
+from .._support import Support
 from .._types import Array
 from .curvature import Changes, changes, inverse_hessian, lumps
 

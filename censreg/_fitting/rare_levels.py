@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._inference.support import Support
 from .._sample import Sample, free_directions, outside
 from .._solvers.base.linear import grams
 from .._solvers.quantile_exchange.thinning import left_free, systematic_sample
+from .._support import Support
 from .._types import Array
 
 _FEWEST_STAND_INS, _STAND_INS_A_COLUMN = 1000, 25

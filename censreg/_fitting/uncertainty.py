@@ -13,8 +13,8 @@ import numpy as np
 from .._errors import FitError
 from .._inference.replicates import PARTLY_LINEARISED, Draws
 from .._inference.spread import COLLAPSED, covariance, far_off, least_scale, mad_scale, tame
-from .._inference.support import Precision
 from .._solvers.base.linear import ratio
+from .._support import Precision
 from .._types import Array
 from .draws import draws_of
 from .fit import Fit

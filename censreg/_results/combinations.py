@@ -15,8 +15,8 @@ import numpy as np
 from .._checks.assessment import Assessment, Verdicts
 from .._errors import FitError, InputError, check_choice, check_number, warn
 from .._fitting.fit import Fit
-from .._inference.support import Precision
 from .._inference.wald import WaldTest, wald
+from .._support import Precision
 from .._types import Array
 
 
@@ -24,12 +24,13 @@ class Combinations:
     """``rows @ params`` for (m, p) `rows`; by default the coefficients themselves.
 
     For a smooth function of the parameters give its `values`, and its gradient as `rows`, with
-    any further columns for the nuisance parameters. Three more things let its doubts be found:
+    any further columns for the nuisance parameters. Four more things let its doubts be found:
 
     - `under` computes the same m values from another fit of these data, or raises `CensregError`.
     - `reads` is how far out each value reads the errors' law, as a value of the response on the
       formula's scale; infinite for a mean. It is None if no law is read.
     - `predicts` is the design row, (m, p), that each value is a prediction for, if it is one.
+    - `shown` maps values on a working scale to those that the user sees, for a doubt to quote.
     """
 
     def __init__(
@@ -41,8 +42,9 @@ class Combinations:
         under: Callable[[Fit], Array] | None = None,
         reads: Array | None = None,
         predicts: Array | None = None,
+        shown: Callable[[Array], Array] | None = None,
     ) -> None:
-        self.under, self.reads, self.predicts = under, reads, predicts
+        self.under, self.reads, self.predicts, self.shown = under, reads, predicts, shown
         self.assessment, self.fit, self._own = assessment, assessment.fit, rows is None
         sample = self.fit.sample
         rows = np.eye(sample.p) if rows is None else rows

@@ -14,10 +14,10 @@ from .._checks import censoring, distribution, spread, symmetry, units
 from .._checks.advice import Adviser
 from .._checks.assessment import Assessment
 from .._checks.finding import Cause, Finding, Gravity
-from .._checks.words import ASK, words
 from .._errors import listing, quiet
 from .._estimators.registry import CENTRE
 from .._inference.wald import WaldTest
+from .._words import ASK, words
 from .tables import Content, Table, probability
 
 View = TypeVar("View")

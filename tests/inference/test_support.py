@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from censreg._inference.support import Support
+from censreg._support import Support
 
 
 @pytest.mark.parametrize("n", [40, 600, 50_000])

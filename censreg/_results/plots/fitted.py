@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..._checks.assessment import Assessment
-from ..._checks.words import words
 from ..._errors import InputError
 from ..._fitting.fit import Fit
 from ..._formula.design import Design
 from ..._types import Array
+from ..._words import words
 from .. import rows
 from ..combinations import Combinations
 from ..logarithm import Map, axis_label, scale_maps

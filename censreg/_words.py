@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .._estimators.registry import CENTRE
-from .._fitting.fit import Fit
-from .._sample import Sample
+from ._sample import Sample
 
 ASK = "diagnose() finds a call that these data can answer."
 
@@ -35,8 +33,8 @@ def words(sample: Sample) -> Words:
     return Words("below the detection limits", "lowest detection limit", "detected value", *way)
 
 
-def quantity(fit: Fit) -> str:
-    """What a local method fits."""
-    if fit.method.estimates == CENTRE:
+def quantity(tau: float | None) -> str:
+    """What a method fits at the user's `tau`. One without a tau fits the centre of symmetry."""
+    if tau is None:
         return "the centre"
-    return "the median" if fit.tau == 0.5 else f"the {fit.tau:g} quantile"
+    return "the median" if tau == 0.5 else f"the {tau:g} quantile"

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._sample import free_directions, outside
-from .._solvers.base.linear import CHUNK, grams, ratio
-from .._types import Array
+from ._sample import free_directions, outside
+from ._solvers.base.linear import CHUNK, grams, ratio
+from ._types import Array
 
 _SLIGHT = 0.005
 """A row or cluster of less leverage is one of at least 200, and needs no counting."""
