@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections import ChainMap, Counter
+from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -14,11 +14,11 @@ from ._errors import InputError, check_number
 from ._estimators.registry import METHODS, lookup
 from ._fitting.request import COMMON, Request, run
 from ._response import Kind
-from ._results.compare import Comparison
-from ._results.estimates import Style
+from ._results.compare import Comparison, titled_columns
 from ._results.pooled import Pooled
 from ._results.quantiles import QuantileResults
 from ._results.result import Result
+from ._results.style import Names, Stars, Style
 from ._solvers.base.blas import one_blas_thread
 
 
@@ -154,12 +154,15 @@ def _several(results: Iterable[Result] | Mapping[Any, Result], taker: str) -> li
 
 
 def compare(
-    results: Iterable[Result] | Mapping[Any, Result],
+    results: Iterable[Any] | Mapping[Any, Any],
     *,
     scale: str = "response",
     digits: int | None = None,
     labels: Mapping[str, str] | None = None,
-    stars: bool = False,
+    stars: Stars = False,
+    keep: Names = None,
+    drop: Names = None,
+    notes: bool = True,
 ) -> Comparison:
     """Set fits side by side, with standard errors in brackets.
 
@@ -167,8 +170,9 @@ def compare(
 
     Parameters
     ----------
-    results : list of Result, or dict of labels to them
-    scale, digits, labels, stars
+    results : list, or dict of labels to its members
+        Results of `censreg.fit`, `censreg.pool`, `Result.margins`, `Result.t_test` or statsmodels.
+    scale, digits, labels, stars, keep, drop, notes
         As for `Result.summary`. Ratios have their 95% intervals in brackets.
 
     Returns
@@ -184,15 +188,8 @@ def compare(
     >>> list(censreg.compare(fits).as_frame())
     ['rclad', 'buckley_james']
     """
-    fits = _several(results, "compare")
-    if isinstance(results, Mapping):
-        titles = [str(title) for title in results]
-    else:
-        titles = [one.method + ("" if one.tau in (None, 0.5) else f" {one.tau:g}") for one in fits]
-    counts = Counter(titles)
-    titles = [f"{title} ({k})" if counts[title] > 1 else title for k, title in enumerate(titles, 1)]
-    columns = {title: one._coefficients for title, one in zip(titles, fits, strict=True)}
-    return Comparison(columns, scale, Style(digits, labels, stars))
+    style = Style(digits, labels, stars, keep, drop, notes)
+    return Comparison(titled_columns(results), scale, style)
 
 
 def pool(results: Iterable[Result]) -> Pooled:

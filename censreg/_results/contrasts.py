@@ -15,9 +15,11 @@ from .._checks.assessment import Assessment
 from .._errors import FitError, InputError, warn
 from .._formula.hypotheses import parse_hypothesis
 from .._types import Array
+from .columns import Column
 from .combinations import Combinations
-from .estimates import Estimates, Link, Style, wants_ratios
+from .estimates import Estimates, Link, estimates_table
 from .plots.forest import forest
+from .style import Names, Stars, Style
 from .tables import Table
 
 if TYPE_CHECKING:
@@ -57,10 +59,13 @@ class Contrasts(Table):
         null: Array | float = 0.0,
         link: Link | None = None,
         heading: str = "coef",
+        linear: bool = False,
         facts: Mapping[str, str] | None = None,
         notes: Sequence[str] = (),
     ) -> None:
         # `found` and `null` are on the scale that `link` maps back from. A null of NaN has no test.
+        # Only `linear` combinations of the coefficients can be shown on another scale.
+        self._linear = linear
         self._found, self._names, self._null, self._link = found, list(names), null, link
         self._title, self._what, self._heading = title, what, heading
         self._facts, self._notes = facts or {}, notes
@@ -72,9 +77,21 @@ class Contrasts(Table):
         gaps = copy(self._found)
         gaps.values = self._found.values - self._null
         shown = replace(shown, z=gaps.z, pvalues=gaps.pvalues, title=self._heading)
+        shown = replace(shown, what=self._what, tested=not np.isnan(self._null).all())
         if self._link is not None:
             shown = shown.through(self._link)
+        if scale != "response" and not self._linear:
+            raise InputError(
+                f"These estimates are in their own units already, so scale={scale!r} does not "
+                "apply. Leave it out. For ratios, call margins with ratio=True."
+            )
         return shown.on(scale, self._found.fit)
+
+    def _column(self) -> Column:
+        def parts(alpha: float, scale: str) -> list[Estimates]:
+            return [self._estimates(alpha, scale if self._linear else "response")]
+
+        return Column(self._what, parts, {"Estimates": self._what}, self._notes)
 
     @property
     def effect(self) -> Array:
@@ -116,14 +133,17 @@ class Contrasts(Table):
         scale: str = "response",
         digits: int | None = None,
         labels: Mapping[str, str] | None = None,
-        stars: bool = False,
+        stars: Stars = False,
+        keep: Names = None,
+        drop: Names = None,
+        notes: bool = True,
     ) -> Table:
         """The table of the estimates. The options are those of `Result.summary`."""
-        shown, style = self._estimates(alpha, scale), Style(digits, labels, stars)
-        style.check(shown.names)
-        header = shown.header(alpha)
-        rows, notes = shown.rows(style, len(header)), style.notes(self._notes, shown.names)
-        return Table(self._title, header, [rows], self._facts, notes)
+        shown, style = (
+            self._estimates(alpha, scale),
+            Style(digits, labels, stars, keep, drop, notes),
+        )
+        return estimates_table(self._title, [shown], alpha, style, self._facts, self._notes)
 
     def plot(
         self,
@@ -143,8 +163,7 @@ class Contrasts(Table):
         >>> ax = arms.plot(scale="original")
         """
         shown = self._estimates(alpha, scale)
-        what = "Ratio" if wants_ratios(scale) else self._what
-        return forest({"": shown}, shown.names, what, alpha, Style(digits), ax)
+        return forest({"": shown}, shown.names, alpha, Style(digits), ax)
 
 
 def linear_contrasts(assessment: Assessment, hypothesis: Any) -> Contrasts:
@@ -160,7 +179,7 @@ def linear_contrasts(assessment: Assessment, hypothesis: Any) -> Contrasts:
         matrix, null = parse_hypothesis(hypothesis, names, jointly=False)
         labels = [_written(row, q, names) for row, q in zip(matrix, null, strict=True)]
     title = f"Contrasts of {assessment.fit.record.response}"
-    return Contrasts(Combinations(assessment, matrix), labels, title=title, null=null)
+    return Contrasts(Combinations(assessment, matrix), labels, title=title, null=null, linear=True)
 
 
 def _named(hypotheses: Mapping[Any, Any], names: list[str]) -> tuple[Array, Array]:

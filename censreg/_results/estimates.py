@@ -2,69 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_choice, check_count, nearest
+from .._errors import InputError, check_choice
 from .._fitting.fit import Fit
 from .._types import Array
 from .combinations import Combinations
 from .logarithm import log_of_base
-from .tables import number, probability
-
-_STARS = (0.05, 0.01, 0.001)
-
-
-@dataclass(frozen=True)
-class Style:
-    """How a table is written."""
-
-    digits: int | None = None
-    labels: Mapping[str, str] | None = None
-    stars: bool = False
-
-    def check(self, names: Sequence[str]) -> None:
-        if self.digits is not None:
-            check_count("digits", self.digits, 0)
-        if self.labels is not None and not isinstance(self.labels, Mapping):
-            raise InputError("labels must be a dict from coefficients' names to what is shown.")
-        for name in self.labels or ():
-            if _squeezed(name) not in map(_squeezed, names):
-                raise InputError(
-                    f"labels has {name!r}, which is no coefficient. {nearest(name, names)}"
-                )
-
-    def label(self, name: str) -> str:
-        labels = {_squeezed(key): str(label) for key, label in (self.labels or {}).items()}
-        return labels.get(_squeezed(name), name)
-
-    def number(self, value: float, error: float = np.nan) -> str:
-        if self.digits is None or not np.isfinite(value):
-            return number(value, error)
-        return f"{value:.{int(self.digits)}f}"
-
-    def alike(self, values: Sequence[float], error: float) -> list[str]:
-        """Numbers to the same decimal place: by default that of the error's second digit."""
-        if self.digits is not None or not 1e-5 < error < 1e7:
-            return [self.number(value, error) for value in values]
-        rounded = replace(self, digits=max(0, 1 - int(np.floor(np.log10(error)))))
-        return [rounded.number(value) for value in values]
-
-    def notes(self, said: Iterable[str], names: Iterable[str]) -> list[str]:
-        """A table's notes, with its labels for the coefficients' `names`, and a key to stars."""
-        notes = list(said)
-        for name in names:
-            notes = [note.replace(repr(name), repr(self.label(name))) for note in notes]
-        key = ", ".join(f"{'*' * k} p < {level}" for k, level in enumerate(_STARS, 1))
-        return notes + [f"{key}. An estimate in doubt gets no stars."] * bool(self.stars)
-
-
-def _squeezed(name: object) -> str:
-    return str(name).replace(" ", "")
+from .style import Style
+from .tables import Grid, Marked, Row, Table, probability
 
 
 def wants_ratios(scale: str) -> bool:
@@ -96,6 +47,11 @@ class Estimates:
     """The doubts' causes, without their reasons."""
     unidentified: Array
     title: str = "coef"
+    """The name of the values' column in a frame: "coef", or "ratio" for those compared with 1."""
+    what: str = "Coefficient"
+    """What a paper would head that column with."""
+    tested: bool = True
+    """False for levels, such as an average survival, which have no hypothesis to test."""
 
     @classmethod
     def of(
@@ -128,7 +84,9 @@ class Estimates:
     def as_ratios(self, unit: float = 1.0) -> Estimates:
         """``exp(unit * value)``, with errors by the delta method."""
         link = Link(lambda b: np.exp(unit * b), lambda b: unit * np.exp(unit * b))
-        return replace(self.through(link), title="ratio")
+        if not self.tested:
+            return replace(self.through(link), what=f"{self.what}, on the original scale")
+        return replace(self.through(link), title="ratio", what="Ratio")
 
     @np.errstate(over="ignore", invalid="ignore")
     def through(self, link: Link) -> Estimates:
@@ -149,26 +107,81 @@ class Estimates:
         }
         return pd.DataFrame(columns, list(self.names))
 
-    def shown(self, k: int, style: Style) -> str:
-        """One estimate with its stars, or the mark that stands in its place."""
+    def cell(self, k: int, style: Style) -> Marked:
+        """One estimate with its stars and doubts, or the mark that stands in its place."""
         if self.unidentified[k]:
-            return self.marks[k]
-        starred = bool(style.stars) and not self.marks[k]
-        stars = starred * sum(bool(self.pvalues[k] < level) for level in _STARS)
-        return style.number(self.values[k], self.errors[k]) + "*" * stars
+            return Marked(self.marks[k])
+        text = style.number(self.values[k], self.errors[k])
+        return Marked(text, style.stars_for(self.pvalues[k]), self.marks[k])
 
-    def header(self, alpha: float) -> list[str]:
-        ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-        marked = any(self.marks[~self.unidentified])
-        return ["", self.title, "std err", "z", "P>|z|", *ends, *["doubt"] * marked]
 
-    def rows(self, style: Style, width: int) -> list[list[str]]:
-        """The cells under a `header` of this width."""
-        rows = []
-        for k, name in enumerate(self.names):
-            error, z = self.errors[k], "n/a" if np.isnan(self.z[k]) else f"{self.z[k]:.2f}"
-            ends = [style.number(bound, error) for bound in self.bounds[k]]
-            rest = [style.number(error), z, probability(self.pvalues[k]), *ends, self.marks[k]]
-            rest = [""] * len(rest) if self.unidentified[k] else rest
-            rows.append([style.label(name), self.shown(k, style), *rest][:width])
-        return rows
+_Cells = Callable[[Estimates, int, Style], dict[str, str | Marked]]
+
+
+def _screen_row(shown: Estimates, k: int, style: Style) -> dict[str, str | Marked]:
+    """On a screen there is room to spell a doubt out beside its row."""
+    error, row = shown.errors[k], {"estimate": shown.cell(k, style)._replace(doubts="")}
+    if shown.unidentified[k]:
+        return dict(row)
+    return {
+        **row,
+        "error": style.number(error),
+        "z": "n/a" if np.isnan(shown.z[k]) else f"{shown.z[k]:.2f}",
+        "p": probability(shown.pvalues[k]),
+        "lower": style.number(shown.bounds[k, 0], error),
+        "upper": style.number(shown.bounds[k, 1], error),
+        "doubt": shown.marks[k],
+    }
+
+
+def _paper_row(shown: Estimates, k: int, style: Style) -> dict[str, str | Marked]:
+    error, p, row = shown.errors[k], shown.pvalues[k], {"estimate": shown.cell(k, style)}
+    if np.isnan(error) or shown.unidentified[k]:
+        return dict(row)
+    return {
+        **row,
+        "error": style.number(error),
+        "interval": " to ".join(style.number(end, error) for end in shown.bounds[k]),
+        "p": "" if np.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}",
+    }
+
+
+def estimates_table(
+    title: str,
+    parts: Sequence[Estimates],
+    alpha: float,
+    style: Style,
+    facts: Mapping[str, str],
+    notes: Sequence[str],
+) -> Table:
+    """A row for each estimate, with a rule between the `parts`."""
+    names = [name for part in parts for name in part.names]
+    kept, first = style.rows(names), parts[0]
+    place = {name: k for k, name in enumerate(kept)}
+    blocks = []
+    for part in parts:
+        own = [k for k, name in enumerate(part.names) if name in place]
+        blocks.append((part, sorted(own, key=lambda k: place[part.names[k]])))
+    screen = {"estimate": first.title, "error": "std err", "z": "z", "p": "P>|z|"}
+    screen |= {"lower": f"[{alpha / 2:g}", "upper": f"{1 - alpha / 2:g}]"}
+    paper = {"estimate": first.what, "error": "Std. error"}
+    paper |= {"interval": f"{100 * (1 - alpha):g}% interval", "p": "p"}
+    if any(part.marks[k] and not part.unidentified[k] for part, own in blocks for k in own):
+        screen["doubt"] = "doubt"
+    if not first.tested:
+        screen["estimate"] = "estimate"
+        del screen["z"], screen["p"], paper["p"]
+
+    def grid(header: dict[str, str], cells: _Cells) -> Grid:
+        def row(part: Estimates, k: int) -> Row:
+            own = cells(part, k, style)
+            return [style.label(part.names[k]), *(own.get(key, "") for key in header)]
+
+        return ["", *header.values()], [[row(part, k) for k in own] for part, own in blocks]
+
+    absent = style.left_out(names, kept)
+    keys = [f"Not shown: {', '.join(absent)}."] * bool(absent) + style.star_key()
+    notes = style.worded(notes, names)
+    return Table(
+        title, *grid(screen, _screen_row), facts, notes, keys=keys, paper=grid(paper, _paper_row)
+    )

@@ -12,8 +12,10 @@ import pandas as pd
 from .._errors import InputError, check_number, warn
 from .._fitting.fit import Fit
 from .._types import Array
+from .columns import Column, fit_column
 from .combinations import Combinations
-from .estimates import Estimates, Style
+from .estimates import Estimates, estimates_table
+from .style import Names, Stars, Style
 from .summary import ratio_facts
 from .tables import Table
 
@@ -96,6 +98,16 @@ class Pooled:
             np.any([one.verdicts.unidentified for one in self._fits], axis=0),
         )
 
+    def _column(self) -> Column:
+        own = fit_column(self._fits[0])
+        about = {**own.about, "Imputations": str(len(self._fits))}
+        return Column(
+            f"{own.title}, pooled",
+            lambda alpha, scale: [self._estimates(alpha).on(scale, self._fit)],
+            about,
+            max((one.assessment.notes(one.verdicts) for one in self._fits), key=len),
+        )
+
     @property
     def params(self) -> pd.Series:
         """The mean of the estimates; NaN if some fit does not identify it."""
@@ -136,11 +148,13 @@ class Pooled:
         scale: str = "response",
         digits: int | None = None,
         labels: Mapping[str, str] | None = None,
-        stars: bool = False,
+        stars: Stars = False,
+        keep: Names = None,
+        drop: Names = None,
+        notes: bool = True,
     ) -> Table:
         """The pooled table. The options are those of `Result.summary`."""
-        fit, style = self._fit, Style(digits, labels, stars)
-        style.check(fit.sample.names)
+        fit, style = self._fit, Style(digits, labels, stars, keep, drop, notes)
         shown = self._estimates(alpha).on(scale, fit)
         facts = {"Formula": fit.record.formula, "Rows": f"{fit.sample.nobs:,} in each fit"}
         facts["Pooled"] = f"{len(self._fits)} fits, by Rubin's rules"
@@ -153,8 +167,5 @@ class Pooled:
             )
         # Each fit words its notes with its own numbers, so the fullest set stands for all.
         said = max((one.assessment.notes(one.verdicts) for one in self._fits), key=len)
-        notes = style.notes(said, shown.names)
         title = f"Pooled regressions by {fit.method_name}: {fit.target} of {fit.record.response}"
-        header = shown.header(alpha)
-        rows = shown.rows(style, len(header))
-        return Table(title, header, [rows], facts | ratio_facts(fit, scale), notes)
+        return estimates_table(title, [shown], alpha, style, facts | ratio_facts(fit, scale), said)

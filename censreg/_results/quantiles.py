@@ -12,11 +12,11 @@ from .._errors import FitError, InputError, NotFittedError, listing
 from .._fitting.storage import FORMAT, check_format, from_state, to_state
 from .._fitting.uncertainty import describe
 from .._inference.wald import WaldTest
-from .compare import coefficient_rows
+from .columns import SideBySide, fit_column
 from .equal_slopes import equal_slopes
-from .estimates import Style
 from .plots.coefficients import quantile_process
 from .result import Result
+from .style import Names, Stars, Style
 from .summary import data_facts, ratio_facts
 from .tables import Table, probability
 
@@ -117,15 +117,19 @@ class QuantileResults(Mapping[float, Result]):
         scale: str = "response",
         digits: int | None = None,
         labels: Mapping[str, str] | None = None,
-        stars: bool = False,
+        stars: Stars = False,
+        keep: Names = None,
+        drop: Names = None,
+        notes: bool = True,
     ) -> Table:
         """The coefficients with errors in brackets, a column for each tau.
 
         The options are those of `Result.summary`. Ratios have their 95% intervals in brackets.
         """
         first = self._fits[0]
-        results = {f"tau = {tau:g}": result._coefficients for tau, result in self.items()}
-        rows, notes = coefficient_rows(results, scale, Style(digits, labels, stars))
+        style = Style(digits, labels, stars, keep, drop, notes)
+        columns = {f"tau = {tau:g}": fit_column(res._coefficients) for tau, res in self.items()}
+        grid, remarks = SideBySide(columns, scale, style), []
         facts = {**data_facts(first), "Standard errors": describe(first)}
         facts |= ratio_facts(first, scale)
         try:
@@ -136,9 +140,11 @@ class QuantileResults(Mapping[float, Result]):
         except InputError:
             pass
         except FitError as error:
-            notes.append(f"There is no test of equal slopes. {error}")
+            remarks.append(f"There is no test of equal slopes. {error}")
         title = f"Censored regression by {first.method_name}: quantiles of {first.record.response}"
-        return Table(title, ["", *results], [rows], facts, notes)
+        said = style.worded([*grid.notes(), *remarks], grid.names)
+        keys = [f"{grid.brackets().capitalize()}.", *grid.not_shown(), *style.star_key()]
+        return Table(title, ["", *columns], grid.blocks(), facts, said, keys=keys)
 
     def plot(
         self,

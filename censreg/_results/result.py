@@ -23,12 +23,13 @@ from .concordance import concordance
 from .contrasts import Contrasts, linear_contrasts, term_tests
 from .diagnosis import Diagnosis
 from .distribution import Distribution
-from .estimates import Estimates, Style
+from .estimates import Estimates
 from .likelihoods import LikelihoodRatioTest, bic, likelihood_ratio
 from .margins import marginal_effects
 from .plots.result import plot_result
 from .prediction import Prediction, predict
 from .scales import scale_coefficients, scale_params, scales
+from .style import Names, Stars, Style
 from .summary import summarise
 from .tables import Table
 
@@ -345,7 +346,10 @@ class Result:
         scale: str = "response",
         digits: int | None = None,
         labels: Mapping[str, str] | None = None,
-        stars: bool = False,
+        stars: Stars = False,
+        keep: Names = None,
+        drop: Names = None,
+        notes: bool = True,
     ) -> Table:
         """The fit on one screen, with `as_text()`, `as_html()` and `as_latex()`.
 
@@ -358,9 +362,13 @@ class Result:
         digits : int, optional
             Decimal places; by default four significant digits, or as many as the error needs.
         labels : dict, optional
-            What to show for some coefficients' names.
-        stars : bool
-            Whether to star p-values below 0.05, 0.01 and 0.001. A row in doubt gets none.
+            What to show for some coefficients' or factors' names.
+        stars : bool or sequence of float
+            True stars p-values below 0.05, 0.01 and 0.001. Or give levels: ``(0.1, 0.05, 0.01)``.
+        keep, drop : str or list of str, optional
+            The coefficients or whole terms to show, in that order, or to leave out.
+        notes : bool
+            False leaves out the notes. Estimates in doubt are still marked.
 
         Examples
         --------
@@ -369,7 +377,9 @@ class Result:
         Censored regression by rclad: conditional median of y
         ...
         """
-        return summarise(self._coefficients, alpha, kind, scale, Style(digits, labels, stars))
+        return summarise(
+            self._coefficients, alpha, kind, scale, Style(digits, labels, stars, keep, drop, notes)
+        )
 
     @property
     def fittedvalues(self) -> pd.Series:

@@ -13,10 +13,11 @@ from .._response import INTERVAL
 from .._sample import Sample
 from .._types import Array
 from .combinations import Combinations
-from .estimates import Estimates, Style, wants_ratios
+from .estimates import Estimates, estimates_table, wants_ratios
 from .logarithm import original_label
 from .rows import SIDES
 from .scales import scale_coefficients
+from .style import Style
 from .tables import Table, number
 
 
@@ -122,11 +123,8 @@ def summarise(
     assessment, fit = coefficients.assessment, coefficients.fit
     shown = Estimates.of(coefficients, alpha, kind).on(scale, fit)
     parts = [shown, *_scale_estimates(assessment, alpha, kind, wants_ratios(scale))]
-    style.check([name for part in parts for name in part.names])
     facts = {**data_facts(fit), **_fit_facts(assessment)}
     _error_facts(coefficients, facts, kind)
     title = f"Censored regression by {fit.method_name}: {fit.target} of {fit.record.response}"
-    header = shown.header(alpha)
-    blocks = [part.rows(style, len(header)) for part in parts]
-    notes = style.notes(assessment.notes(coefficients.verdicts), shown.names)
-    return Table(title, header, blocks, facts | ratio_facts(fit, scale), notes)
+    notes = assessment.notes(coefficients.verdicts)
+    return estimates_table(title, parts, alpha, style, facts | ratio_facts(fit, scale), notes)

@@ -62,7 +62,7 @@ def test_joint_tests(res, marked):
 def test_tables(res, marked):
     table = censreg.compare([res, marked])
     assert f"{UNREACHED} not reached" in text(table)
-    assert ") tail unseen" in text(table)
+    assert "] In doubt: tail unseen" in text(table)
     assert table.as_frame().loc[UNREACHED].isna().all(axis=None)
     for form in (res.summary().as_html(), res.summary().as_latex()):
         assert "not reached" in form
@@ -90,7 +90,7 @@ def test_plots(res):
     assert [label.get_text() for label in ax.texts] == ["not reached"]
     [end] = [line for line in ax.lines if line.get_label() == "end of follow-up"]
     assert end.get_ydata()[0] == pytest.approx(np.log(3329))
-    assert [label.get_text() for label in censreg.compare([res]).plot().texts] == ["not reached"]
+    assert censreg.compare([res]).plot().texts[-1].get_text() == "not reached"
 
 
 def test_pickles(res):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..._errors import MissingExtraError, check_choice
+from ..style import chosen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,5 +105,4 @@ def named_term(term: str | None, names: Any) -> str:
 
 def chosen_terms(terms: str | Sequence[str] | None, names: Sequence[str]) -> list[str]:
     """The coefficients asked for; by default all but the intercept."""
-    chosen = [terms] if isinstance(terms, str) else terms or slopes(names)
-    return [named_term(term, names) for term in chosen]
+    return slopes(names) if terms is None else chosen("terms", terms, names)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..estimates import Estimates, Style
+from ..estimates import Estimates
+from ..style import Style
 from .canvas import COLOURS, GREY, MARKERS, axes_for, legend, ratio_axis, shown, wrapped
 
 if TYPE_CHECKING:
@@ -27,13 +28,13 @@ def _beside(found: Estimates, k: int, style: Style) -> str:
 def forest(
     columns: Mapping[str, Estimates],
     names: Sequence[str],
-    what: str,
     alpha: float,
     style: Style,
     ax: Axes | None,
 ) -> Axes:
     """A line for each of `names` in each set of estimates. A doubted one is hollow."""
-    count = len(columns)
+    count, kinds = len(columns), {found.what for found in columns.values()}
+    what = kinds.pop() if len(kinds) == 1 else "Estimate"
     marks = [mark for found in columns.values() for mark in found.marks if mark]
     line = 0.34 if marks or count == 1 else 0.22
     height = 1.2 + line * len(names) * (count + 0.5 * (count > 1))
@@ -56,7 +57,7 @@ def forest(
             ink = colour if count > 1 else "black"
             ax.text(1.03, place, text, transform=where, va="center", size="small", c=ink)
     ratios = all(found.title == "ratio" for found in columns.values())
-    if any(np.isfinite(found.pvalues).any() for found in columns.values()):
+    if any(found.tested for found in columns.values()):
         ax.axvline(int(ratios), color=GREY, linewidth=0.8, linestyle=":")
     if ratios:
         ratio_axis(ax)

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from ..._errors import InputError, check_choice
 from ..combinations import Combinations
-from ..estimates import Estimates, Style, wants_ratios
+from ..estimates import Estimates, wants_ratios
 from ..rows import require_estimate
+from ..style import Style
 from .canvas import chosen_terms
 from .coefficients import replicates
 from .curves import curves
@@ -44,8 +45,7 @@ def plot_result(
         return survival(assessment, x, scale, ax)
     if kind == "coefficients":
         found = Estimates.of(coefficients, alpha).on(scale, assessment.fit)
-        what = "Ratio" if wants_ratios(scale) else "Coefficient"
-        return forest({"": found}, chosen_terms(term, found.names), what, alpha, Style(), ax)
+        return forest({"": found}, chosen_terms(term, found.names), alpha, Style(), ax)
     if kind == "draws":
         return replicates(coefficients, term, alpha, ax)
     return curves(assessment.fit, kind, x, scale, ax)
