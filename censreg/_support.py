@@ -7,6 +7,7 @@ Combinations are the rows of an (m, p) array, in whitened coordinates.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -159,7 +160,51 @@ class Support:
 
     def precision(self, combinations: Array) -> Precision:
         squares, fitted = self._sums(combinations)
+        if self.is_weighted and (few := squares > _SLIGHT).any():
+            rows = self.heavy.rows
+            single, X = self.single[rows], (self._root.T @ self.XT[:, rows]).T
+
+            def parts(white: Array) -> tuple[Array, Array, Array]:
+                loads = white @ X.T * single
+                return loads**2, loads[:, :, None] * X, (loads * single)[:, :, None] * X
+
+            copies = self.mass[rows] / single
+            exact = _bell_mccaffrey(combinations[few] @ self._root, parts, self._variance, copies)
+            fitted, squares = fitted.copy(), squares.copy()
+            fitted[few], squares[few] = 1 - exact.share, exact.share / exact.df
         return Precision(1 - fitted, ratio(1 - fitted, squares, np.inf))
+
+    @cached_property
+    def is_weighted(self) -> bool:
+        weights = self.single[self.mass > 0]
+        return bool(np.ptp(weights) > 1e-9 * weights.max())
+
+
+def _bell_mccaffrey(
+    white: Array,
+    parts: Callable[[Array], tuple[Array, Array, Array]],
+    variance: Array,
+    copies: Array,
+) -> Precision:
+    """Match a sandwich variance's first two moments to those of a scaled chi-square.
+
+    The variance is a sum of squares of the groups' weighted residuals, whose covariance matrix is
+    ``diag(d) + U V U' - U Y' - Y U'``. For m combinations and G groups, `parts` gives each group's
+    own variance d, (m, G); its share U of the design, (m, G, p); and its covariance Y with the
+    coefficients, (m, G, p). V is the coefficients' `variance`. The groups that are left out are
+    each too light to add to the sum's own variance.
+    """
+    found = []
+    for some in np.array_split(white, 1 + white.size * copies.size // 2**22):
+        own, U, Y = parts(some)
+        Z = U @ variance / 2 - Y
+        lost, total = 2 * (U * Z).sum(axis=2), (some @ variance * some).sum(axis=1)
+        UT, ZT = (part.transpose(0, 2, 1) * copies for part in (U, Z))
+        cross, mean = ZT @ U, total + lost @ copies
+        low_rank = cross * cross.transpose(0, 2, 1) + (UT @ U) * (ZT @ Z)
+        squares = (own * (own + 2 * lost)) @ copies + 2 * low_rank.sum(axis=(1, 2))
+        found.append([ratio(mean, total), np.maximum(ratio(mean**2, squares, np.inf), 1)])
+    return Precision(*np.hstack(found))
 
 
 class ClusterSupport:
@@ -173,15 +218,18 @@ class ClusterSupport:
         self.variance = (1 - _SHARED) * rows._variance + _SHARED * sums.T @ sums
         heavy = np.flatnonzero(leverage > _SLIGHT)
         self.sums = sums[heavy]
-        self.weights = ratio(np.bincount(cluster, mass * rows.single), np.bincount(cluster, mass))[
-            heavy
-        ]
         members = np.split(np.argsort(cluster, kind="stable"), np.cumsum(np.bincount(cluster)))
         self.blocks = [
             np.linalg.svd(white[:, members[g]] * np.sqrt(mass[members[g]]), full_matrices=False)
             for g in heavy
         ]
         """For each cluster that counts: its directions, and the roots of its leverage in them."""
+        self.squared: list[Array] | None = None
+        """Under unequal weights, the triangular factor of each one's rows times their weights."""
+        if rows.is_weighted:
+            scaled = (white * np.sqrt(mass * rows.single)).T
+            self.squared = [np.linalg.qr(scaled[members[g]], mode="r") for g in heavy]
+        self._weight = rows.single[mass > 0].max()
 
     def needs_one(self, combinations: Array) -> Array:
         """Which combinations the loss of a single cluster would leave unidentified."""
@@ -190,13 +238,22 @@ class ClusterSupport:
         return outside(combinations, directions / np.linalg.norm(directions, axis=0))
 
     def precision(self, combinations: Array) -> Precision:
+        """Under equal weights the clusters' leverages give a close and far cheaper answer."""
         white = combinations @ self.root
+        if self.squared:
+            return _bell_mccaffrey(white, self._parts, self.variance, np.ones(len(self.blocks)))
         total = (white @ self.variance * white).sum(axis=1)
         squares, fitted = np.zeros((2, len(white)))
-        for block, sums, weight in zip(self.blocks, self.sums, self.weights, strict=True):
+        for block, sums in zip(self.blocks, self.sums, strict=True):
             parts = (white @ block.U * block.S) ** 2
             own = parts.sum(axis=1)
-            share = ratio((1 - _SHARED) * weight * own + _SHARED * (white @ sums) ** 2, total)
+            share = ratio((1 - _SHARED) * self._weight * own + _SHARED * (white @ sums) ** 2, total)
             squares += share**2
             fitted += share * ratio(parts @ block.S**2, own)
         return Precision(1 - fitted, ratio(1 - fitted, squares, np.inf))
+
+    def _parts(self, white: Array) -> tuple[Array, Array, Array]:
+        U = np.stack([white @ b.U * b.S**2 @ b.U.T for b in self.blocks], axis=1)
+        Y = np.stack([white @ root.T @ root for root in self.squared or ()], axis=1)
+        Y = (1 - _SHARED) * Y + _SHARED * (white @ self.sums.T)[:, :, None] * self.sums
+        return np.einsum("mgp,mp->mg", Y, white), U, Y

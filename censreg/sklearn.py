@@ -29,7 +29,8 @@ def _outcomes(y: Any) -> tuple[Array, Array]:
     """The events and the times."""
     y = np.asarray(y)
     fields = y.dtype.names
-    if fields is None and (y.ndim == 1 or y.shape[1:] == (1,)):
+    holds_pairs = y.dtype == object and any(isinstance(one, tuple | list) for one in y.flat)
+    if fields is None and not holds_pairs and (y.ndim == 1 or y.shape[1:] == (1,)):
         return np.ones(len(y), bool), column_or_1d(y, dtype=np.float64, warn=True)
     if fields is None or len(fields) != 2 or y.dtype[0].kind != "b":
         raise InputError(

@@ -11,7 +11,8 @@ from .._errors import InputError
 from .._progress import checkpoint
 from .._sample import Sample, weighted_quantile
 from .._solvers.base.linear import grams, times
-from .._solvers.base.solution import CONVERGED, Answers, Solutions
+from .._solvers.base.solution import CONVERGED, UNFINISHED, Answers, Solutions
+from .._solvers.iteration.cycles import conclude
 from .._solvers.product_limits.self_consistency import (
     Effort,
     Histograms,
@@ -29,6 +30,8 @@ from .likelihood import Bounds, LogLikelihood
 _EFFORT = Effort(prior=1e-6, tolerance=0.0, max_steps=8)
 _AS_IT_STANDS = _EFFORT._replace(max_steps=0)
 _MOST_BINS = 200
+_LOOK_FOR_CYCLES = 200
+"""Steps between looks. Nearly every fit that settles does so before the first."""
 _BLUR = 0.02
 """For the errors' law no interval is narrower than this many scales, so that it moves smoothly."""
 
@@ -87,7 +90,8 @@ class IntervalBuckleyJames(Iterated):
         laws, going = Histograms.even(self._knots, count), np.arange(count)
         inverse = np.linalg.pinv(grams(sample.XT, weights), hermitian=True)
         tolerance = (1e-4 if warm is None else 2e-3) / np.sqrt(sample.distinct_rows)
-        for _ in range(self.max_iter):
+        path = [beta.copy()]
+        for step in range(1, self.max_iter + 1):
             checkpoint()
             some, mass = Histograms(self._knots, laws.mass[going]), weights[going]
             response = self._completed(beta[going], some, mass, _EFFORT)
@@ -95,7 +99,13 @@ class IntervalBuckleyJames(Iterated):
             settled = np.linalg.norm(new - beta[going], axis=1) < tolerance
             beta[going], laws.mass[going], steps[going] = new, some.mass, steps[going] + 1
             status[going[settled]] = CONVERGED
+            path.append(beta.copy())
             going = going[~settled]
+            if step % _LOOK_FOR_CYCLES == 0:
+                for b, own in zip(going, np.stack(path, axis=1)[going], strict=True):
+                    drift = 0.1 / np.sqrt(sample.nobs)
+                    status[b] = conclude(own, step, tolerance, drift, beta[b])[0]
+                going = going[status[going] == UNFINISHED]
             if not going.size:
                 break
         level = (beta - beta @ self._to_slopes) @ sample.XT[:, :1]

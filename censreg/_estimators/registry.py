@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from typing import Any, Literal
 
 from .._errors import InputError, check_choice, listing, nearest
+from .._formula.other_packages import ARGUMENTS
 from .._response import Kind
 from .._sample import Sample
 from .base import Estimator
@@ -91,7 +92,7 @@ class Method:
             others = [method.name for method in METHODS.values() if name in method.options]
             hint = f"It applies to {listing(others, 30)}."
             if not others:
-                hint = nearest(name, [*self.options, *common])
+                hint = ARGUMENTS.get(name) or nearest(name, [*self.options, *common])
             raise InputError(
                 f"method={self.name!r} has no option {name!r}. {hint} "
                 f"The options of {self.name!r} are {listing(self.options, 30)}."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._censoring.fitted import check_model
 from .._errors import InputError, check_count, recording, warn
 from .._estimators.registry import Method
 from .._estimators.tobit import Tobit
+from .._formula.other_scale import warn_of_other_scale
 from .._formula.prepare import prepare
 from .._inference.parallel import check_jobs
 from .._inference.replicates import Plan
@@ -90,5 +92,8 @@ def run(
             context=request.context,
             caller=caller,
         )
+        if isinstance(horizon := options.get("horizon"), Real):
+            y = sample.to_response(sample.y)
+            warn_of_other_scale("horizon", horizon, record.log_base, y)
     record.warnings = list(dict.fromkeys(heard))
     return estimate(method, each_options, sample, record, plan)

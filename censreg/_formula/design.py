@@ -16,6 +16,7 @@ from .._errors import InputError, listing, quiet
 from .._frames.columns import conform, is_factor, match_levels, some_rows
 from .._frames.frames import as_frame, column
 from .._frames.values import as_array, numbers, rows_text
+from .._memory import memory_limit
 from .._solvers.base.linear import CHUNK
 from .._types import Array
 from . import coding
@@ -24,6 +25,8 @@ from .factors import Coded, as_groups
 from .rows import blanks_as_missing, incomplete_rows, labels_as_numbers
 from .terms import PLACEHOLDER, Terms
 from .tokens import MOST_COLUMNS
+
+_SURELY_FITS = 10**8
 
 
 class Design:
@@ -100,7 +103,10 @@ class Design:
         return values if isinstance(values, dict) else values.astype(float, copy=False)
 
     def _check_size(self, columns: int, widths: Mapping[str, int]) -> None:
-        if columns <= MOST_COLUMNS:
+        size = 8 * columns * len(self.index)
+        # A fit holds the design twice at least: as it is coded, and whitened.
+        fits = size < _SURELY_FITS or 2 * size < memory_limit()
+        if columns <= MOST_COLUMNS and fits:
             return
         widest = max(widths, key=widths.__getitem__)
         advice = "Use fewer terms or interactions."
@@ -110,10 +116,13 @@ class Design:
                 "identifies subjects, drop it from the formula, and pass it as cluster= if they "
                 "have several rows."
             )
-        raise InputError(
-            f"The terms need at least {columns:,} columns, and the limit is {MOST_COLUMNS:,}. "
-            + advice
-        )
+        cause = f"at least {columns:,} columns, and the limit is {MOST_COLUMNS:,}"
+        if columns <= MOST_COLUMNS:
+            cause = (
+                f"{len(self.index):,} rows by {columns:,} columns, or {size / 1e9:.1f} GB. A fit "
+                f"takes twice that, and the memory is {memory_limit() / 1e9:.1f} GB"
+            )
+        raise InputError(f"The terms need {cause}. {advice}")
 
     def _plan(self, values: Mapping[str, Any]) -> ModelSpec:
         """Settle how the terms are coded, or refuse them."""
@@ -179,6 +188,11 @@ class Design:
         coder = spec.get_materializer(rows, context=factors)
         try:
             matrix: Any = coder.get_model_matrix(spec)
+        except MemoryError:
+            raise InputError(
+                f"The memory ran out in coding the terms for {len(index):,} rows. Use fewer terms, "
+                "levels or rows."
+            ) from None
         except Exception as error:
             raise InputError(f"Cannot code the terms: {self._named(str(error))}") from error
         self._spec = self._spec or matrix.model_spec

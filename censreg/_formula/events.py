@@ -23,8 +23,8 @@ _EVENT_WORD = re.compile(r"(\d\W+)?(dead|death|died|deceased|event|failed|failur
 _MOST_SHOWN = 8
 
 
-def event_flags(source: str, values: Any, index: pd.Index) -> Array:
-    """`source` is the flag as the formula spells it."""
+def event_flags(source: str, values: Any, index: pd.Index, time: str, times: Array) -> Array:
+    """`source` and `time` are the flag and the `times` as the formula spells them."""
     array = as_array(source, values)
     if array.ndim == 0 and not is_factor(array):
         array = np.full(len(index), array)
@@ -32,7 +32,7 @@ def event_flags(source: str, values: Any, index: pd.Index) -> Array:
         codes, distinct = pd.factorize(array, use_na_sentinel=False)
         array = np.array([plain_value(value) for value in distinct], dtype=object)[codes]
     else:
-        array = numbers(source, array, index)
+        array = numbers(source, array, index, infinite=True)
     if ((array == 0) | (array == 1)).all():
         return array == 1
     counts = pd.Series(array).value_counts()
@@ -42,8 +42,22 @@ def event_flags(source: str, values: Any, index: pd.Index) -> Array:
     more = f" and {len(counts) - len(held):,} more" if len(counts) > len(held) else ""
     raise InputError(
         f"The event flag {source!r} holds {shown}{more}, not 0/1 or True/False. "
-        + _coding_hint(source, list(held))
+        + (_misplaced(source, array, time, times) or _coding_hint(source, list(held)))
     )
+
+
+def _misplaced(source: str, values: Array, time: str, times: Array) -> str:
+    """A second argument that is a time is no flag in another coding."""
+    if values.dtype.kind != "f" or np.unique(values).size <= 3:
+        return ""
+    if np.isin(times, (0, 1, 2)).all():
+        return f"The time comes first: write Surv({source}, {time})."
+    if (values >= times).all():
+        return (
+            f"If it is the upper end of an interval, write Surv({time}, {source}, "
+            f"type='interval2'). If it is an exit time, write Surv({time}, {source}, event)."
+        )
+    return ""
 
 
 def _coding_hint(source: str, held: list[Any]) -> str:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from formulaic.transforms import TRANSFORMS
 
-from .._errors import InputError
 from .._frames.columns import is_factor, plain_value
 from . import factors, gaps, splines
 from .operators import number
@@ -100,27 +99,3 @@ BUILT_INS: dict[str, Any] = {
     "pi": np.pi,
     "Inf": np.inf,
 }
-
-_DROPPED_FIRST = (
-    "rows with missing values are dropped before a Python function sees them. "
-    "Write is.na(x), or ifelse(is.na(x), 0, x)"
-)
-_INSTEAD = {
-    "offset": "subtract it from the response, as in Surv(y - z, d) ~ x",
-    "strata": "write censoring=censreg.Strata('g') for a censoring curve in each group, "
-    "or C(g) for a coefficient",
-    "cluster": "pass cluster='id' to fit",
-    "weights": "pass weights='w' to fit",
-    "rcs": "write ns(x, df=...) for a natural cubic spline",
-    "pspline": "write ns(x, df=...) or bs(x, df=...)",
-    "lag": "add the lagged column to the data",
-    "Surv": "it must be the whole left side; transform inside it, as in Surv(log(time), d)",
-    "Censored": "it must be the whole left side; transform the response and its limits inside it",
-    **dict.fromkeys(("isna", "isnull", "isnan", "notna", "notnull", "fillna"), _DROPPED_FIRST),
-}
-
-
-def refuse_unsupported(name: str) -> None:
-    """Explain a call that R or pandas users may try, but that cannot do here what they expect."""
-    if name in _INSTEAD:
-        raise InputError(f"{name}() cannot stand here in a formula: {_INSTEAD[name]}.")

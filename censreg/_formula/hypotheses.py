@@ -18,6 +18,10 @@ def _squeezed(text: str) -> str:
     return re.sub(r"[\s`]", "", text).replace("^", "**")
 
 
+def _one_sign(signs: re.Match[str]) -> str:
+    return "+" if signs[0][0] == signs[0][1] else "-"
+
+
 def _differences(equation: str) -> str:
     """``a=b=c`` as two expressions that are 0."""
     return ",".join(f"{a}-({b})" for a, b in pairwise(equation.split("="))) or equation
@@ -59,6 +63,9 @@ def parse_hypothesis(
             lambda number: np.format_float_positional(float(number.group()), trim="-"),
             spec.replace("==", "="),
         )
+        while (merged := re.sub(r"[-+]{2}", _one_sign, spec)) != spec:
+            spec = merged
+        spec = re.sub(r"([*/])([-+][\w.]+)", r"\1(0\2)", spec)
         spec = ",".join(map(_differences, spec.split(",")))
     elif isinstance(hypothesis, tuple) and len(hypothesis) == 2:
         spec = (_in_order(hypothesis[0], names), np.atleast_1d(hypothesis[1]))

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, listing
+from .._errors import InputError, listing, warn
 from .._frames.columns import some_rows
 from .._frames.values import numbers, rows_text
 from .._response import Response
@@ -23,6 +24,11 @@ def _with_gaps(part: Expression, columns: Columns, index: pd.Index, wanted: Arra
     """Numbers that may be infinite, with NaN where they are missing or not wanted."""
     present = wanted & ~np.broadcast_to(part.missing(columns), len(index))
     values = np.full(len(index), np.nan)
+    if len(part.columns) == 1 and "log" in part.label:  # the logarithm of an open end is open
+        (name,) = part.columns
+        if columns[name].dtype.kind == "f":
+            values[present & np.isneginf(columns[name].to_numpy())] = -np.inf
+            present = present & np.isnan(values)
     if present.any():
         if not present.all():
             columns = {name: some_rows(columns[name], present) for name in part.columns}
@@ -53,9 +59,28 @@ def read_ends(
                 f"but that is open in {rows_text(index, misplaced)}. For lower and upper ends "
                 "write Surv(lower, upper, type='interval2')."
             )
+        if not (code > _EXACT).any():
+            _warn_of_unused_ends(parts, columns, index, first, code == _EXACT)
+        # As in R, a row that lacks an end which its code needs is missing.
+        code = np.where((code == _BETWEEN) & (np.isnan(first) | np.isnan(second)), np.nan, code)
         low = np.where((code == _LEFT) | np.isnan(code), np.nan, first)
         high = np.select([code == _BETWEEN, code > _RIGHT], [second, first], np.nan)
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+
+
+def _warn_of_unused_ends(
+    parts: Mapping[str, Expression], columns: Columns, index: pd.Index, first: Array, exact: Array
+) -> None:
+    """A 0/1 flag is also a valid code, but then says that no row is an interval."""
+    with suppress(InputError):  # an end that is not used may be anything
+        unused = _with_gaps(parts["time2"], columns, index, exact)
+        if (wider := np.isfinite(unused) & (unused > first)).any():
+            warn(
+                f"With type='interval', the code 1 means an exact value, so the upper ends of "
+                f"{wider.sum():,} rows are ignored. If they are intervals, write "
+                f"Surv({parts['value'].label}, {parts['time2'].label}, type='interval2'), with a "
+                "missing upper end where there was no event."
+            )
 
 
 def between(low: Array, high: Array, labels: list[str], index: pd.Index) -> Response:

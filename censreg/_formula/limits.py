@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._errors import warn
+from .._errors import listing, warn
 from .._types import Array
 
 DOUBLE = float(np.finfo(float).eps)
@@ -66,3 +66,22 @@ def warn_of_piles(label: str, y: Array, side: str, limit: Array | None) -> None:
                 f"them the limit {side}={extreme.item()!r}."
             )
             return
+
+
+def warn_of_other_side(y: Array, event: Array, side: str) -> None:
+    """Non-detects lie at a few of the lowest values, and no follow-up ends only there."""
+    outward = y if side == "right" else -y
+    censored = outward[~event]
+    if censored.size < _PILE or not event.any():
+        return
+    if np.unique(censored).size * _PILE > censored.size:
+        return
+    # A few detects may lie below a high limit, but most lie above most limits.
+    within, top = np.quantile(outward[event], [0.25, 0.9])
+    if np.median(censored) <= within and censored.max() < top:
+        low, mend = ("lowest", "add type='left'") if side == "right" else ("highest", "drop type=")
+        warn(
+            f"The {censored.size:,} censored rows lie at a few of the {low} values "
+            f"({listing(np.unique(y[~event]).round(4), 4)}), but are read as censored on the "
+            f"{side}. If they lie on the other side of those limits, as non-detects do, {mend}."
+        )

@@ -97,7 +97,9 @@ def prepare(
     else:
         unmeasured = incomplete_rows(list(response.parts.values()), raw, read, len(frame))
     incomplete = unexplained | unmeasured
-    counts = _missing_by_column(raw, incomplete)
+    causes = dict.fromkeys(columns_used(response.parts.values()), unmeasured)
+    causes |= dict.fromkeys([*columns_used(explaining), *conditioning], incomplete)
+    counts = _missing_by_column(raw, causes) if incomplete.any() else {}
     if incomplete.all():
         raise InputError(f"Every row has a missing value. Rows missing, by column: {counts}.")
     warn_of_dropped_rows(response, raw, unmeasured & ~unexplained)
@@ -171,10 +173,9 @@ def prepare(
     return sample, record
 
 
-def _missing_by_column(raw: Mapping[str, pd.Series], incomplete: Array) -> dict[str, int]:
-    if not incomplete.any():
-        return {}
-    counts = {name: int((is_missing(values) & incomplete).sum()) for name, values in raw.items()}
+def _missing_by_column(raw: Mapping[str, pd.Series], drops: Mapping[str, Array]) -> dict[str, int]:
+    """Count a column's gaps only in the rows that it `drops`: an open end drops none."""
+    counts = {name: int((is_missing(raw[name]) & rows).sum()) for name, rows in drops.items()}
     return {name: count for name, count in counts.items() if count}
 
 

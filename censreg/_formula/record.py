@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
+from datetime import timedelta, timezone
 from functools import cached_property
 from typing import Any
 
@@ -140,11 +142,32 @@ def _reproduces(matrix: Array, names: list[str], sample: Sample) -> bool:
 
 
 def _to_plain(values: Any) -> Array | dict[str, Any]:
+    if isinstance(values.dtype, pd.DatetimeTZDtype):
+        times = pd.DatetimeIndex(values)
+        return {"utc": times.tz_convert(None).to_numpy(), "zone": _zone_name(times.tz)}
     if not isinstance(values.dtype, pd.CategoricalDtype):
         return values.to_numpy()
     groups = values.array
-    return {"codes": groups.codes, "categories": list(groups.categories), "ordered": groups.ordered}
+    zoned = isinstance(groups.categories.dtype, pd.DatetimeTZDtype)
+    levels = _to_plain(groups.categories) if zoned else list(groups.categories)
+    return {"codes": groups.codes, "categories": levels, "ordered": groups.ordered}
+
+
+def _zone_name(zone: Any) -> str | timedelta:
+    """A time zone by its name or its fixed offset, since its class depends on pandas' version."""
+    if (offset := zone.utcoffset(None)) is not None:
+        return offset
+    named = re.search(r"zoneinfo/(.+)'", str(zone))  # dateutil's zones print as their files
+    return named[1] if named else str(zone) if re.fullmatch(r"[\w/+-]+", str(zone)) else "UTC"
 
 
 def _from_plain(stored: Any) -> Any:
-    return pd.Categorical.from_codes(**stored) if isinstance(stored, dict) else stored
+    if not isinstance(stored, dict):
+        # Formats 1 and 2 kept the times of a zone as objects.
+        is_objects = isinstance(stored, np.ndarray) and stored.dtype == object
+        zoned = is_objects and pd.api.types.infer_dtype(stored) == "datetime"
+        return pd.Index(list(stored)).array if zoned else stored
+    if "utc" in stored:
+        zone = timezone(stored["zone"]) if isinstance(stored["zone"], timedelta) else stored["zone"]
+        return pd.DatetimeIndex(stored["utc"], tz="UTC").tz_convert(zone).array
+    return pd.Categorical.from_codes(**{**stored, "categories": _from_plain(stored["categories"])})

@@ -22,6 +22,7 @@ from .._types import Array
 from . import intervals, limits
 from .events import competing_codes, event_flags, warn_if_named_for_censoring
 from .expressions import Expression
+from .other_scale import spelt, warn_of_other_scale
 from .rows import incomplete_rows
 from .scope import Scope
 from .stretches import Columns
@@ -112,8 +113,9 @@ def _check_one_scale(given: Mapping[str, ast.expr], text: str) -> None:
     """``Surv(start, log(stop), event)`` may well run, and mean nothing."""
     times = [given[key] for key in ("entry", "value", "time2") if key in given]
     plain = [node for node in times if isinstance(node, ast.Name) and "log" not in node.id.lower()]
-    logarithms = {_logarithm(node) for node in times} - {None}
-    if len(logarithms) > 1 or (logarithms and plain):
+    bounds = [given[key] for key in ("left", "right") if key in given]
+    logarithms = {_logarithm(node) for node in times + bounds} - {None}
+    if len(logarithms) > 1 or (logarithms and plain and not bounds):
         warn(f"The two times of {text!r} seem to be on different scales. Transform both alike.")
 
 
@@ -192,12 +194,14 @@ def read_response(
     if response.has_open_ends:
         return intervals.between(*intervals.read_ends(parts, columns, index), labels, index)
     y = numbers(parts["value"].label, parts["value"](columns), index)
-    event = _events(response, columns, index) if "event" in parts else np.ones(len(index), bool)
+    event = _events(response, columns, index, y) if "event" in parts else np.ones(y.size, bool)
     known: dict[str, Array] = {
         side: numbers(parts[side].label, parts[side](columns), index, infinite=True)
         for side in ("left", "right", "entry")
         if side in parts
     }
+    for side, bound in known.items():
+        _check_scale_of_bound(response, side, bound, y)
     if "entry" in known:
         return intervals.entered(y, event, known["entry"], labels, index)
     if response.form == "Truncated":
@@ -229,6 +233,14 @@ def read_response(
     )
 
 
+def _check_scale_of_bound(response: LeftSide, side: str, bound: Array, y: Array) -> None:
+    """``Truncated(log(t), right=window)`` may well run, and mean nothing."""
+    source = response.sources[side]
+    if response.log_base and "log" not in source.lower() and not (y == bound).any():
+        remedy = f"write {spelt(source, response.log_base)}"
+        warn_of_other_scale(source, pd.unique(bound), response.log_base, y, remedy=remedy)
+
+
 def competing_events(response: LeftSide, columns: Columns, event: Array) -> str:
     """What `Record.competing` says, for a flag that picks among the codes of one status column."""
     if response.form not in ("right", "counting") or "event" not in response.parts:
@@ -255,9 +267,11 @@ def read_limit(source: str, data: Any, outside: Mapping[str, Any]) -> Array:
     return values
 
 
-def _events(response: LeftSide, columns: Columns, index: pd.Index) -> Array:
-    flag = response.parts["event"]
-    event = event_flags(response.sources["event"], flag(columns), index)
+def _events(response: LeftSide, columns: Columns, index: pd.Index, times: Array) -> Array:
+    flag, sources = response.parts["event"], response.sources
+    event = event_flags(sources["event"], flag(columns), index, sources["value"], times)
+    if response.form in ("right", "left"):
+        limits.warn_of_other_side(times, event, response.form)
     if flag.column is not None:
         warn_if_named_for_censoring(flag.column, event)
     with quiet():

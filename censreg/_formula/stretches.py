@@ -13,8 +13,9 @@ import pandas as pd
 
 from .._frames.columns import is_missing
 from . import gaps, operators
-from .functions import BUILT_INS, FACTOR_MAKERS, refuse_unsupported
+from .functions import BUILT_INS, FACTOR_MAKERS
 from .gaps import Partial, SeesGaps, Undefined
+from .other_packages import refuse_unsupported
 from .scope import Scope
 
 Columns = Mapping[str, pd.Series]
@@ -124,8 +125,6 @@ class Stretch(ast.NodeTransformer):
         return self._input(lambda columns: Partial(columns[name], is_missing(columns[name])))
 
     def _find(self, name: str, called: bool) -> Any:
-        if called and name not in self._scope.context and name not in self._scope.caller:
-            refuse_unsupported(name)
         value = self._scope.find(name, called)
         if name in self._scope.taken:
             self._found.outside.append(name)
@@ -138,6 +137,8 @@ class Stretch(ast.NodeTransformer):
         name = getattr(node.func, "id", None)
         if isinstance(node.func, ast.Attribute):
             refuse_unsupported(node.func.attr)
+        elif name and name not in self._scope.context and name not in self._scope.caller:
+            refuse_unsupported(name, *map(ast.unparse, node.args[:1]))
         if name is None:
             if not isinstance(node.func, ast.Attribute | ast.Subscript | ast.Call):
                 raise SyntaxError("only a function can stand before a bracket; to multiply write *")

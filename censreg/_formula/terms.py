@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from .._errors import InputError, warn
 from .algebra import Term, Unreadable, expand
 from .expressions import Expression
+from .other_packages import BAR
 from .scope import Scope
 from .syntax import parse
 from .tokens import CALLED, CLOSE, OPEN, TOKEN
@@ -96,7 +97,7 @@ def _check_operator(pieces: list[tuple[bool, str]], k: int) -> None:
             f"For a square write I({before[1]}**2)."
         )
     elif word == "|":
-        raise InputError("A formula cannot hold |. For fixed effects pass panel='id' to fit.")
+        raise InputError(BAR)
     elif word[0].isdigit() and before[1] in ("^", "**"):
         return
     elif word not in ("+", "-", "*", ":", "/", "(", ")", "%in%", ".", "0", "1") or (

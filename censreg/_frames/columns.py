@@ -74,7 +74,8 @@ def _read_objects(name: str, values: pd.Series, as_factor: bool) -> pd.Series:
         raise InputError(f"Column {name!r} holds lists or other containers, not values.") from error
     kind = pd.api.types.infer_dtype(distinct)
     if kind in ("date", "datetime", "datetime64"):
-        return pd.Series(pd.to_datetime(distinct)[codes])
+        zones = {str(getattr(value, "tzinfo", None)) for value in distinct}
+        return pd.Series(pd.to_datetime(distinct, utc=len(zones) > 1)[codes])
     if kind in ("timedelta", "timedelta64"):
         return pd.Series(pd.to_timedelta(distinct)[codes])
     if kind == "integer" and as_factor:  # long identifiers do not survive as floats
@@ -194,5 +195,10 @@ def _conform(name: str, values: pd.Series, fitted: pd.Series, as_factor: bool) -
             "Give it the type that it had."
         )
     if result.dtype.kind == fitted.dtype.kind and fitted.dtype.kind in "mM":
+        if isinstance(result.dtype, np.dtype) != isinstance(fitted.dtype, np.dtype):
+            raise InputError(
+                f"Column {name!r} was {fitted.dtype} in the fit, but is now {result.dtype}. Give "
+                "it a time zone only if it had one, with .dt.tz_localize()."
+            )
         return result.astype(fitted.dtype)  # a spline of a time counts in the column's unit
     return result

@@ -134,10 +134,33 @@ def _from_polars(values: Any) -> Any:
     return pd.Series(values.to_list(), dtype=object).to_numpy()
 
 
+def _from_arrow(values: pd.Series) -> pd.Series:
+    """A column in NumPy's or pandas' own types. A dictionary is a factor, in its order."""
+    import pyarrow as pa
+
+    kind = values.dtype.pyarrow_dtype
+    if pa.types.is_integer(kind) or kind in (pa.float64(), pa.float32(), pa.bool_()):
+        return values
+    held = pa.chunked_array(values.array.__arrow_array__())
+    try:
+        if pa.types.is_dictionary(kind) or pa.types.is_temporal(kind):
+            plain = held.to_pandas(date_as_object=False)
+        else:
+            plain = pd.Series(held.to_pylist(), dtype=object)
+    except (pa.ArrowException, ValueError) as error:
+        raise InputError(
+            f"Column {values.name!r} has the Arrow type {kind}, which cannot be read. Cast it to "
+            "numbers or to text."
+        ) from error
+    return plain.set_axis(values.index).rename(values.name)
+
+
 def _readable(values: pd.Series) -> pd.Series:
     """Mend what a reader can leave inside a pandas frame."""
     if _is_swapped(values.dtype):
         return pd.Series(_plain_column(values.to_numpy()), values.index, name=values.name)
+    if isinstance(values.dtype, pd.ArrowDtype):
+        values = _from_arrow(values)
     is_grouped = isinstance(values.dtype, pd.CategoricalDtype)
     if values.dtype == object or is_grouped:
         held = values.cat.categories if is_grouped else values

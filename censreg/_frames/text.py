@@ -12,8 +12,15 @@ import pandas as pd
 from .._errors import InputError, listing, warn
 from .._types import Array
 from .headers import written
+from .lab_text import is_censored, read_text
 
-_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?|\d\d?[/.]\d\d?[/.](\d\d){1,2}")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    r"(?i)(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[/.]\d\d?[/.](\d\d){1,2}|\d\d?-\d\d?-\d{4}"
+    rf"|\d\d?(st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]*(\d\d){{1,2}}"
+    rf"|{_MONTH}[-/ ]\d\d?(st|nd|rd|th)?[-/, ]+(\d\d){{1,2}}|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?)"
+    r"(,?[ T]\d.*)?"
+)
 _NEARLY_A_NUMBER = re.compile(
     r"(ND)?[<>=\u2264\u2265$\u20ac\u00a3(\s]*[-+\u2212]?[\d.,'\u2019\s]*\d\s*[%$\u20ac\u00a3)]?"
 )
@@ -54,15 +61,18 @@ def is_mostly_numbers(read: list[Any], counts: Array) -> bool:
     bounds = len(words) == len(read) and all(_BOUND.match(word) or not word for word in words)
     if numeric.sum() <= _MOST_CLASSES // 2 and (bounds or any(map(_RANGE.search, words))):
         return False  # classes such as "<=20", "20-50" and ">50"
-    non_detects = len(words) < len(read) and all(re.search(_BELOW, word) for word in words)
+    non_detects = len(words) < len(read) and all(
+        re.search(_BELOW, word) and is_censored(word) for word in words
+    )
     return bool(non_detects or np.average(numeric, weights=counts) > 0.5 or numeric.mean() > 0.5)
 
 
 def causes_text(name: str, words: list[str]) -> str:
     """What each kind of word among numbers is likely to be, and how to read it."""
     values = f"data[{name!r}]"
-    below = [word for word in words if re.search(_BELOW, word)]
     above = [word for word in words if re.search(_ABOVE, word)]
+    below = [word for word in words if re.search(_BELOW, word) or _is_flagged(word)]
+    below = [word for word in below if word not in above]
     rest = [word for word in words if word not in {*below, *above}] if below or above else words
     codes = [word for word in rest if _MISSING_CODE.fullmatch(word)]
     dressed = [word for word in rest if _NEARLY_A_NUMBER.fullmatch(word)]
@@ -91,15 +101,22 @@ def causes_text(name: str, words: list[str]) -> str:
     return " ".join(causes)
 
 
+def _is_flagged(word: str) -> bool:
+    """Whether a word is a non-detect, or a number with a laboratory's qualifier."""
+    reading = read_text(word)
+    return reading is not None and bool(reading.qualifier or is_censored(word))
+
+
 def _limits_advice(values: str, below: list[str], above: list[str]) -> str:
     bare = any(not re.search(r"\d", word) for word in below)
+    cycles = " If non-detects lie above the limit, as PCR cycles do, add side='right'." * bare
     limit, known = (", limit=limit", ", where limit is the laboratory's") if bare else ("", "")
     vague = [word for word in above if not re.search(r"\d", word)]
     first = f"Write {listing(vague)} as a bound, such as '>300'. " if vague else ""
     return (
         f"Detection limits: these rows are censored, so keep them. {first}Run "
         f"`data[['lower', 'upper']] = censreg.parse_bounds({values}{limit})`{known}. The response "
-        "is then Surv(lower, upper, type='interval2')."
+        f"is then Surv(lower, upper, type='interval2').{cycles}"
     )
 
 

@@ -92,7 +92,9 @@ class Distribution:
         times, law = np.ravel(times), self.law
         cuts = on_response_scale(self.fit, "times", times, scale)
         read = partial(_survival_at, cuts)
-        values = _seen(read(law, self.column), self.centre)
+        values = _seen(
+            np.where(cuts == -np.inf, self.column * 0 + 1, read(law, self.column)), self.centre
+        )
         if alpha is None:
             return pd.DataFrame(values, self.centre.index, times)
         places = np.where(np.isfinite(cuts), cuts, self.column)

@@ -12,6 +12,7 @@ from .._checks.assessment import Assessment
 from .._errors import InputError, check_choice, listing, warn
 from .._estimators.registry import CENTRE, MEDIAN, QUANTILE
 from .._fitting.fit import Fit
+from .._formula.other_scale import looks_unlogged, warn_of_other_scale
 from .._types import Array
 from . import rows as fitted_rows
 from .combinations import Combinations
@@ -27,15 +28,21 @@ def on_response_scale(fit: Fit, name: str, values: Any, scale: str) -> Array:
         given = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers, not {listing(np.ravel(values), 3)}.") from None
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         times = scale_maps(fit, scale)[0](given)
-    y = fit.sample.to_response(fit.sample.y)
+    times = np.where(np.isnan(times) & ~np.isnan(given), -np.inf, times)  # before every time
+    y, logarithm = fit.sample.to_response(fit.sample.y), fit.record.log_base
+    remedy = "pass scale='original'" if name == "times" else ""
+    warn_of_other_scale(name, given, logarithm, y, original=scale == "original", remedy=remedy)
     far = np.isfinite(times) & (times > y.max() + np.ptp(y))
-    if far.any() and scale == "response":
+    if (
+        far.any()
+        and scale == "response"
+        and not (logarithm and looks_unlogged(given, logarithm, y))
+    ):
         warn(
             f"{name} is on the scale of {fit.record.response!r}, whose largest value is "
-            f"{y.max():.3g}, but holds {listing(times[far], 3)}. Put it on that scale"
-            + (", or pass scale='original'." if fit.record.log_base and name == "times" else ".")
+            f"{y.max():.3g}, but holds {listing(times[far], 3)}. Put it on that scale."
         )
     return times
 

@@ -110,6 +110,17 @@ class Result:
         return self._fit.sample.nobs
 
     @property
+    def df_model(self) -> int:
+        """The number of coefficients, not counting an intercept."""
+        sample = self._fit.sample
+        return sample.p - (sample.constant is not None)
+
+    @property
+    def df_resid(self) -> int:
+        """The rows less the coefficients, as in statsmodels. Our intervals do not use it."""
+        return self.nobs - self._fit.sample.p
+
+    @property
     def converged(self) -> bool:
         """Whether the solver ended at a solution, or in a cycle that was averaged."""
         return self._fit.converged

@@ -169,3 +169,21 @@ def test_prediction_diagnosis_and_plot(method, frame):
 def test_an_option_that_does_not_apply_lists_those_that_do(method, frame):
     with refused(TABLE.loc[method, "options"].split(", ")[0]):
         fit(method, frame, bandwith=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_converges_on_a_large_design_with_few_distinct_rows(method, seed):
+    rng = np.random.default_rng(seed)
+    x, g = rng.integers(2, size=(2, 4000))
+    time = 0.5 * x - 1.5 * rng.exponential(size=4000)
+    frame = pd.DataFrame({"x": x, "g": g, "y": np.minimum(time, 0), "d": time < 0, "c": 0.0})
+    assert fit(method, frame).converged
+
+
+@pytest.mark.parametrize("cluster", [None, np.arange(240) % 30], ids=["rows", "clusters"])
+def test_very_unequal_weights_give_intervals_of_a_sane_width(method, cluster):
+    weights = np.exp(2 * np.random.default_rng(38).normal(size=240))
+    res = fit(method, sample(240, seed=38), weights=weights, cluster=cluster, n_boot=40)
+    table = res.summary_frame()
+    reach = ((table.ci_upper - table.coef) / table.std_err)[table.doubt == ""]
+    assert reach.between(1.9, 12).all()

@@ -80,3 +80,16 @@ def test_on_mostly_exact_real_data_it_is_near_the_midpoints(external):
     res = censreg.fit("Surv(left, right, type='interval2') ~ gender", frame, "buckley_james")
     plain = censreg.fit("Surv((left + right) / 2) ~ gender", frame, "buckley_james")
     assert_allclose(res.params, plain.params, atol=0.5)
+
+
+def test_a_cycle_on_counted_intervals_ends_in_its_mean():
+    rng, ends = np.random.default_rng(8), np.r_[0, np.arange(1, 40, 2), np.inf]
+    counts = [np.histogram(np.exp(m + 0.8 * rng.normal(size=100)), ends)[0] for m in (2, 2.8)]
+    data = {"g": np.repeat([0, 1], 21), "n": np.concatenate(counts)}
+    data |= {"lower": np.tile(ends[:-1], 2), "upper": np.tile(ends[1:], 2)}
+    formula = "Surv(log(lower), log(upper), type='interval2') ~ g"
+    res, tobit = (
+        censreg.fit(formula, data, m, freq_weights="n") for m in ("buckley_james", "tobit")
+    )
+    assert res.converged
+    assert res.params["g"] == pytest.approx(tobit.params["g"], abs=tobit.bse["g"] / 2)

@@ -116,7 +116,7 @@ def test_laboratory_text():
 
 
 @pytest.mark.parametrize(
-    "value", ["1,5", "<1,000", "5 mg", "2-1", "", "NA", "10\u00b3", "TNTC", "<"]
+    "value", ["1,5", "<1,000", "5 k", "2-1", "", "NA", "10\u00b3", "TNTC", "<"]
 )
 def test_ambiguous_text_is_shown(value):
     with refused(f"meant by {value!r}"):
@@ -126,7 +126,7 @@ def test_ambiguous_text_is_shown(value):
 def test_limits_by_row():
     frame = pd.DataFrame({"v": ["ND", "3", "nd"], "dl": [0.5, NAN, 2]}, index=[7, 5, 6])
     assert censreg.parse_bounds(frame.v, frame.dl).upper.to_dict() == {7: 0.5, 5: 3, 6: 2}
-    with refused("'ND', 'nd' means below a limit"):
+    with refused("'ND', 'nd' means beyond a limit"):
         censreg.parse_bounds(frame.v)
     with refused("non-detects in row 6"):
         censreg.parse_bounds(frame.v, [1, 1, NAN])

@@ -172,3 +172,26 @@ def test_compare_tells_tobits_apart_and_takes_a_caption(lung):
     assert "Distribution normal extreme" in text(table)
     assert f"AIC {fits[0].aic:.1f} {fits[1].aic:.1f}" in text(table)
     assert "\\caption{$T$}\n\\label{tab:t}" in table.as_latex(caption="$T$", label="tab:t")
+
+
+@pytest.mark.parametrize(
+    "kind", ["fit", "coefficients", "survival", "residuals", "censoring", "draws"]
+)
+@pytest.mark.parametrize("name", ["_arm", r"$a_$ \b$"])
+def test_names_are_drawn_as_text(lung, kind, name):
+    data = lung.assign(**{name: np.where(lung.sex == 1, "_one", "$1^ to $2"), "$t^$": lung.y})
+    res = censreg.fit(f"Surv(`$t^$`, d) ~ `{name}` + age", data, "buckley_james", n_boot=20)
+    ax = res.plot(kind, x=name)
+    ax.figure.canvas.draw()  # which would fail on these, were they read as mathematics
+    if kind in ("survival", "residuals", "censoring"):
+        assert sum(" = " in one.get_text() for one in ax.get_legend().get_texts()) == 2
+
+
+@pytest.mark.parametrize(
+    "kind", ["fit", "coefficients", "survival", "residuals", "censoring", "draws"]
+)
+@pytest.mark.parametrize("x", ["x", "g"])
+def test_an_exact_fit_is_drawn(kind, x):
+    data = {"x": np.arange(40.0), "g": np.arange(40) % 2, "y": 1e3 + np.arange(40) / 3}
+    res = censreg.fit("Surv(y) ~ x + g", data, "buckley_james", n_boot=20)
+    assert res.plot(kind, x=x).has_data()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -33,8 +34,10 @@ def axes_for(
 
 
 def shown(value: Any) -> str:
+    """A value as text that Matplotlib draws as it is. Applying it twice changes nothing."""
     text = f"{value:.4g}" if isinstance(value, float) else str(value)
-    return text.replace("$", r"\$")
+    text = re.sub(r"(?<!\\)\$", r"\\$", text)
+    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + text  # else a legend leaves it out
 
 
 def wrapped(value: Any, width: int) -> str:

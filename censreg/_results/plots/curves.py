@@ -30,10 +30,12 @@ def groups(fit: Fit, x: str | None) -> dict[str, Array]:
     design = fit.record.design
     values, levels = design.columns[x].iloc[sample.order], design.levels(x)
     if levels:
-        return {f"{x} = {shown(level)}": (values == level).to_numpy() for level in levels}
+        return {shown(f"{x} = {shown(level)}"): (values == level).to_numpy() for level in levels}
     thirds = pd.qcut(values, 3, labels=False, duplicates="drop").fillna(0)
     masks = [(thirds == k).to_numpy() for k in np.unique(thirds)]
-    return {f"{x} {shown(values[at].min())} to {shown(values[at].max())}": at for at in masks}
+    return {
+        f"{shown(x)} {shown(values[at].min())} to {shown(values[at].max())}": at for at in masks
+    }
 
 
 def _steps(

@@ -104,7 +104,7 @@ def _segments(ax: Axes, fit: Fit, places: Array, between: Array, drawn: Array, b
 
 def _by_level(ax: Axes, lines: Array, marks: Array, label: str) -> None:
     (middle, low, high), places, doubted = lines, np.arange(marks.size), marks != ""
-    reach = [middle - low, high - middle]
+    reach = np.abs([middle - low, high - middle])
     ax.errorbar(places, middle, reach, fmt="s", c=COLOURS[0], capsize=4, linewidth=2, label=label)
     if doubted.any():
         ax.plot(places[doubted], middle[doubted], "s", c=COLOURS[0], mfc="w", zorder=3)
