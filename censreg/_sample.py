@@ -17,7 +17,6 @@ TIE = 1e-10
 """Standardised values closer than this count as equal."""
 NEGLIGIBLE_WEIGHT = 1e-6
 """A weight that lets rows fix a coefficient of their own, and is too light to move any other."""
-FEATHER = NEGLIGIBLE_WEIGHT
 MAD_TO_SD = 1 / 0.6744897501960817
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from censreg._solvers.quantile_exchange.gehan import Gehan
-from censreg._solvers.quantile_exchange.gehan_near_pairs import Guide
+from censreg._solvers.quantile_exchange.gehan_near_pairs import Preconditioner
 from censreg._solvers.quantile_exchange.vertex import minimise_quantile
 from tests import literal
 
@@ -60,14 +60,16 @@ def test_a_replicate_from_a_far_start_is_the_linear_program():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_useless_guide_costs_only_time(kind, monkeypatch):
+def test_a_useless_preconditioner_costs_only_time(kind, monkeypatch):
     """Without quasi-Newton steps, and with most rows taken not to move, far pairs do cross."""
     rng = np.random.default_rng(0)
     gehan, weights = problem(kind, 160, 3, rng)
     start = gehan.minimise(np.ones((1, 160)), None).beta[0]
     expected = gehan.minimise(weights, start)
     leverage = rng.choice([1, 1e-3], gehan._distinct.y.size, p=[0.2, 0.8])
-    monkeypatch.setattr(gehan, "_guide", lambda start: Guide(np.zeros((3, 3)), leverage, 1e-4))
+    monkeypatch.setattr(
+        gehan, "_preconditioner", lambda start: Preconditioner(np.zeros((3, 3)), leverage, 1e-4)
+    )
     found = gehan.minimise(weights, start)
     for ours, theirs, row in zip(found.beta, expected.beta, weights, strict=True):
         least = literal_loss(gehan, theirs, row)

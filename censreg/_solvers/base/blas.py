@@ -2,32 +2,31 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_limiting = threading.Lock()
-
 
 @cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
+def _libraries() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The setting belongs to the process, so one thread at a time makes it and restores it.
+    """Limit BLAS for the calling thread. Every worker must enter this for itself.
 
-    Once that thread has left, the next to enter takes over.
+    MKL and OpenMP builds keep a limit for each thread, and other builds one for the process. A
+    library that is already at 1 is left alone, so with either kind only the thread that lowered a
+    limit restores it, and threads may leave in any order.
     """
-    if not _limiting.acquire(blocking=False):
+    with ExitStack() as restore:
+        for library in _libraries():
+            before = library.num_threads
+            if before is not None and before > 1:
+                restore.callback(library.set_num_threads, before)
+                library.set_num_threads(1)
         yield
-        return
-    try:
-        with _thread_pools().limit(limits=1, user_api="blas"):
-            yield
-    finally:
-        _limiting.release()

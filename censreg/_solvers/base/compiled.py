@@ -1,45 +1,52 @@
-"""How kernels are compiled: lazily, without the GIL, cached where a cache can be written."""
+"""The decorators that compile kernels: lazily, without the GIL, and cached where possible.
+
+A kernel runs in one of three ways, which `MODE` names:
+
+- "tuned": with `numba_internals`, on the versions that it was tested with;
+- "plain": on Numba's public interface alone, on other versions or with CENSREG_PLAIN_NUMBA=1;
+- "python": uncompiled, for debugging, with NUMBA_DISABLE_JIT=1.
+"""
 
 from __future__ import annotations
 
+import os
+import threading
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from functools import partial, wraps
+from contextlib import suppress
+from functools import wraps
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
 import numpy as np
-from numba.core import event
 
-from ..._collector import paused
-from ..._progress import say
-from .cache import STAMP, KernelCache
-from .linking import Part, Whole
+from .cache import OPTIONS, load_or_compile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, so that they vectorise; infinities keep their meaning.
-_OPTIONS = {
-    "nogil": True,
-    "fastmath": {"reassoc", "contract"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
+TESTED_VERSIONS = {("0.68.1", "0.50.0")}
+"""The pairs of Numba and llvmlite on which the tests pass with `numba_internals`."""
 
 
-unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
+def _load_internals() -> Any:
+    is_tested = (numba.__version__, llvmlite.__version__) in TESTED_VERSIONS
+    if is_tested and os.environ.get("CENSREG_PLAIN_NUMBA", "0") in ("", "0"):
+        with suppress(Exception):
+            return import_module(".numba_internals", __package__)
+    return None
+
+
+_internals = None if numba.config.DISABLE_JIT else _load_internals()
+MODE = "python" if numba.config.DISABLE_JIT else "tuned" if _internals else "plain"
+
+unsigned: Callable[[Any], int] = int if MODE == "python" else np.uint64  # type: ignore[assignment]
 """An index known not to be negative, which spares Numba a test that stops vectorisation."""
 
+empty: Callable[..., Any] = _internals.empty if _internals else np.empty
+"""`np.empty`, for use inside kernels."""
 
-def _compiler(**options: Any) -> Callable[[Function], Function]:
-    def decorate(function: Function) -> Function:
-        function.__qualname__ += STAMP
-        compiled = numba.njit(**options, **_OPTIONS)(function)
-        with suppress(RuntimeError, OSError):  # no cache folder can be written
-            compiled._cache = KernelCache(function)
-        return cast(Function, compiled)
-
-    return decorate
+_loading = threading.Lock()
 
 
 def _writable(value: Any) -> Any:
@@ -48,12 +55,44 @@ def _writable(value: Any) -> Any:
     return value._make(map(_writable, value)) if hasattr(value, "_make") else value
 
 
+def _kind(value: Any) -> Any:
+    """What Numba's type of a value depends on. This is far quicker than `numba.typeof`."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.aligned
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
+
+
+def _plain_kernel(function: Function) -> Callable[..., Any]:
+    """Compile each signature as a function of its own, so that none shares another's files."""
+    by_kind: dict[Any, Any] = {}
+
+    def call(*arguments: Any) -> Any:
+        kind = _kind(arguments)
+        if kind not in by_kind:
+            with _loading:
+                if kind not in by_kind:
+                    by_kind[kind] = load_or_compile(function, arguments)
+        return by_kind[kind](*arguments)
+
+    return call
+
+
+def _uncompiled(function: Function) -> Function:
+    """Kernels divide by zero and go on with the infinity, so NumPy must not warn of it."""
+    return np.errstate(all="ignore")(function)
+
+
 def kernel(function: Function) -> Function:
-    """For a function that Python calls. Give it contiguous arrays, so that one signature serves.
+    """Compile a function that Python calls. Give it contiguous arrays, so one signature serves.
 
     Numba takes a read-only array, such as a map from joblib, for another type, so that is copied.
     """
-    compiled = _compiler(pipeline_class=Whole)(function)
+    compiled: Callable[..., Any]
+    if MODE == "tuned":
+        compiled = _internals.compile_whole(function)
+    else:
+        compiled = _plain_kernel(function) if MODE == "plain" else _uncompiled(function)
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
@@ -62,36 +101,27 @@ def kernel(function: Function) -> Function:
     return cast(Function, call)
 
 
-_part = partial(_compiler, pipeline_class=Part, no_cpython_wrapper=True)
-inner = _part(_nrt=True)
-"""For a function that only other kernels call."""
-leaf = _part(_nrt=False)
-"""Like `inner`, for a function that allocates nothing and so need not count references."""
-inlined = _part(_nrt=False, forceinline=True)
-"""Like `leaf`, for a function so small that a call would cost as much."""
+def _part(function: Function, allocates: bool, inline: bool) -> Function:
+    if MODE == "tuned":
+        return cast(Function, _internals.compile_part(function, allocates, inline))
+    return cast(Function, numba.njit(function, **OPTIONS))  # which is `function`, if uncompiled
 
 
-class _Usher(event.Listener):
-    """Says once why the first call waits, and spares the compiler the garbage collector."""
-
-    announced, depth, pause = False, 0, ExitStack()
-
-    def on_start(self, compilation: Any) -> None:
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if not self.depth and not module.startswith("censreg."):
-            return
-        if not self.depth:
-            self.pause.enter_context(paused())
-        self.depth += 1
-        if not self.announced:
-            self.announced = True
-            say("censreg: compiling this method's solver, a few seconds on first use only.")
-
-    def on_end(self, compilation: Any) -> None:
-        if self.depth:
-            self.depth -= 1
-            if not self.depth:
-                self.pause.close()
+def inner(function: Function) -> Function:
+    """Compile a function that kernels call. Python can call it too, as in a test."""
+    return _part(function, allocates=True, inline=False)
 
 
-event.register("numba:compile", _Usher())
+def leaf(function: Function) -> Function:
+    """Like `inner`, for a function that allocates nothing and so need not count references."""
+    return _part(function, allocates=False, inline=False)
+
+
+def inlined(function: Function) -> Function:
+    """Like `leaf`, for a function so small that a call would cost as much."""
+    return _part(function, allocates=False, inline=True)
+
+
+def vectorised(function: Function) -> Function:
+    """Where `numba_internals` is in use, take its function of the same name for this plain loop."""
+    return cast(Function, getattr(_internals, function.__name__)) if _internals else function

@@ -17,12 +17,12 @@ from .loops import dot, sum_rows
 CHUNK = 8192
 """Rows handled at a time, so that temporaries stay in the processor's cache."""
 _MANY_COLUMNS, _FEW_PRODUCTS = 30, 60_000
-_UNLIKE = 1e-3
+_WELL_CONDITIONED = 1e-3
 """The least eigenvalue of the columns' cosines for which Cholesky's factor is exact enough."""
 
 
 def _gram(XT: Array, weights: Array) -> Array:
-    """Under weights of one sign it is a matrix times itself, which BLAS does in half the time."""
+    """Return ``X' diag(w) X``. With weights of one sign, BLAS can use its symmetry."""
     if len(XT) >= _MANY_COLUMNS:
         for sign in (1, -1):
             if (sign * weights >= 0).all():
@@ -60,13 +60,13 @@ def _blocks(X: Array, shift: Array, weights: Array) -> Iterator[Array]:
 def triangular_factor(X: Array, shift: Array, weights: Array) -> Array:
     """R of the QR factorisation of the (n, p) ``X - shift``, under weights that average 1.
 
-    Cholesky's way is the quicker, but loses twice the digits, so it needs unlike columns.
+    Cholesky's way is the quicker, but loses twice the digits, so it needs little collinearity.
     """
     gram = np.asarray(sum(np.dot(block, block.T) for block in _blocks(X, shift, weights)))
     sizes = np.sqrt(np.diag(gram))
     if 1e-100 < sizes.min() <= sizes.max() < 1e100:
         cosines = gram / sizes / sizes[:, None]
-        if np.linalg.eigvalsh(cosines)[0] > _UNLIKE:
+        if np.linalg.eigvalsh(cosines)[0] > _WELL_CONDITIONED:
             return np.asarray(np.linalg.cholesky(cosines).T * sizes)
     R = np.zeros_like(gram)
     for block in _blocks(X, shift, weights):
@@ -83,6 +83,7 @@ def solve_symmetric(matrices: Array, vectors: Array) -> Array:
 
 
 def times(matrices: Array, vectors: Array) -> Array:
+    """Multiply each of B matrices by its own vector."""
     return np.einsum("bjk,bk->bj", matrices, vectors)
 
 
@@ -105,25 +106,25 @@ class Regression(NamedTuple):
     XT: Array
     """(p, n)"""
     weights: Array
-    triangle: Array
+    cholesky: Array
     """The lower Cholesky factor of ``X' diag(weights) X``, (p, p)."""
-    spare: Array
-    """Room to work in, (n,)."""
+    scratch: Array
+    """Working storage, (n,)."""
 
 
 @leaf
 def factor_gram(regression: Regression) -> bool:
-    """Renew the triangle for the weights. Returns whether it is regular."""
-    XT, weights, triangle, spare = regression
+    """Write the Cholesky factor of ``X' diag(w) X``, and return whether that is non-singular."""
+    XT, weights, cholesky, scratch = regression
     p, n = XT.shape
     regular = True
     for j in range(p):
         for i in range(n):
-            spare[i] = weights[i] * XT[j, i]
+            scratch[i] = weights[i] * XT[j, i]
         for k in range(j + 1):
-            whole = dot(spare, XT[k], n)
-            rest = whole - dot(triangle[j], triangle[k], k)
-            triangle[j, k] = rest / triangle[k, k] if k < j else np.sqrt(rest)
+            whole = dot(scratch, XT[k], n)
+            rest = whole - dot(cholesky[j], cholesky[k], k)
+            cholesky[j, k] = rest / cholesky[k, k] if k < j else np.sqrt(rest)
         regular &= rest > 1e-14 * whole
     return regular
 
@@ -131,15 +132,15 @@ def factor_gram(regression: Regression) -> bool:
 @leaf
 def regress(regression: Regression, response: Array, step: Array, beta: Array) -> None:
     """Write the least-squares coefficients to `step`, and add them to `beta`."""
-    XT, weights, triangle, spare = regression
+    XT, weights, cholesky, scratch = regression
     p, n = XT.shape
     for i in range(n):
-        spare[i] = weights[i] * response[i]
-    sum_rows(XT, spare, step)
+        scratch[i] = weights[i] * response[i]
+    sum_rows(XT, scratch, step)
     for j in range(p):
-        step[j] = (step[j] - dot(triangle[j], step, j)) / triangle[j, j]
+        step[j] = (step[j] - dot(cholesky[j], step, j)) / cholesky[j, j]
     for j in range(p - 1, -1, -1):
         for k in range(j + 1, p):
-            step[j] -= triangle[k, j] * step[k]
-        step[j] /= triangle[j, j]
+            step[j] -= cholesky[k, j] * step[k]
+        step[j] /= cholesky[j, j]
         beta[j] += step[j]

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._types import Array, Index
-from .allocation import empty
-from .compiled import inner, leaf, unsigned
+from .compiled import empty, inner, leaf, unsigned
 
 _FEW, _BUCKETS = 24, 2048
 _FAR, _FEW_FAR = 12, 1 / 16

@@ -1,4 +1,4 @@
-"""The mean of the errors that a row's censoring would hide."""
+"""The imputation step of `bj_a`: the mean of the errors that a row's limit would censor."""
 
 from __future__ import annotations
 
@@ -8,13 +8,12 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
-from ..base.allocation import empty
-from ..base.compiled import inner
+from ..base.compiled import empty, inner
 from ..base.rows import Rows
 from ..product_limits.residuals import Ranking
 
 
-class Hiding(NamedTuple):
+class CensoringCurves(NamedTuple):
     """B censoring curves for each window, as in `Curves`."""
 
     knots: Array
@@ -30,7 +29,7 @@ class Hiding(NamedTuple):
 def impute_hidden(
     errors: Ranking,
     count: Index,
-    hiding: Hiding,
+    hiding: CensoringCurves,
     b: Index,
     rows: Rows,
     weights: Array,

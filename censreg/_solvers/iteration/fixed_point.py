@@ -9,15 +9,14 @@ import numpy as np
 
 from ..._progress import checkpoint
 from ..._types import Array, Index
-from ..base.allocation import empty
-from ..base.compiled import kernel, leaf, unsigned
+from ..base.compiled import empty, kernel, leaf, unsigned
 from ..base.linear import Regression, factor_gram, regress
-from ..base.loops import copy, project, spread
+from ..base.loops import contiguous, copy, project
 from ..base.rows import Rows
 from ..base.solution import SINGULAR, UNFINISHED, Answers, Solutions
 from ..product_limits.curves import Curves
 from ..product_limits.residuals import Ranking, impute, jumps, rank
-from .bj_a_imputation import Hiding, impute_hidden
+from .bj_a_imputation import CensoringCurves, impute_hidden
 from .cycles import conclude
 
 _WORK = 2_000_000
@@ -59,9 +58,10 @@ class _Batch(NamedTuple):
     budget: int
     """The steps to take in one call."""
     completes: bool
+    """Whether to impute the residuals once more, at the solution."""
 
 
-class _Progress(NamedTuple):
+class _State(NamedTuple):
     """The answers so far, and what carries an unfinished problem over to the next call."""
 
     answers: Answers
@@ -74,7 +74,7 @@ class _Progress(NamedTuple):
     """The rows by their last residuals."""
     mass: Array
     """The weights of the least squares, (n,)."""
-    triangle: Array
+    cholesky: Array
 
 
 @leaf
@@ -82,15 +82,15 @@ def _revise(
     rows: Rows,
     batch: _Batch,
     efron: bool | None,
-    hiding: Hiding | None,
+    hiding: CensoringCurves | None,
     b: Index,
     count: Index,
     beta: Array,
-    so_far: _Progress,
+    state: _State,
 ) -> None:
     """Write problem b's residuals at `beta`, and rank its `count` rows that have weight."""
     (XT, y, event), weights = rows, batch.weights[b]
-    residuals, ranking = so_far.residuals, so_far.ranking
+    residuals, ranking = state.residuals, state.ranking
     project(XT, beta, y.size, residuals)
     for i in range(y.size):
         residuals[i] = y[i] - residuals[i]
@@ -109,15 +109,20 @@ def _revise(
 
 @kernel
 def _run(
-    rows: Rows, batch: _Batch, efron: bool | None, hiding: Hiding | None, b: int, so_far: _Progress
+    rows: Rows,
+    batch: _Batch,
+    efron: bool | None,
+    hiding: CensoringCurves | None,
+    b: int,
+    state: _State,
 ) -> int:
-    """Take one budget of steps, from problem b on. Returns the problem to go on with."""
+    """Take up to `budget` steps, from problem b on. Returns the first unfinished problem."""
     XT, y, event = rows
     weights, reweights, fresh, max_iter, tolerance, drift, budget, completes = batch
-    (beta, status, steps), cycle, exact, path, residuals, ranking, mass, triangle = so_far
+    (beta, status, steps), cycle, exact, path, residuals, ranking, mass, cholesky = state
     p, n = XT.shape
     step, order = empty(p), ranking.order
-    regression = Regression(XT, mass, triangle, ranking.values)
+    regression = Regression(XT, mass, cholesky, ranking.values)
     while (b < len(beta)) & (budget > 0):
         count, regular = np.int64(0), True
         for i in range(n):
@@ -133,7 +138,7 @@ def _run(
                 regress(regression, y, step, path[0])
         while regular & (status[b] == UNFINISHED) & (steps[b] < max_iter) & (budget > 0):
             k = steps[b]
-            _revise(rows, batch, efron, hiding, b, count, path[k], so_far)
+            _revise(rows, batch, efron, hiding, b, count, path[k], state)
             if reweights:
                 for e in range(count):
                     mass[unsigned(order[e])] = ranking.mass[e]
@@ -146,7 +151,7 @@ def _run(
             status[b] = SINGULAR
         ended = (status[b] != UNFINISHED) | (steps[b] == max_iter)
         if ended & completes:
-            _revise(rows, batch, efron, hiding, b, count, beta[b], so_far)
+            _revise(rows, batch, efron, hiding, b, count, beta[b], state)
         b += ended
     return b
 
@@ -170,10 +175,12 @@ def iterate(
     (count, n), p = weights.shape, len(XT)
     hiding, curves, work = None, revision.hiding, n
     if curves is not None:
-        hiding = Hiding(*curves.steps, spread(np.inf if curves.limit is None else curves.limit, n))
+        hiding = CensoringCurves(
+            *curves.steps, contiguous(np.inf if curves.limit is None else curves.limit, n)
+        )
         work = n * n // 50
     batch = _Batch(
-        weights=spread(weights, count, n),
+        weights=contiguous(weights, count, n),
         reweights=revision.reweights,
         fresh=start is None,
         max_iter=max_iter,
@@ -183,7 +190,7 @@ def iterate(
         completes=completes,
     )
     answers = Answers.starting_at(start, count, p)
-    so_far = _Progress(
+    state = _State(
         answers=answers,
         cycle=np.ones(count, np.int64),
         exact=np.ones(count, bool),
@@ -191,14 +198,14 @@ def iterate(
         residuals=np.empty(n),
         ranking=Ranking(np.empty(n, np.int64), np.empty(n), np.empty(n)),
         mass=np.empty(n),
-        triangle=np.empty((p, p)),
+        cholesky=np.empty((p, p)),
     )
     b = 0
     while b < count:
         checkpoint()
         taken = answers.steps[b]
         path = np.empty((min(taken + batch.budget, max_iter) + 1, p))
-        path[: taken + 1] = so_far.path[: taken + 1]
-        so_far = so_far._replace(path=path)
-        b = _run(Rows(XT, y, event.view(np.uint8)), batch, revision.efron, hiding, b, so_far)
-    return Iteration(answers.solutions(cycle=so_far.cycle, exact=so_far.exact), so_far.residuals)
+        path[: taken + 1] = state.path[: taken + 1]
+        state = state._replace(path=path)
+        b = _run(Rows(XT, y, event.view(np.uint8)), batch, revision.efron, hiding, b, state)
+    return Iteration(answers.solutions(cycle=state.cycle, exact=state.exact), state.residuals)

@@ -14,13 +14,14 @@ from ..base.linear import times
 from ..base.solution import CONVERGED, SINGULAR, UNFINISHED, Solutions
 
 EXACT = 1e-15
+"""A Newton decrement below this leaves an error at the level of rounding after one more step."""
 _ROUNDING = 1e-9
 """Bounds the rounding of a mean loss. Equal rows round alike, so ten million can lose this much."""
 _ROWS = 32_768
 
 
 class Derivatives(NamedTuple):
-    """Of B mean losses."""
+    """B mean losses, with their first and second derivatives."""
 
     loss: Array
     """(B,)"""
@@ -37,7 +38,11 @@ def summed_over_rows(part: Callable[[slice], Derivatives], n: int) -> Derivative
 
 
 def _direction(gradient: Array, hessian: Array) -> tuple[Array, Array]:
-    """Newton's step, bent downhill where the loss is not convex; and whether it is flat."""
+    """Return Newton's step, and whether the Hessian is singular.
+
+    The Hessian's eigenvalues are taken in absolute value, so that the step descends where the
+    loss is not convex.
+    """
     unit = np.sqrt(np.maximum(np.abs(np.einsum("bjj->bj", hessian)), 1e-8))
     values, vectors = np.linalg.eigh(hessian / unit[:, :, None] / unit[:, None, :])
     along = times(vectors.transpose(0, 2, 1), gradient / unit) / np.maximum(np.abs(values), 1e-10)
@@ -64,7 +69,7 @@ def newton(
     """Minimise from `start`, (B, p), by steps of at most `longest`, halved until they descend.
 
     ``evaluate(beta, active)`` gives the derivatives of the problems `active`. The last step is one
-    whose slope promises a fall of less than `enough`. The solutions carry ``extra["loss"]``.
+    whose decrement ``g' H^-1 g`` is under `enough`. The solutions carry ``extra["loss"]``.
     """
     count = len(start)
     found = Solutions(start.copy(), np.full(count, UNFINISHED), np.full(count, max_iter), {})
@@ -72,13 +77,13 @@ def newton(
     now = Derivatives(*evaluate(beta, active))
     for k in range(max_iter):
         checkpoint()
-        step, flat = _direction(now.gradient, now.hessian)
-        fall = -np.einsum("bp,bp->b", step, now.gradient)
-        if (done := fall < enough).any():
-            ended, sound, rest = active[done], ~flat[done], ~done
-            found.beta[ended] = beta[done] + step[done] * sound[:, None]
-            losses[ended] = now.loss[done] - fall[done] * sound / 2
-            found.status[ended], found.steps[ended] = np.where(sound, CONVERGED, SINGULAR), k
+        step, singular = _direction(now.gradient, now.hessian)
+        decrement = -np.einsum("bp,bp->b", step, now.gradient)
+        if (done := decrement < enough).any():
+            ended, regular, rest = active[done], ~singular[done], ~done
+            found.beta[ended] = beta[done] + step[done] * regular[:, None]
+            losses[ended] = now.loss[done] - decrement[done] * regular / 2
+            found.status[ended], found.steps[ended] = np.where(regular, CONVERGED, SINGULAR), k
             if done.all():
                 break
             beta, active, damping, step = beta[rest], active[rest], damping[rest], step[rest]

@@ -8,10 +8,9 @@ import numpy as np
 
 from ..._progress import checkpoint
 from ..._types import Array
-from ..base.allocation import empty
-from ..base.compiled import kernel, unsigned
+from ..base.compiled import empty, kernel, unsigned
 from ..base.linear import grams
-from ..base.loops import spread
+from ..base.loops import contiguous
 from ..product_limits.curves import Curves
 from ..quantile_exchange.gehan import grouped_order
 from .newton import Derivatives
@@ -52,12 +51,13 @@ class _Censoring(NamedTuple):
 
 
 class _Sums(NamedTuple):
+    """The loss and its derivatives, summed over the pairs so far."""
+
     loss: Array
     """(B,)"""
-    pull: Array
-    """The first derivative in each row's residual, (B, n)."""
-    bend: Array
-    """The second, (B, n)."""
+    first_derivative: Array
+    """With respect to each row's residual, (B, n), as is the next."""
+    second_derivative: Array
     cross: Array
     """The Hessian's terms between the two rows of a pair, (B, p, p)."""
 
@@ -71,11 +71,11 @@ def _accumulate(data: _Rows, censoring: _Censoring, part: int, parts: int, sums:
     """
     XT, y, group, residuals, order, factors, inverse = data
     knots, own_knot, last_knot, limit, curves, intercepts, squares = censoring
-    loss, pull, bend, cross = sums
+    loss, first_derivative, second_derivative, cross = sums
     p, size = XT.shape
     rows, sorted_x = empty(size + 1, np.int64), empty((p, size))
     errors, mass = empty(size), empty(size)
-    pulled, bent, curvature = empty(size), empty(size), empty(size)
+    firsts, seconds, curvature = empty(size), empty(size), empty(size)
     for b in range(order.shape[0]):
         n = 0
         for i in order[b]:
@@ -83,7 +83,7 @@ def _accumulate(data: _Rows, censoring: _Censoring, part: int, parts: int, sums:
             n += factors[b, i] > 0
         for k in range(n):
             errors[k], mass[k] = residuals[b, rows[k]], factors[b, rows[k]]
-            pulled[k] = bent[k] = 0.0
+            firsts[k] = seconds[k] = 0.0
             for j in range(p):
                 sorted_x[j, k] = XT[j, rows[k]]
         end = 0
@@ -103,18 +103,18 @@ def _accumulate(data: _Rows, censoring: _Censoring, part: int, parts: int, sums:
                 capped = min(t, limit[i])
                 while at < last and knots[at + 1] <= capped:
                     at += 1
-                reach = intercepts[b, at] + curves[b, at] * capped
-                filled = ((reach + intercepts[b, at]) * capped - squares[b, at]) / 2
+                far_area = intercepts[b, at] + curves[b, at] * capped
+                far_volume = ((far_area + intercepts[b, at]) * capped - squares[b, at]) / 2
                 both = weight * mass[m]
-                total += both * (filled + reach * (t - capped) - volume - area * (t - y[i]))
+                total += both * (far_volume + far_area * (t - capped) - volume - area * (t - y[i]))
                 curvature[m] = both * curves[b, at] * (t < limit[i])
-                pulled[m] += both * (reach - area)
-                bent[m] += curvature[m]
-                first += both * (reach - area)
+                firsts[m] += both * (far_area - area)
+                seconds[m] += curvature[m]
+                first += both * (far_area - area)
                 second += curvature[m]
             loss[b] += total
-            pulled[k] -= first
-            bent[k] += second
+            firsts[k] -= first
+            seconds[k] += second
             for j in range(p):
                 total = 0.0
                 for later in range(unsigned(k + 1), unsigned(end)):
@@ -122,8 +122,8 @@ def _accumulate(data: _Rows, censoring: _Censoring, part: int, parts: int, sums:
                 for other in range(p):
                     cross[b, j, other] += total * sorted_x[other, k]
         for k in range(n):
-            pull[b, rows[k]] += pulled[k]
-            bend[b, rows[k]] += bent[k]
+            first_derivative[b, rows[k]] += firsts[k]
+            second_derivative[b, rows[k]] += seconds[k]
 
 
 def pair_derivatives(
@@ -132,13 +132,13 @@ def pair_derivatives(
     """The loss over pairs within groups at `beta`, (B, p); `inverse` is ``d / S(y-)``."""
     count, (p, n) = len(beta), XT.shape
     residuals = y - beta @ XT
-    factors, inverse = spread(factors, count, n), spread(inverse, count, n)
+    factors, inverse = contiguous(factors, count, n), contiguous(inverse, count, n)
     rows = _Rows(XT, y, group, residuals, grouped_order(residuals, group), factors, inverse)
     censoring = _Censoring(
         knots=curves.knots,
         own_knot=curves.locate(y)[0],
         last_knot=curves.last,
-        limit=spread(np.inf if curves.limit is None else curves.limit, n),
+        limit=contiguous(np.inf if curves.limit is None else curves.limit, n),
         values=curves.values,
         intercepts=curves.intercepts,
         squares=curves.squares,
@@ -150,5 +150,5 @@ def pair_derivatives(
     for part in range(parts):
         checkpoint()
         _accumulate(rows, censoring, part, parts, sums)
-    hessian = grams(XT, sums.bend) - sums.cross - sums.cross.transpose(0, 2, 1)
-    return Derivatives(sums.loss, -sums.pull @ XT.T, hessian)
+    hessian = grams(XT, sums.second_derivative) - sums.cross - sums.cross.transpose(0, 2, 1)
+    return Derivatives(sums.loss, -sums.first_derivative @ XT.T, hessian)

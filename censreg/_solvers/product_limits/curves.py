@@ -37,7 +37,7 @@ class Places(NamedTuple):
 
 
 class Integrals(NamedTuple):
-    """A curve, its integral and the integral of that; all (B, n)."""
+    """A curve's value, its integral (`area`) and the integral of that (`volume`); all (B, n)."""
 
     value: Array
     area: Array

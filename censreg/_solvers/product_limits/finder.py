@@ -15,6 +15,8 @@ _CELLS_A_KNOT, _CELLS_IN_CACHE = 8, 160_000
 
 
 class Finder(NamedTuple):
+    """A lookup table that replaces most of a binary search among sorted knots."""
+
     knots: Array
     """Each window's times, after a leading -inf."""
     table: Array
@@ -45,7 +47,7 @@ def new_finder(knots: Array, offsets: Array, quick: bool = True) -> Finder:
 
 @inlined
 def cell_of(finder: Finder, window: Index, time: float) -> Index:
-    """Where the table is read. A loop of these alone vectorises."""
+    """Return the table's index for `time`. It is apart from `find_in` so that it vectorises."""
     place, cells = (time - finder.origin) * finder.scale, finder.cells
     place = place if place > 0 else 0.0
     return window * (cells + 1) + np.int64(np.int32(place if place < cells - 1 else cells - 1.0))

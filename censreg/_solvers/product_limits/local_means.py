@@ -10,8 +10,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
-from ..base.allocation import empty
-from ..base.compiled import kernel
+from ..base.compiled import empty, kernel
 from .curves import Curves, Steps
 
 

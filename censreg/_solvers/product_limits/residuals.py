@@ -13,7 +13,7 @@ import numpy as np
 from ..._sample import TIE
 from ..._types import Array, Index
 from ..base.compiled import kernel, leaf, unsigned
-from ..base.loops import spread
+from ..base.loops import contiguous
 from ..base.sorting import insert, sort
 
 
@@ -31,7 +31,7 @@ class Ranking(NamedTuple):
 def rank(residuals: Array, event: Array, n: Index, ranking: Ranking, many: bool | None) -> None:
     """Sort the first n rows of `ranking`, with events before the censorings that they tie with.
 
-    With `many` None, Numba is spared compiling the full sort.
+    With `many` None it sorts by insertion, and Numba is spared compiling the bucket sort.
     """
     order, values = ranking.order, ranking.values
     for k in range(n):
@@ -134,13 +134,13 @@ def _estimated(
     found = Distribution(
         np.empty(shape), np.empty(shape), np.empty(shape, np.int64), np.empty(shape[0])
     )
-    _estimate(residuals, event.view(np.uint8), spread(weights, *shape), efron, completes, found)
+    _estimate(residuals, event.view(np.uint8), contiguous(weights, *shape), efron, completes, found)
     return found
 
 
 def kaplan_meier(residuals: Array, event: Array, weights: Array, efron: bool) -> Distribution:
     """`efron` gives the leftover mass to the largest value; otherwise it is left out."""
-    return _estimated(spread(residuals, *residuals.shape), event, weights, efron, False)
+    return _estimated(contiguous(residuals, *residuals.shape), event, weights, efron, False)
 
 
 def completed(residuals: Array, event: Array, weights: Array, efron: bool) -> Array:

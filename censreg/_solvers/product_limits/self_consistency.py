@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..base.allocation import empty
-from ..base.compiled import inlined, kernel, unsigned
-from ..base.loops import spread
+from ..base.compiled import empty, inlined, kernel, unsigned
+from ..base.loops import contiguous
 
 THINNEST = 1e-7
 """The width, in bins, that stands for an exact value."""
@@ -53,12 +52,14 @@ class Intervals(NamedTuple):
 
 
 class Effort(NamedTuple):
+    """How the EM iteration is regularised, and when it stops."""
+
     prior: float
-    """The weight, as a share of the rows', of an even spread over the bins."""
+    """The weight, as a share of the rows', of a prior that is uniform over the bins."""
     tolerance: float
     max_steps: int
     smoothing: float = 0.0
-    """The same for a spread that gives each bin the mean of its two neighbours' masses."""
+    """The same for a prior that gives each bin the mean of its two neighbours' masses."""
 
 
 @inlined
@@ -79,6 +80,7 @@ def _place(knots: Array, value: float) -> float:
 
 @inlined
 def _below(place: float, before: Array, mass: Array) -> float:
+    """The distribution function at a `_place`, from the mass `before` each bin."""
     k = unsigned(place)
     return before[k] + (place - k) * mass[k]
 
@@ -93,6 +95,7 @@ def _add_from(place: float, amount: float, steps: Array) -> None:
 
 @inlined
 def _moment_below(place: float, knots: Array, moments: Array, mass: Array) -> float:
+    """The partial first moment up to a `_place`, from the `moments` before each bin."""
     k = min(int(place), knots.size - 2)
     part = place - k
     return moments[k] + part * mass[k] * (knots[k] + part * (knots[k + 1] - knots[k]) / 2)
@@ -100,7 +103,10 @@ def _moment_below(place: float, knots: Array, moments: Array, mass: Array) -> fl
 
 @kernel
 def _iterate(rows: Intervals, entry: Array, laws: Histograms, effort: Effort, means: Array) -> None:
-    """`entry` and `means` are (B, n), or have no columns if they are not wanted."""
+    """Take EM steps on `laws`, and write each row's conditional mean under them to `means`.
+
+    `entry` and `means` are (B, n), or have no columns if they are not wanted.
+    """
     knots, (count, n), bins = laws.knots, rows.low.shape, laws.knots.size - 1
     low, high, late, share = empty(n), empty(n), empty(n), empty(n)
     firsts, lasts = empty(n), empty(n)
@@ -165,13 +171,13 @@ def make_consistent(
 ) -> None:
     """Move `laws` towards self-consistency with rows that were sampled only beyond `entry`."""
     shape = rows.weights.shape
-    rows, none = Intervals._make(spread(part, *shape) for part in rows), np.empty((shape[0], 0))
-    _iterate(rows, none if entry is None else spread(entry, *shape), laws, effort, none)
+    rows, none = Intervals._make(contiguous(part, *shape) for part in rows), np.empty((shape[0], 0))
+    _iterate(rows, none if entry is None else contiguous(entry, *shape), laws, effort, none)
 
 
 def conditional_means(laws: Histograms, rows: Intervals, effort: Effort) -> Array:
     """Move `laws` likewise, and return each row's mean under them, (B, n)."""
     shape = rows.weights.shape
-    rows, means = Intervals._make(spread(part, *shape) for part in rows), np.empty(shape)
+    rows, means = Intervals._make(contiguous(part, *shape) for part in rows), np.empty(shape)
     _iterate(rows, np.empty((shape[0], 0)), laws, effort, means)
     return means

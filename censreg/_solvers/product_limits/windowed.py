@@ -32,7 +32,7 @@ class Windows:
     rows: Array
     kernel: Array
     window: Array
-    """The window that speaks for each row."""
+    """The window whose curve each row uses."""
 
     def last_rows(self, weights: Array) -> Array:
         """Each window's last row that has any weight, or else row 0: (B, windows)."""

@@ -1,7 +1,8 @@
 """Local minima of censored quantile objectives: descent, then a scan of whole edges.
 
-Each round freezes the objective's slopes (`censored_objective`) and solves that convex problem
-(`screening`, `exchange`). Once a round stands still, `censored_edges` looks further afield.
+The descent is by majorisation. Each round freezes the objective's slopes (`censored_objective`)
+and solves that convex problem (`screening`, `exchange`). Once a round no longer moves the fit,
+`censored_edges` looks for a lower point further along each edge.
 """
 
 from __future__ import annotations
@@ -13,14 +14,13 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
-from ..base.allocation import empty
 from ..base.blas import one_blas_thread
-from ..base.compiled import inner, kernel, unsigned
-from ..base.loops import add, copy, dot, gather, spread
+from ..base.compiled import empty, inner, kernel, unsigned
+from ..base.loops import add, contiguous, copy, dot, gather
 from ..base.solution import CONVERGED, Answers, Solutions
 from ..product_limits.curves import Curves, Places
 from ..product_limits.finder import Finder
-from .censored_edges import Ball, jump
+from .censored_edges import TrustRegion, scan_edges
 from .censored_objective import Objective, Slopes, freeze, new_slopes
 from .exchange import Problem, new_vertex
 from .screening import Screen, descend, fitted_at, screening
@@ -55,7 +55,7 @@ class _Batch(NamedTuple):
 
 @inner
 def _objective(batch: _Batch, b: Index, kept: Array) -> Objective:
-    """The b-th objective. Lists the rows that count in `kept`, which has room for one more."""
+    """The b-th objective. Lists the rows that count in `kept`, which has a spare entry."""
     places, tau, weights = batch.places, batch.tau, batch.weights[b]
     curve, intercept = batch.curves[b], batch.intercepts[b]
     has_lower, has_upper = unsigned(batch.lower.size > 1), unsigned(batch.upper.size > 1)
@@ -115,7 +115,10 @@ def _minimise(
             copy(beta, move)
             add(move, -1.0, centre, p)
             scans = (status == CONVERGED) & (n <= SCAN_ROWS)
-            if not (scans and jump(objective, XT, vertex, fit, loss, Ball(move, radius), slopes)):
+            if not (
+                scans
+                and scan_edges(objective, XT, vertex, fit, loss, TrustRegion(move, radius), slopes)
+            ):
                 answers.status[b] = status
                 break
 
@@ -196,7 +199,7 @@ def minimise_censored(
         finder=curves.finder,
         curves=curves.values,
         intercepts=curves.intercepts,
-        weights=spread(weights, count, n),
+        weights=contiguous(weights, count, n),
         tau=float(tau),
     )
     answers, losses = Answers.starting_at(start, count, len(XT)), np.empty(count)

@@ -7,19 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..base.allocation import empty
-from ..base.compiled import inner, leaf
+from ..base.compiled import empty, inner, leaf
 from ..base.loops import dot, project
 from .censored_objective import Objective, Slopes, evaluate
 from .exchange import NO_ROW, Vertex
 
 _POINT = np.dtype(
-    [
-        ("t", float),
-        ("convex", float),  # the objective's convex part: the kinks alone
-        ("slope", float),  # and its slope from there on
-        ("concave", float),  # the rest, or a bound under it
-    ]
+    (
+        np.record,
+        [
+            ("t", float),
+            ("convex", float),  # the objective's convex part: the kinks alone
+            ("slope", float),  # and its slope from there on
+            ("concave", float),  # the rest, or a bound under it
+        ],
+    )
 )
 
 
@@ -33,7 +35,7 @@ class _Ray(NamedTuple):
     """The objective at t = 0."""
 
 
-class _Workspace(NamedTuple):
+class _ScanWorkspace(NamedTuple):
     gaps: Array
     """``fit - y`` at t = 0, (n,)."""
     kinks: Array
@@ -47,7 +49,9 @@ class _Workspace(NamedTuple):
 
 
 @leaf
-def _scan(objective: Objective, ray: _Ray, best: float, work: _Workspace) -> tuple[float, float]:
+def _scan(
+    objective: Objective, ray: _Ray, best: float, work: _ScanWorkspace
+) -> tuple[float, float]:
     """The lowest point under `best` on the ray: its t (or 0) and its loss.
 
     Branch and bound. The objective is a convex part, above its tangents, plus a concave part,
@@ -81,10 +85,10 @@ def _scan(objective: Objective, ray: _Ray, best: float, work: _Workspace) -> tup
             continue
         while top > 0:
             far = points[top]
-            width, bend = far.t - near.t, far.slope - near.slope
-            meet = (far.slope * width - far.convex + near.convex) / bend
+            width, slope_change = far.t - near.t, far.slope - near.slope
+            meet = (far.slope * width - far.convex + near.convex) / slope_change
             chord = near.concave + meet * (far.concave - near.concave) / width
-            inside = bend > 0 and 1e-9 < meet < width - 1e-9 and top + 1 < len(points)
+            inside = slope_change > 0 and 1e-9 < meet < width - 1e-9 and top + 1 < len(points)
             if inside and near.convex + meet * near.slope + chord < best:
                 break
             points[0] = far
@@ -94,8 +98,8 @@ def _scan(objective: Objective, ray: _Ray, best: float, work: _Workspace) -> tup
         top, t = top + 1, near.t + meet
 
 
-class Ball(NamedTuple):
-    """Where edges are scanned."""
+class TrustRegion(NamedTuple):
+    """The ball within which edges are scanned."""
 
     offset: Array
     """The vertex less the ball's centre, (p,)."""
@@ -103,24 +107,24 @@ class Ball(NamedTuple):
 
 
 @inner
-def jump(
+def scan_edges(
     objective: Objective,
     XT: Array,
     vertex: Vertex,
     fit: Array,
     loss: float,
-    ball: Ball,
+    ball: TrustRegion,
     slopes: Slopes,
 ) -> bool:
     """Move `vertex` and its `fit` to the lowest point on any edge, if that is under `loss`."""
     p, n = XT.shape
     rate, direction = empty(n), empty(p)
-    work = _Workspace(empty(n), empty(n), empty(n), slopes, empty(200, _POINT))
+    work = _ScanWorkspace(empty(n), empty(n), empty(n), slopes, empty(200, _POINT))
     for i in range(n):
         work.gaps[i], work.kinks[i] = fit[i] - objective.y[i], objective.left[i] + objective.kink[i]
-    room = ball.radius * ball.radius - dot(ball.offset, ball.offset, p)
+    slack = ball.radius * ball.radius - dot(ball.offset, ball.offset, p)
     chosen, step, best = -1, 0.0, loss - 1e-11 * n
-    for way in range(2 * p * (room > 0)):
+    for way in range(2 * p * (slack > 0)):
         j, sense = way // 2, 2 * (way % 2) - 1
         for k in range(p):
             direction[k] = vertex.edges[k, j]
@@ -132,7 +136,7 @@ def jump(
         for i in range(n * (sense > 0)):
             rate[i] = -rate[i]
         outward = dot(direction, ball.offset, p)
-        end = np.sqrt(outward * outward + room) - outward
+        end = np.sqrt(outward * outward + slack) - outward
         t, best = _scan(objective, _Ray(fit, rate, end, loss), best, work)
         if t > 0:
             chosen, step = j, t * unit

@@ -11,14 +11,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
 from ..._sample import TIE
 from ..._types import Array
-from ..base.allocation import empty
-from ..base.compiled import inner, leaf, unsigned
-from ..base.lanes import BITS, as_bits
-from ..base.loops import copy, new_flags
+from ..base.compiled import empty, inner, leaf, unsigned
+from ..base.loops import BITS, as_bits, copy, new_flags, trailing_zeros
 from ..product_limits.finder import Finder, cell_of, find_in
 
 
@@ -46,7 +42,7 @@ class Objective(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """The frozen slopes, as in `Problem`, and room to find them in."""
+    """The frozen slopes, as in `Problem`, with working storage."""
 
     left: Array
     right: Array

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._progress import checkpoint
-from ..._sample import FEATHER, free_directions
+from ..._sample import NEGLIGIBLE_WEIGHT, free_directions
 from ..._types import Array
 from ..base.linear import grams, least_squares
-from ..base.loops import spread
+from ..base.loops import contiguous
 from ..base.solution import CONVERGED, UNFINISHED, Answers, Solutions
 from .gehan_cuts import minimise_by_cuts
-from .gehan_near_pairs import Distinct, Guide, minimise_ranked
+from .gehan_near_pairs import Distinct, Preconditioner, minimise_ranked
 from .vertex import minimise_quantile
 
 
@@ -46,14 +46,17 @@ def _pairs(ends: Array) -> tuple[Array, Array]:
 
 
 class Gehan:
-    """A pair's weight is the product of its rows' weights, so callers scale those by group."""
+    """Gehan's loss on one sample, and its minimum under any row weights.
+
+    A pair's weight is the product of its rows' weights, so callers scale those by group.
+    """
 
     def __init__(self, XT: Array, y: Array, event: Array, group: Array) -> None:
         self.XT, self.y, self.event, self.group = XT, y, event, group
         self.sizes = sizes = np.bincount(group)
         self.count = int(sizes @ (sizes - 1)) // 2
         self.all_formed = self.count <= max(1000, 10 * y.size)
-        self._guides: dict[bytes, Guide] = {}
+        self._preconditioners: dict[bytes, Preconditioner] = {}
         if self.all_formed:
             order = np.argsort(group, kind="stable")
             self.pairs = self._informative(*(order[at] for at in _pairs(self._spans[1])))
@@ -79,20 +82,20 @@ class Gehan:
     def loss(self, beta: Array, weights: Array) -> Loss:
         """The loss under one weight vector."""
         residuals = self.y - beta @ self.XT
-        pull = self._pull(grouped_order(residuals, self.group), weights)
-        return Loss(float(pull @ residuals), -self.XT @ pull)
+        scores = self._scores(grouped_order(residuals, self.group), weights)
+        return Loss(float(scores @ residuals), -self.XT @ scores)
 
-    def _pull(self, order: Array, weights: Array) -> Array:
-        """Each residual's coefficient in the loss, while the residuals keep this order."""
+    def _scores(self, order: Array, weights: Array) -> Array:
+        """Return the rank scores: each residual's coefficient in the loss, in this order."""
         checkpoint()
         mass, (firsts, ends) = weights[order], self._spans
         events = mass * self.event[order]
         rows_so_far, events_so_far = np.cumsum(mass), np.cumsum(events) - events
-        pull = np.empty_like(mass)
-        pull[order] = mass * (events_so_far - events_so_far[firsts]) - events * (
+        scores = np.empty_like(mass)
+        scores[order] = mass * (events_so_far - events_so_far[firsts]) - events * (
             rows_so_far[ends - 1] - rows_so_far
         )
-        return pull
+        return scores
 
     @property
     def footprint(self) -> int:
@@ -105,28 +108,30 @@ class Gehan:
             return minimise_quantile(*self.differences, *self._costs(weights, *self.pairs), start)
         count, p = len(weights), len(self.XT)
         given, start = start, np.zeros(p) if start is None else start
-        weights = spread(weights / weights.mean(axis=1, keepdims=True), *weights.shape)
+        weights = contiguous(weights / weights.mean(axis=1, keepdims=True), *weights.shape)
         answers = beta, status, steps = Answers.starting_at(start, count, p)
         checkpoint()
-        distinct, guide = self._distinct, self._guide(start)
-        minimise_ranked(distinct, guide, weights, answers)
+        distinct, preconditioner = self._distinct, self._preconditioner(start)
+        minimise_ranked(distinct, preconditioner, weights, answers)
         for b in np.flatnonzero(status == UNFINISHED):
             checkpoint()
-            if (found := self._without_feathers(weights[b], given)) is not None:
+            if (found := self._without_negligible_rows(weights[b], given)) is not None:
                 status[b], beta[b] = found
                 continue
             status[b], sorts = minimise_by_cuts(
-                distinct, guide.leverage, weights[b], float(self.count), beta[b]
+                distinct, preconditioner.leverage, weights[b], float(self.count), beta[b]
             )
             steps[b] += sorts
         return answers.solutions()
 
-    def _without_feathers(self, weights: Array, start: Array | None) -> tuple[int, Array] | None:
-        """The status and the minimum, if rows of `FEATHER` weight alone fix some directions.
+    def _without_negligible_rows(
+        self, weights: Array, start: Array | None
+    ) -> tuple[int, Array] | None:
+        """The status and the minimum, if rows of negligible weight alone fix some directions.
 
         The loss is too flat along those to search, so they stay as at the `start`.
         """
-        rows = np.flatnonzero(weights > 100 * FEATHER)
+        rows = np.flatnonzero(weights > 100 * NEGLIGIBLE_WEIGHT)
         if rows.size == np.count_nonzero(weights):
             return None
         XT = self.XT.take(rows, axis=1)
@@ -158,21 +163,23 @@ class Gehan:
             of_row = first
         return Distinct(self.XT, self.y, self.event, self.group, of_row, first, cell)
 
-    def _guide(self, start: Array) -> Guide:
-        """Kept for the last start, which all batches of replicates share."""
-        guide = self._guides.get(start.tobytes())
-        if guide is None:
+    def _preconditioner(self, start: Array) -> Preconditioner:
+        """Build it for `start`, and keep the last, which all batches of replicates share."""
+        preconditioner = self._preconditioners.get(start.tobytes())
+        if preconditioner is None:
             hessian, XT = self._smoothed_hessian(start), self.XT
             inverse = np.ascontiguousarray(np.linalg.inv(hessian))
             leverage = np.einsum("ji,ji->i", inverse @ XT, XT)[self._distinct.first]
             leverage = (0.1 + 0.9 * leverage / leverage.mean()).astype(np.float32)
             merged = self.y.size / leverage.size
-            guide = Guide(inverse, leverage, float(merged * len(XT) / np.trace(hessian)))
-            self._guides = {start.tobytes(): guide}
-        return guide
+            preconditioner = Preconditioner(
+                inverse, leverage, float(merged * len(XT) / np.trace(hessian))
+            )
+            self._preconditioners = {start.tobytes(): preconditioner}
+        return preconditioner
 
     def _smoothed_hessian(self, beta: Array) -> Array:
-        """Under unit weights, from the pairs whose residuals share a bin."""
+        """Estimate the Hessian under unit weights, from the pairs whose residuals share a bin."""
         (p, n), XT, event = self.XT.shape, self.XT, self.event
         residuals = self.y - beta @ XT
         deviations = np.abs(residuals - np.median(residuals))

@@ -1,4 +1,4 @@
-"""The minimum of Gehan's loss by cutting planes, for data so tied that the near pairs are too many.
+"""The minimum of Gehan's loss by Kelley's (1960) cutting planes, for heavily tied data.
 
 Each sort gives a plane that lies below the loss. The next trial is the lowest point of all the
 planes within a box round the best point so far, and there is no lower loss once that is no lower.
@@ -10,11 +10,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..._types import Array, Index
-from ..base.allocation import empty
-from ..base.compiled import inner, kernel, leaf
+from ..base.compiled import empty, inner, kernel, leaf
 from ..base.loops import add, copy, dot
 from ..base.solution import CONVERGED, UNFINISHED
-from .exchange import Problem, exchange, new_room, new_vertex, release
+from .exchange import Problem, clear_basis, exchange, new_vertex, new_workspace
 from .gehan_near_pairs import Distinct, weighted
 from .gehan_ranks import Ranked, rank
 
@@ -25,9 +24,9 @@ _FIRST_BOX, _LEAST_BOX = 1e-3, 1e-5
 
 @inner
 def _new_program(p: int, planes: int) -> Problem:
-    """Minimise a height, the last variable, that lies above the planes at a point of the unit box.
+    """Set up the linear program: minimise the last variable, above all planes, in the unit box.
 
-    A row is a plane, or one of the last 2p a wall, and costs more to pass than could be gained.
+    Each constraint is a row with an exact penalty. The last 2p are the walls of the box.
     """
     n = planes + 2 * p
     program = Problem(empty((p + 1, n)), empty(n), empty(n), empty(n), empty(p + 1))
@@ -68,7 +67,7 @@ def minimise_by_cuts(
     rows, p = weighted(distinct, leverage, weights), beta.size
     planes = 20 + 8 * p
     program, vertex = _new_program(p, planes), new_vertex(empty(p + 1))
-    room, fit, point = new_room(vertex, program.y.size), empty(program.y.size), vertex.beta
+    work, fit, point = new_workspace(vertex, program.y.size), empty(program.y.size), vertex.beta
     trial, gradient = empty(p), empty(p)
     depths = empty(planes)  # of each plane below the loss, at `beta`
     lowest, box, slot = _mean_loss(rows, beta, gradient, pairs), _FIRST_BOX, np.int64(0)
@@ -82,8 +81,8 @@ def minimise_by_cuts(
             program.y[i] = max(depths[i], 0.0) / box
         for j in range(p + 1):
             point[j] = 0.0
-        release(vertex)
-        if exchange(program, vertex, fit, room)[0] != CONVERGED:
+        clear_basis(vertex)
+        if exchange(program, vertex, fit, work)[0] != CONVERGED:
             break
         promised = -point[p] * box
         if promised <= _GAP:

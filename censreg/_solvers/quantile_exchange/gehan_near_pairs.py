@@ -12,14 +12,13 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
-from ..base.allocation import empty
-from ..base.compiled import inlined, inner, kernel, leaf, unsigned
+from ..base.compiled import empty, inlined, inner, kernel, leaf, unsigned
 from ..base.loops import copy, dot, project
 from ..base.solution import CONVERGED, UNFINISHED, Answers
-from .exchange import Problem, exchange, new_room, new_vertex, release
+from .exchange import Problem, clear_basis, exchange, new_vertex, new_workspace
 from .gehan_ranks import Ranked, approach, rank
 
-_LEAST_REACH = 100 * TIE
+_LEAST_RADIUS = 100 * TIE
 
 
 class Distinct(NamedTuple):
@@ -38,8 +37,8 @@ class Distinct(NamedTuple):
     """Equal for distinct rows with equal covariates, (m,)."""
 
 
-class Guide(NamedTuple):
-    """What the smoothed Hessian at the start tells all replicates. It affects only their speed."""
+class Preconditioner(NamedTuple):
+    """The smoothed Hessian at the start, which all replicates share. It affects only speed."""
 
     inverse: Array
     """(p, p)"""
@@ -51,7 +50,7 @@ class Guide(NamedTuple):
 
 @inner
 def weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
-    """The distinct rows that have weight."""
+    """Sum the weights over equal rows, and keep the distinct rows that have any."""
     p, first, size = len(distinct.XT), distinct.first, distinct.first.size
     mass, events, kept = empty(size), empty(size), empty(size + 1, np.int32)
     for i in range(size):
@@ -92,13 +91,14 @@ def weighted(distinct: Distinct, leverage: Array, weights: Array) -> Ranked:
 
 
 @inlined
-def _matters(rows: Ranked, i: int, j: int) -> bool:
+def _is_informative(rows: Ranked, i: int, j: int) -> bool:
+    """Whether the pair has an event and unequal covariates, so that its term can change."""
     return (rows.events[i] + rows.events[j] > 0) & (rows.cell[i] != rows.cell[j])
 
 
 @leaf
-def _near_pairs(rows: Ranked, reach: Array, low: Array, high: Array, most: int) -> int:
-    """Count the pairs within either row's `reach`, and list as many as `low` and `high` hold.
+def _near_pairs(rows: Ranked, radius: Array, low: Array, high: Array, most: int) -> int:
+    """Count the pairs within either row's `radius`, and list as many as `low` and `high` hold.
 
     Gives up with a count above `most`.
     """
@@ -107,14 +107,14 @@ def _near_pairs(rows: Ranked, reach: Array, low: Array, high: Array, most: int) 
         start, stop = rows.bounds[group], rows.bounds[group + 1]
         for a in range(start, stop):
             i, first, last = order[a], a, a + 1
-            while first > start and line[a] - line[first - 1] <= reach[i]:
+            while first > start and line[a] - line[first - 1] <= radius[i]:
                 first -= 1
-            while last < stop and line[last] - line[a] <= reach[i]:
+            while last < stop and line[last] - line[a] <= radius[i]:
                 last += 1
             for b in range(first, last):
                 j = order[b]
-                is_new = (b > a) | (line[a] - line[b] > reach[j])
-                if is_new & _matters(rows, i, j):
+                is_new = (b > a) | (line[a] - line[b] > radius[j])
+                if is_new & _is_informative(rows, i, j):
                     if count < low.size:
                         low[count], high[count] = (i, j) if b > a else (j, i)
                     count += 1
@@ -125,10 +125,10 @@ def _near_pairs(rows: Ranked, reach: Array, low: Array, high: Array, most: int) 
 
 
 @leaf
-def _far_pairs_hold(rows: Ranked, reach: Array, beta: Array, moved: Array, ranks: Array) -> bool:
+def _far_pairs_hold(rows: Ranked, radius: Array, beta: Array, moved: Array, ranks: Array) -> bool:
     """Whether only near pairs change their order at `beta`: an insertion sort meets all that do.
 
-    `moved` and `ranks`, (m,), are room to work in.
+    `moved` and `ranks`, (m,), are working storage.
     """
     m = rows.y.size
     project(rows.XT, beta, m, moved)
@@ -140,7 +140,7 @@ def _far_pairs_hold(rows: Ranked, reach: Array, beta: Array, moved: Array, ranks
             while at > rows.bounds[group] and moved[rows.order[ranks[at - 1]]] > moved[i]:
                 b = ranks[at - 1]
                 j, gap = rows.order[b], rows.residuals[a] - rows.residuals[b]
-                if (gap > reach[i]) & (gap > reach[j]) & _matters(rows, i, j):
+                if (gap > radius[i]) & (gap > radius[j]) & _is_informative(rows, i, j):
                     return False
                 ranks[at], at = b, at - 1
             ranks[at] = a
@@ -162,7 +162,9 @@ def _form_pairs(rows: Ranked, low: Array, high: Array, problem: Problem) -> None
 
 
 @kernel
-def minimise_ranked(distinct: Distinct, guide: Guide, weights: Array, answers: Answers) -> None:
+def minimise_ranked(
+    distinct: Distinct, preconditioner: Preconditioner, weights: Array, answers: Answers
+) -> None:
     """Find each minimum, or stop `UNFINISHED` close to it where the near pairs are too many."""
     betas, status, sorts = answers
     p = len(distinct.XT)
@@ -170,36 +172,36 @@ def minimise_ranked(distinct: Distinct, guide: Guide, weights: Array, answers: A
     inverse, gradient, trial = empty((p, p)), empty(p), empty(p)
     vertex = new_vertex(trial)
     for b in range(len(betas)):
-        rows, beta = weighted(distinct, guide.leverage, weights[b]), betas[b]
+        rows, beta = weighted(distinct, preconditioner.leverage, weights[b]), betas[b]
         m, leverage, unlisted = rows.y.size, rows.leverage, empty(0, np.int64)
         for j in range(p):
-            copy(guide.inverse[j], inverse[j])
+            copy(preconditioner.inverse[j], inverse[j])
         wanted = 30 + 20 * p
-        scale, everything = wanted * guide.spacing / 4, False
-        while (status[b] != CONVERGED) & ~everything:
-            sorts[b] += 1 + approach(rows, beta, inverse, 2 * guide.spacing * p)
+        scale, everything = wanted * preconditioner.spacing / 4, False
+        while (status[b] != CONVERGED) & (not everything):
+            sorts[b] += 1 + approach(rows, beta, inverse, 2 * preconditioner.spacing * p)
             rank(rows, beta, gradient)
-            count, reach = 0, empty(m)
-            while (count < wanted) & ~everything:
-                for i in range(reach.size):
-                    reach[i] = scale * leverage[i] + _LEAST_REACH
-                count = _near_pairs(rows, reach, unlisted, unlisted, most)
+            count, radius = 0, empty(m)
+            while (count < wanted) & (not everything):
+                for i in range(radius.size):
+                    radius[i] = scale * leverage[i] + _LEAST_RADIUS
+                count = _near_pairs(rows, radius, unlisted, unlisted, most)
                 everything, scale = not scale < 1e12, 2 * scale
             if count > most:
                 status[b] = UNFINISHED
                 break
             low, high = empty(count, np.int64), empty(count, np.int64)
-            _near_pairs(rows, reach, low, high, most)
+            _near_pairs(rows, radius, low, high, most)
             y, left, right = empty(count), empty(count), empty(count)
             problem = Problem(empty((p, count)), y, left, right, gradient)
             _form_pairs(rows, low, high, problem)
             copy(beta, trial)
-            release(vertex)
+            clear_basis(vertex)
             fit = empty(count)
             project(problem.XT, trial, count, fit)
-            status[b], _ = exchange(problem, vertex, fit, new_room(vertex, count))
+            status[b], _ = exchange(problem, vertex, fit, new_workspace(vertex, count))
             if status[b] == CONVERGED:
-                if _far_pairs_hold(rows, reach, trial, empty(m), empty(m, np.int64)):
+                if _far_pairs_hold(rows, radius, trial, empty(m), empty(m, np.int64)):
                     copy(trial, beta)
                 else:
                     status[b] = UNFINISHED

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..base.allocation import empty
-from ..base.compiled import inner, unsigned
+from ..base.compiled import empty, inner, unsigned
 from ..base.loops import add, copy, dot, project
 from ..base.sorting import sort
 
-_TRIES, _FLATTER = 12, 0.7
+_TRIES, _WOLFE = 12, 0.7
 """A line search ends after so many tries, or once the slope is down to this share."""
 
 
@@ -42,7 +41,7 @@ class Ranked(NamedTuple):
 def rank(rows: Ranked, beta: Array, gradient: Array) -> float:
     """Order the rows at `beta`. Returns the loss, and writes its gradient in that order."""
     m, order = rows.y.size, rows.order
-    pull = fit = empty(m)  # the fits are spent before the pulls are written
+    scores = fit = empty(m)  # the fits are spent before the scores are written
     project(rows.XT, beta, m, fit)
     for place in range(m):
         rows.residuals[place] = rows.y[unsigned(order[place])] - fit[unsigned(order[place])]
@@ -56,11 +55,11 @@ def rank(rows: Ranked, beta: Array, gradient: Array) -> float:
         for k in range(unsigned(start), unsigned(stop)):
             i = unsigned(order[k])
             mass_above -= rows.mass[i]
-            pull[i] = rows.mass[i] * events_below - rows.events[i] * mass_above
+            scores[i] = rows.mass[i] * events_below - rows.events[i] * mass_above
             events_below += rows.events[i]
-            loss += pull[i] * rows.residuals[k]
+            loss += scores[i] * rows.residuals[k]
     for j in range(beta.size):
-        gradient[j] = -dot(pull, rows.XT[j], m)
+        gradient[j] = -dot(scores, rows.XT[j], m)
     return loss
 
 
@@ -73,7 +72,7 @@ def approach(rows: Ranked, beta: Array, inverse: Array, close: float) -> int:
     """
     p = beta.size
     gradient, direction, trial = empty(p), empty(p), empty(p)
-    change, bent = empty(p), empty(p)
+    change, inverse_change = empty(p), empty(p)
     loss, sorts, short_steps = rank(rows, beta, gradient), 1, 0
     for _ in range(40 + 10 * p):
         for j in range(p):
@@ -87,9 +86,9 @@ def approach(rows: Ranked, beta: Array, inverse: Array, close: float) -> int:
             add(trial, length, direction, p)
             new_loss = rank(rows, trial, change)
             new_slope, sorts = dot(direction, change, p), sorts + 1
-            if (new_loss > loss) & (new_slope > -_FLATTER * slope):
+            if (new_loss > loss) & (new_slope > -_WOLFE * slope):
                 too_long = length
-            elif new_slope < _FLATTER * slope:
+            elif new_slope < _WOLFE * slope:
                 too_short = length
             else:
                 found = True
@@ -103,11 +102,11 @@ def approach(rows: Ranked, beta: Array, inverse: Array, close: float) -> int:
         add(gradient, 1.0, change, p)
         loss, rise = new_loss, new_slope - slope
         for j in range(p):
-            bent[j] = dot(inverse[j], change, p) / rise
-        stretch = (length + dot(change, bent, p)) / rise
+            inverse_change[j] = dot(inverse[j], change, p) / rise
+        stretch = (length + dot(change, inverse_change, p)) / rise
         for j in range(p):
-            add(inverse[j], stretch * direction[j] - bent[j], direction, p)
-            add(inverse[j], -direction[j], bent, p)
+            add(inverse[j], stretch * direction[j] - inverse_change[j], direction, p)
+            add(inverse[j], -direction[j], inverse_change, p)
         is_short = length * np.sqrt(dot(direction, direction, p)) < close
         short_steps = short_steps + 1 if is_short else 0
         if short_steps == 2:

@@ -1,4 +1,4 @@
-"""The exchange on many rows: try the rows nearest the fit first."""
+"""The exchange on many rows: solve on those nearest the fit, as in Portnoy and Koenker (1997)."""
 
 from __future__ import annotations
 
@@ -8,11 +8,19 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array
-from ..base.allocation import empty
-from ..base.compiled import inner, leaf, unsigned
+from ..base.compiled import empty, inner, leaf, unsigned
 from ..base.loops import copy, dot, gather, list_flagged, new_flags, project, sum_rows
 from ..base.solution import CONVERGED
-from .exchange import NO_ROW, Problem, Room, Vertex, copy_vertex, exchange, new_room, new_vertex
+from .exchange import (
+    NO_ROW,
+    Problem,
+    Vertex,
+    Workspace,
+    copy_vertex,
+    exchange,
+    new_vertex,
+    new_workspace,
+)
 
 _SCREEN_ABOVE = 800
 
@@ -26,20 +34,20 @@ class Screen(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    """Where the rows' fits are, and how fast they can move."""
+    """The rows' fitted values, and what `descend` needs beside them."""
 
     fit: Array
     """``beta @ XT``, (n,)."""
-    nearness: Array
+    inverse_norm: Array
     """One over the length of each row of the design, (n,); empty without a screen."""
-    room: Room
+    work: Workspace
     """For an exchange on all rows; empty with a screen, which seldom comes to that."""
 
 
 @inner
 def fitted_at(vertex: Vertex, XT: Array, screen: Screen | None) -> Fitted:
     p, n = XT.shape
-    fit, nearness = empty(n), empty(0 if screen is None else n, np.float32)
+    fit, inverse_norm = empty(n), empty(0 if screen is None else n, np.float32)
     if screen is not None:
         for i in range(n):
             fit[i] = 1e-60
@@ -47,18 +55,18 @@ def fitted_at(vertex: Vertex, XT: Array, screen: Screen | None) -> Fitted:
             for i in range(n):
                 fit[i] += XT[j, i] * XT[j, i]
         for i in range(n):
-            nearness[i] = 1 / np.sqrt(fit[i])
+            inverse_norm[i] = 1 / np.sqrt(fit[i])
     project(XT, vertex.beta, n, fit)
-    return Fitted(fit, nearness, new_room(vertex, n - nearness.size))
+    return Fitted(fit, inverse_norm, new_workspace(vertex, n - inverse_norm.size))
 
 
 @leaf
 def _flag_nearest(y: Array, fitted: Fitted, size: int, distances: Array, flags: Array) -> None:
-    """Flag about `size` rows, and all that are tied with the fit. `distances` is room, (n,)."""
-    fit, nearness, n, reach = fitted.fit, fitted.nearness, y.size, 0.0
+    """Flag about `size` rows, and all that are tied with the fit. It overwrites `distances`."""
+    fit, inverse_norm, n, reach = fitted.fit, fitted.inverse_norm, y.size, 0.0
     for i in range(n):
         gap = abs(y[i] - fit[i])
-        distances[i] = gap * nearness[i] if gap > 100 * TIE else 0.0
+        distances[i] = gap * inverse_norm[i] if gap > 100 * TIE else 0.0
         reach += (distances[i] if distances[i] < 1 else 1.0) * 1.5 * size / n / n
     short, long = 0.0, np.inf
     for _ in range(30):
@@ -92,12 +100,12 @@ def _screened(
     for i in range(n):
         slope = -left[i] if y[i] > fit[i] else right[i]
         far_slope[i] = 0.0 if flags[i] else slope
-    near_y, near_fit, folded = empty(count), empty(count), empty(p)
+    near_y, near_fit, far_gradient = empty(count), empty(count), empty(p)
     near_left, near_right, trial = empty(count), empty(count), new_vertex(empty(p))
     copy_vertex(vertex, trial)
-    sum_rows(XT, far_slope, folded)
+    sum_rows(XT, far_slope, far_gradient)
     for j in range(p):
-        folded[j], place = linear[j] + folded[j], NO_ROW
+        far_gradient[j], place = linear[j] + far_gradient[j], NO_ROW
         for k in range(count):
             place += (k - NO_ROW) * (near[k] == basis[j])
         trial.basis[j] = place
@@ -105,8 +113,8 @@ def _screened(
         row = unsigned(near[k])
         near_y[k], near_fit[k] = y[row], fit[row]
         near_left[k], near_right[k] = left[row], right[row]
-    part = Problem(gather(XT, near, count), near_y, near_left, near_right, folded)
-    status, pivots = exchange(part, trial, near_fit, new_room(trial, count))
+    part = Problem(gather(XT, near, count), near_y, near_left, near_right, far_gradient)
+    status, pivots = exchange(part, trial, near_fit, new_workspace(trial, count))
 
     new_fit, crossed = far_slope, 0
     project(XT, trial.beta, n, new_fit)
@@ -114,7 +122,7 @@ def _screened(
         turned = (y[i] - fit[i]) * (y[i] - new_fit[i]) < 0
         crossed += turned & (left[i] + right[i] > 0) & (flags[i] == 0)
     proven, rise = (status == CONVERGED) & (crossed == 0), 0.0
-    if close & ~proven:
+    if close & (not proven):
         rise = dot(linear, trial.beta, p) - dot(linear, beta, p)
         for i in range(n):
             old, new = fit[i] - y[i], new_fit[i] - y[i]
@@ -144,10 +152,10 @@ def descend(
             if proven:
                 return CONVERGED, total
             size = 3 * size // 2 + 1 if close else 3 * size + 1
-        room = new_room(vertex, n)
+        work = new_workspace(vertex, n)
     else:
-        room = fitted.room
-    status, pivots = exchange(problem, vertex, fitted.fit, room)
+        work = fitted.work
+    status, pivots = exchange(problem, vertex, fitted.fit, work)
     return status, total + pivots
 
 

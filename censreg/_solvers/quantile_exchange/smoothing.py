@@ -32,21 +32,21 @@ def rows_left_near(XT: Array) -> int:
 
 
 def _step(problem: Problem, residuals: Array, width: float) -> Array:
-    """The way to the minimum at this width, from the point that has these residuals."""
+    """Return the step to the minimum of the loss smoothed over `width`, from these residuals."""
     from scipy.optimize import minimize
 
     XT, _, left, right, linear = problem
-    jump, gaps = left + right, -residuals / width
-    # In units of the width, a white design then has a Hessian near the identity.
-    bend = max(float(jump @ (np.abs(gaps) < 1)), 1e-3 * float(jump.sum())) / 2
+    kink, gaps = left + right, -residuals / width
+    # In units of the width, a whitened design then has a Hessian near the identity.
+    curvature = max(float(kink @ (np.abs(gaps) < 1)), 1e-3 * float(kink.sum())) / 2
 
     def smoothed(step: Array) -> tuple[float, Array]:
         checkpoint()
         gap = gaps + np.dot(step.astype(XT.dtype), XT)
         inside = np.clip(gap, -1, 1)
-        slope = jump * (inside + 1) / 2 - left
-        loss = slope @ gap - jump @ inside**2 / 4 + linear @ step
-        return loss / bend, (np.dot(XT, slope.astype(XT.dtype)) + linear) / bend
+        slope = kink * (inside + 1) / 2 - left
+        loss = slope @ gap - kink @ inside**2 / 4 + linear @ step
+        return loss / curvature, (np.dot(XT, slope.astype(XT.dtype)) + linear) / curvature
 
     options = {"gtol": 0.1 / np.sqrt(len(XT)), "ftol": 0, "maxfun": _STEPS}
     found = minimize(smoothed, np.zeros(len(XT)), method="L-BFGS-B", jac=True, options=options)

@@ -46,14 +46,19 @@ def left_free(XT: Array, mass: Array) -> Array:
 
 
 class RareLevels(NamedTuple):
+    """The factor levels that have few rows."""
+
     directions: Array
-    """Those that move only their rows, (p, r)."""
+    """The directions that move only their rows, (p, r)."""
     thin: Callable[[Array], Array]
     """Reweights the rows to a subsample that has all of theirs."""
 
 
 def rare_levels(XT: Array, weights: Array, most: int) -> RareLevels | None:
-    """Of a design that is white under `weights`; None if the subsample would pass `most` rows."""
+    """Find the rare levels of a design that is whitened under `weights`.
+
+    Returns None if there are none, or if the subsample would have over `most` rows.
+    """
     leverage = weights * np.einsum("ji,ji->i", XT, XT) / weights.size
     rare = leverage > 1 / _RARE
     if not rare.any():

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..base.allocation import empty
-from ..base.compiled import kernel, unsigned
-from ..base.loops import gather, spread
+from ..base.compiled import empty, kernel, unsigned
+from ..base.loops import contiguous, gather
 from ..base.solution import Answers, Solutions
 from .exchange import Problem, new_vertex
 from .screening import Screen, descend, fitted_at, screening
@@ -80,9 +79,9 @@ def minimise_quantile(
     count, n = left.shape
     p = XT.shape[0]
     answers = Answers.starting_at(start, count, p)
-    y, linear = spread(y, count, n), spread(0.0 if linear is None else linear, count, p)
+    y, linear = contiguous(y, count, n), contiguous(0.0 if linear is None else linear, count, p)
     for thin in thinnings(XT, (left + right).sum(axis=0)) if start is None else [np.asarray]:
-        below, above = (spread(thin(cost), count, n) for cost in (left, right))
+        below, above = (contiguous(thin(cost), count, n) for cost in (left, right))
         problems = _Problems(XT, y, below, above, linear)
         if is_wide(XT):
             for b, beta in enumerate(answers.beta):

@@ -1,4 +1,7 @@
-"""Walk a grid of quantiles."""
+"""The quantile processes of Portnoy (2003) and Peng and Huang (2008), over a grid of levels.
+
+A walk solves one quantile regression at each level, whose weights come from the fits below it.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ import numpy as np
 
 from ..._progress import checkpoint
 from ..._types import Array
-from ..base.loops import spread
+from ..base.loops import contiguous
 from ..base.rows import Rows
 from ..base.solution import CONVERGED, UNBOUNDED, Solutions
 from .screening import screening
@@ -24,22 +27,22 @@ _GUESSED_ROWS = 20_000
 
 
 def _has_bands(n: int, p: int) -> bool:
-    """On fewer rows, a band would hold most of them."""
+    """Whether `walk_bands` pays. On fewer rows, a band would hold most of them."""
     return n > max(300, 3 * p * p)
 
 
 def _stretch(n: int, p: int) -> float:
-    """The more rows, the less the slopes wander beside the intercept's rise."""
+    """The ellipsoid's length over its width. With more rows, the slopes move less with tau."""
     return float(max(1.0, 0.6 * (n / p) ** 0.25))
 
 
-def _begin(portnoy: bool, weights: Array, p: int, trapezoid: bool = False) -> Walks:
+def _new_walks(portnoy: bool, weights: Array, p: int, trapezoid: bool = False) -> Walks:
     count, n = weights.shape
     return Walks(
         portnoy=portnoy,
         trapezoid=trapezoid and not portnoy,
-        weights=spread(weights, count, n),
-        past=np.zeros((count, n)),
+        weights=contiguous(weights, count, n),
+        history=np.zeros((count, n)),
         beta=np.zeros((count, p)),
         reached=np.zeros(count),
         stuck=np.zeros(count, bool),
@@ -49,7 +52,8 @@ def _begin(portnoy: bool, weights: Array, p: int, trapezoid: bool = False) -> Wa
     )
 
 
-def _go(rows: Rows, walks: Walks, route: Route, out: Estimates) -> None:
+def _follow(rows: Rows, walks: Walks, route: Route, out: Estimates) -> None:
+    """Take the walks through `route`, with a checkpoint every so many steps."""
     (p, n), grid = rows.XT.shape, np.flatnonzero(route.targets == ON_GRID)
     close = 0 if walks.velocity.size else int(0.6 * np.sqrt(n * p))
     screen = screening(n, close) if n * p > _SCREENED_ENTRIES else None
@@ -60,15 +64,16 @@ def _go(rows: Rows, walks: Walks, route: Route, out: Estimates) -> None:
 
 
 def _near_first_step(rows: Rows, walks: Walks, level: float, out: Estimates) -> None:
-    """Move `walks.beta` there by subsamples."""
+    """Move `walks.beta` close to the solution at the first `level`, by solving subsamples."""
     for thin in list(thinnings(rows.XT, walks.weights.sum(axis=0)))[:-1]:
         weights = thin(walks.weights)
         kept = np.flatnonzero(weights.any(axis=0))
-        rough = _begin(walks.portnoy, weights[:, kept], len(rows.XT))._replace(beta=walks.beta)
-        _go(rows.take(kept), rough, Route(np.array([level]), np.array([ON_GRID])), out)
+        rough = _new_walks(walks.portnoy, weights[:, kept], len(rows.XT))._replace(beta=walks.beta)
+        _follow(rows.take(kept), rough, Route(np.array([level]), np.array([ON_GRID])), out)
 
 
 def _route(taus: list[float], step: float) -> Route:
+    """Merge the `taus` into the grid of multiples of `step`."""
     grid = step * np.arange(1, np.ceil(max(taus) / step - 1e-9))
     order = np.argsort(np.r_[np.array(taus) - 1e-9 * step, grid], kind="stable")
     return Route(np.r_[taus, grid][order], np.where(order < len(taus), order, ON_GRID))
@@ -97,10 +102,10 @@ def walk(
     rows, route = Rows(XT, y, event), _route(taus, step)
     left, right = np.zeros((2, len(taus), n * keep_costs))
     found = Estimates(np.full((len(taus), count, p), np.nan), left, right)
-    walks = _begin(portnoy, weights, p, trapezoid)
+    walks = _new_walks(portnoy, weights, p, trapezoid)
     if n > _GUESSED_ROWS:
         _near_first_step(rows, walks, step, found)
-    _go(rows, walks, route, found)
+    _follow(rows, walks, route, found)
     status = np.where(np.isnan(found.beta).any(axis=2), UNBOUNDED, CONVERGED)
     costs, extra = np.stack([left, right], axis=1), {"reached": walks.reached}
     return [

@@ -1,4 +1,8 @@
-"""Sums over pairs of rows of the squared positive part of a sum over the box between them."""
+"""The objective of Khan and Tamer (2005).
+
+Each pair of rows spans a box of covariates. The objective sums, over the boxes, the squared
+positive parts of two moment inequalities, each a sum over the rows in the box.
+"""
 
 from __future__ import annotations
 
@@ -8,12 +12,12 @@ from ..._progress import checkpoint
 from ..._sample import Sample, cells
 from ..._types import Array
 from ..base.compiled import kernel, unsigned
-from .khan_tamer_clouds import Tracker, cloud_sums, start_sums
+from .khan_tamer_clouds import BoxSums, cloud_sums, start_sums
 from .khan_tamer_line import Points, interval_sums
 
 
 @kernel
-def _renumber(starts: Array, members: Array, mass: Array, places: Array, out: Tracker) -> None:
+def _renumber(starts: Array, members: Array, mass: Array, places: Array, out: BoxSums) -> None:
     """List, for each point with `mass`, the `places` of its boxes; those at -1 are left out."""
     count = unsigned(0)
     for b in range(mass.shape[0]):
@@ -22,7 +26,7 @@ def _renumber(starts: Array, members: Array, mass: Array, places: Array, out: Tr
             if mass[b, a] > 0:
                 for e in range(starts[a], starts[a + 1]):
                     place = places[b, members[e]]
-                    out.members[count] = place
+                    out.members[count] = place if place >= 0 else 0
                     count += unsigned(place >= 0)
         out.starts[b, mass.shape[1]] = count
 
@@ -69,14 +73,14 @@ class Boxes:
         self.starts = np.r_[0, np.cumsum([boxes.size for boxes in members])].astype(np.uint64)
         self.members = np.concatenate(members)
 
-    def tracker(self, points: Points) -> Tracker:
-        """Over the boxes whose corners both have mass: in a replicate, a sixth of them."""
+    def box_sums(self, points: Points) -> BoxSums:
+        """Start sums for the boxes whose corners both have mass: in a replicate, a sixth."""
         mass, drawn = points.mass, points.mass > 0
         kept = drawn.take(self.low, axis=1) & drawn.take(self.high, axis=1)
         vector, box = np.divmod(np.flatnonzero(kept), self.used)
         firsts = np.searchsorted(vector, np.arange(len(mass) + 1))
         low, high = (vector * self.size + corner[box] for corner in (self.low, self.high))
-        tracker = Tracker(
+        box_sums = BoxSums(
             firsts,
             np.tile(self.starts, (len(mass), 1)),
             self.members if drawn.all() else np.empty(int(self.sizes[box].sum()) + 1, np.uint32),
@@ -87,9 +91,9 @@ class Boxes:
         if not drawn.all():
             places = np.full(kept.shape, -1, np.int32)
             places[vector, box] = np.arange(box.size) - firsts[vector]
-            _renumber(self.starts, self.members, mass, places, tracker)
-        start_sums(points, tracker)
-        return tracker
+            _renumber(self.starts, self.members, mass, places, box_sums)
+        start_sums(points, box_sums)
+        return box_sums
 
 
 class BoxObjective:
@@ -105,14 +109,14 @@ class BoxObjective:
         lightest = np.where(weights > 0, shares, np.inf).min(axis=1, keepdims=True)
         own, self.pairs = lightest * mass, 1 - lightest
         self.points = Points(sample.XT, sample.y, sample.event, boxes.point, shares, mass, own, tau)
-        self.tracker = None
+        self.box_sums = None
         if not boxes.on_a_line:
             self.pairs *= boxes.used / boxes.total
-            self.tracker = boxes.tracker(self.points)
+            self.box_sums = boxes.box_sums(self.points)
 
     def __call__(self, trials: Array) -> Array:
-        if self.tracker is None:
+        if self.box_sums is None:
             out = interval_sums(trials, self.points)
         else:
-            out = cloud_sums(trials, self.points, self.tracker)
+            out = cloud_sums(trials, self.points, self.box_sums)
         return np.where(out > 1e-12 / self.points.y.size**2, out / self.pairs, 0.0)

@@ -12,14 +12,13 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
-from ..base.allocation import empty
-from ..base.compiled import inlined, inner, kernel, unsigned
+from ..base.compiled import empty, inlined, inner, kernel, unsigned
 from ..base.loops import project
 from ..base.sorting import sort
 
 _FEW = 400
 """Up to this many points, trying every pair is quicker than sorting."""
-_MOMENTS = np.dtype([("mass", float), ("first", float), ("second", float)])
+_MOMENTS = np.dtype((np.record, [("mass", float), ("first", float), ("second", float)]))
 
 ABOVE, BELOW = range(2)
 """The objective's two sides: H1 counts rows at or above their fit, and H0 events at or below."""
@@ -51,6 +50,7 @@ def counts(side: Index, gap: float, event: bool) -> bool:
 
 @inlined
 def _every_rise(sums: Array, mass: Array, start: Index, stop: Index) -> float:
+    """Sum the rises among the points from `start` to `stop`, pair by pair."""
     total = 0.0
     for c in range(unsigned(start), unsigned(stop)):
         top, part = sums[c + unsigned(1)], 0.0
@@ -63,7 +63,9 @@ def _every_rise(sums: Array, mass: Array, start: Index, stop: Index) -> float:
 
 @inner
 def _sorted_rises(sums: Array, mass: Array, start: Index, stop: Index) -> float:
-    """Points enter a Fenwick tree over positions in the order of their sums, so that each query
+    """Return what `_every_rise` does, in O(m log m) for m points.
+
+    Points enter a Fenwick tree over positions in the order of their sums, so that each query
     sees the earlier points with a lower sum.
     """
     m = stop - start
@@ -97,7 +99,7 @@ def _sorted_rises(sums: Array, mass: Array, start: Index, stop: Index) -> float:
 
 @inner
 def _rises_by_stretch(sums: Array, mass: Array, highest: Array, few: int) -> float:
-    """No rise spans a point after which the sums stay below all before: cut there."""
+    """Sum all rises, in stretches that end where the sums stay below all earlier ones."""
     m = mass.size
     highest[m] = sums[m]
     for a in range(m - 1, -1, -1):
@@ -118,7 +120,7 @@ def _rises_by_stretch(sums: Array, mass: Array, highest: Array, few: int) -> flo
 def _interval_sums(trials: Array, points: Points, few: int | None, out: Array) -> None:
     XT, y, event, point, weights, masses, owns, tau = points
     most = masses.shape[1]
-    terms, sums, spare = empty((most, 2)), empty(most + 1), empty(most + 1)
+    terms, sums, scratch = empty((most, 2)), empty(most + 1), empty(most + 1)
     mass, own, fits = empty(most), empty(most), empty(y.size)
     places, rows = empty(most, np.uint32), empty(y.size, np.uint32)
     for b in range(trials.shape[0]):
@@ -147,7 +149,7 @@ def _interval_sums(trials: Array, points: Points, few: int | None, out: Array) -
                 if few is None:
                     total += _every_rise(sums, mass, 0, m)
                 else:
-                    total += _rises_by_stretch(sums, mass[:m], spare, few)
+                    total += _rises_by_stretch(sums, mass[:m], scratch, few)
             out[b, k] = total
 
 

@@ -1,8 +1,9 @@
 """One deterministic search for the minimum of a step function of whitened coefficients.
 
-A cloud of points first contracts on the valley, adapting its shape as in an evolution strategy.
-The valley's floor is rough, so clouds of every size between a standard error and one row's
-influence are then tried around the best point. Last, the point moves to the middle of its flat.
+Each round evaluates a cloud of trial points. An evolution strategy first adapts the cloud's centre
+and covariance, as in Hansen and Ostermeier (2001). A step function has many local minima, so a local
+search then tries steps of every size from one row's influence to a few standard errors. Last, the
+best point moves to the middle of the set on which the function is constant.
 The clouds come from a fixed table of numbers: the same data give the same answer.
 """
 
@@ -22,8 +23,8 @@ Objective = Callable[[Array], Array]
 RADIUS = 4.0
 """The search stays within this many residual scales of its start."""
 MANY_ROWS = 5000
-"""Past this many rows the floor's roughness is small beside a standard error."""
-_SIFTED_FITS = 20_000_000
+"""Past this many rows the function's steps are small beside a standard error."""
+_LOCAL_FITS = 20_000_000
 
 
 @cache
@@ -48,7 +49,7 @@ class _Search:
         outside = np.linalg.norm(points - self.start[:, None], axis=2) > self.radius
         return np.where(outside, np.inf, values)
 
-    def offer(self, points: Array) -> Array:
+    def try_points(self, points: Array) -> Array:
         """Evaluate the points, keep the best so far, and return their ranking."""
         values = self.evaluate(points)
         ranking = np.argsort(values, axis=1, kind="stable")
@@ -58,32 +59,35 @@ class _Search:
         self.best[better], self.value[better] = points[rows, ranking[:, 0]][better], lowest[better]
         return ranking
 
-    def contract(self, spread: float, floor: float, size: int, rounds: int) -> Array:
-        """Returns the cloud's last shape, (B, p, p), as a factor of its covariance."""
+    def contract(self, step_size: float, least_size: float, size: int, rounds: int) -> Array:
+        """Run the evolution strategy. Returns a factor of its last covariance, (B, p, p)."""
         count, p = self.best.shape
-        centre, shape = self.best.copy(), np.tile(spread * np.eye(p), (count, 1, 1))
+        centre, shape = self.best.copy(), np.tile(step_size * np.eye(p), (count, 1, 1))
         weights = np.log(size // 4 + 0.5) - np.log(np.arange(1, size // 4 + 1))
         weights /= weights.sum()
         rate = min(0.6, 1.2 / (p * weights @ weights))
         for cloud in _clouds(size, p)[:rounds]:
-            elite = cloud[self.offer(centre[:, None] + cloud @ shape)[:, : weights.size]]
+            elite = cloud[self.try_points(centre[:, None] + cloud @ shape)[:, : weights.size]]
             centre += np.einsum("bp,bpq->bq", weights @ elite, shape)
             moment = (weights * elite.mT) @ elite
             shape = np.linalg.cholesky((1 - rate) * np.eye(p) + rate * moment, upper=True) @ shape
-            if np.linalg.norm(shape, axis=(1, 2)).max() < floor:
+            if np.linalg.norm(shape, axis=(1, 2)).max() < least_size:
                 break
         return shape
 
-    def sift(self, shape: Array, small: float, large: float, size: int, rounds: int) -> None:
+    def local_search(
+        self, shape: Array, small: float, large: float, size: int, rounds: int
+    ) -> None:
+        """Try steps from `small` to `large` off the best point, in turn round and of `shape`."""
         p = self.best.shape[1]
         shape = shape / np.linalg.norm(shape, axis=(1, 2), keepdims=True)
         sizes = np.tile(np.geomspace(small, large, size // 2), 2)[:, None]
         for k, cloud in enumerate(_clouds(size, p)[::-1][:rounds]):
             steps = sizes * cloud
-            self.offer(self.best[:, None] + (steps @ shape if k % 2 else steps / np.sqrt(p)))
+            self.try_points(self.best[:, None] + (steps @ shape if k % 2 else steps / np.sqrt(p)))
 
     def centre(self, small: float, negligible: float) -> None:
-        """Move to the middle of the flat along each axis in turn, unless it is `negligible`."""
+        """Centre the best point on its step along each axis, unless that is `negligible`."""
         p = self.best.shape[1]
         if negligible:
             probes = self.best[:, None] + negligible * np.vstack([np.eye(p), -np.eye(p)])
@@ -111,19 +115,19 @@ class _Search:
 def search(objective: Objective, start: Array, scale: float, n: int, effort: int) -> Solutions:
     """Minimise B step functions of n rows, from `start`, (B, p).
 
-    `scale` is the residuals' spread, and `effort` the rounds of sifting for each coefficient.
+    `scale` is the residuals' scale, and `effort` the rounds of local search for each coefficient.
     """
-    p, error, grain = start.shape[1], scale / np.sqrt(n), scale / n
+    p, error, resolution = start.shape[1], scale / np.sqrt(n), scale / n
     state, rounds = _Search(objective, start, scale), 12 + 6 * p + int(np.log(n))
-    spread = max(3 * error, 0.1 * scale)
+    step_size = max(3 * error, 0.1 * scale)
     if n <= MANY_ROWS:
-        shape = state.contract(spread, 2 * grain, 16 * p + 16, rounds)
-        state.sift(shape, 0.5 * grain, 3 * error, 16 * p + 16, effort * p)
-        state.centre(grain, 0.0)
+        shape = state.contract(step_size, 2 * resolution, 16 * p + 16, rounds)
+        state.local_search(shape, 0.5 * resolution, 3 * error, 16 * p + 16, effort * p)
+        state.centre(resolution, 0.0)
     else:
-        shape = state.contract(spread, 0.02 * error, 8 * p + 8, rounds)
-        state.sift(shape, 0.02 * error, 3 * error, 8 * p + 8, 4)
-        state.centre(grain, 0.02 * error)
+        shape = state.contract(step_size, 0.02 * error, 8 * p + 8, rounds)
+        state.local_search(shape, 0.02 * error, 3 * error, 8 * p + 8, 4)
+        state.centre(resolution, 0.02 * error)
     return state.solutions()
 
 
@@ -132,27 +136,29 @@ def settle(
 ) -> Solutions:
     """End as `search` does, near minima `found` in another way.
 
-    The more rows, the less there is to gain by sifting, so it gets a fixed amount of work.
+    The more rows, the less there is to gain by a local search, so its work is fixed.
     With no `effort` the points are only judged.
     """
     state, p, error = _Search(objective, start, scale, found), start.shape[1], scale / np.sqrt(n)
     size, round_shape = 8 * p + 8, np.eye(p)[None]
-    rounds = min(effort * p, _SIFTED_FITS // (n * size))
+    rounds = min(effort * p, _LOCAL_FITS // (n * size))
     if effort:
-        state.sift(round_shape, scale / n, 10 * p * scale / n, size, rounds)
+        state.local_search(round_shape, scale / n, 10 * p * scale / n, size, rounds)
         state.centre(scale / n, 0.02 * error)
     return state.solutions()
 
 
-def quick_search(objective: Objective, start: Array, scale: float, n: int, way: float) -> Solutions:
+def quick_search(
+    objective: Objective, start: Array, scale: float, n: int, distance: float
+) -> Solutions:
     """`search` for replicates: it stops well within a standard error of the minimum.
 
-    The minimum is expected about `way` from the start.
+    The minimum is expected about `distance` from the start.
     """
     p, error = start.shape[1], scale / np.sqrt(n)
     state, size = _Search(objective, start, scale), 8 * p + 8
-    spread = max(3 * error, way / 2)
-    rounds = 6 + 3 * p + int((p + 1) * np.log2(spread / (3 * error)))
-    shape = state.contract(spread, 0.0, size, rounds)
-    state.sift(shape, 0.1 * error, error, size, 2)
+    step_size = max(3 * error, distance / 2)
+    rounds = 6 + 3 * p + int((p + 1) * np.log2(step_size / (3 * error)))
+    shape = state.contract(step_size, 0.0, size, rounds)
+    state.local_search(shape, 0.1 * error, error, size, 2)
     return state.solutions()

@@ -1,4 +1,7 @@
-"""Row terms of two estimating equations, at K trial fits for each of B weight vectors."""
+"""The estimating equations of Ying, Jung and Wei (1995) and of Yang (1999).
+
+They are evaluated at K trial fits for each of B weight vectors.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +11,7 @@ import numpy as np
 
 from ..._sample import TIE
 from ..._types import Array, Index
-from ..base.allocation import empty
-from ..base.compiled import inner, kernel, leaf, unsigned
+from ..base.compiled import empty, inner, kernel, leaf, unsigned
 from ..base.loops import dot
 from ..base.rows import Rows
 from ..product_limits.curves import Curves
@@ -99,19 +101,19 @@ def _hazards(
 ) -> None:
     columns, y, event = rows
     p, n = columns.shape
-    order, values, spare = empty(n, np.int64), empty(n), empty(n)
+    order, values, scratch = empty(n, np.int64), empty(n), empty(n)
     for b in range(fits.shape[0]):
         for k in range(fits.shape[1]):
             residuals, count = fits[b, k], np.int64(0)
             # Rows above their fit are at risk throughout, so only the others are sorted.
             for i in range(n):
                 residuals[i], order[count] = y[i] - residuals[i], i
-                spare[i] = weights[b, i] * (residuals[i] > TIE)
-                count += weights[b, i] > spare[i]
+                scratch[i] = weights[b, i] * (residuals[i] > TIE)
+                count += weights[b, i] > scratch[i]
             for j in range(p):
-                out[b, k, j] = dot(spare, columns[j], n) + 1e-300
-            rank(residuals, event, count, Ranking(order, values, spare), many)
-            ranked_weights, occurs, closes = residuals, spare, values
+                out[b, k, j] = dot(scratch, columns[j], n) + 1e-300
+            rank(residuals, event, count, Ranking(order, values, scratch), many)
+            ranked_weights, occurs, closes = residuals, scratch, values
             previous = -np.inf
             for e in range(count):
                 row, value = unsigned(order[e]), values[e]
