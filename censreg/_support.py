@@ -228,7 +228,7 @@ class ClusterSupport:
         """Under unequal weights, the triangular factor of each one's rows times their weights."""
         if rows.is_weighted:
             scaled = (white * np.sqrt(mass * rows.single)).T
-            self.squared = [np.linalg.qr(scaled[members[g]], mode="r") for g in heavy]
+            self.squared = [np.linalg.qr(scaled[members[g]]).R for g in heavy]
         self._weight = rows.single[mass > 0].max()
 
     def needs_one(self, combinations: Array) -> Array:

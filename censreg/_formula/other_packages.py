@@ -19,7 +19,7 @@ _CALLS = {
     ),
     **dict.fromkeys(("shape", "sigma", "sdlog"), _OWN_SCALE),
     **dict.fromkeys(("frailty", "frailty.gaussian", "frailty.gamma"), _RANDOM_EFFECT),
-    "cluster": "pass cluster='{}' to fit",
+    "cluster": "pass cluster='id' to fit, with {} as the id",
     "weights": "pass weights='{}' to fit",
     "rcs": "write ns({}, df=...) for a natural cubic spline",
     "pspline": "write ns({0}, df=...) or bs({0}, df=...)",
@@ -30,8 +30,8 @@ _CALLS = {
 }
 BAR = (
     "A formula cannot hold | there. If the terms after it model the scale, as in crch, pass "
-    "method='tobit', scale='z'. If they are fixed effects, as in fixest, write + C(z), or pass "
-    "method='gehan', panel='z'."
+    "method='tobit', scale='z'. If they are fixed effects, as in fixest, write + C(id), or pass "
+    "method='gehan', panel='id'."
 )
 _LIMITS = "Limits go in the formula, as in Censored(y, left=0, right=100) ~ x."
 ARGUMENTS = {

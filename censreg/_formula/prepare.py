@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, listing, warn
+from .._errors import InputError, listing, quiet, warn
 from .._frames.columns import clean, is_factor, is_missing
 from .._frames.frames import as_frame, column, per_row
 from .._frames.text import warn_of_doubtful_levels
@@ -92,7 +92,8 @@ def prepare(
             name: read(name, raw[name].iloc[asked])
             for name in columns_used(response.parts.values())
         }
-        low, high = read_ends(response.parts, own, frame.index[asked])
+        with quiet():  # they are read again, with their warnings
+            low, high = read_ends(response.parts, own, frame.index[asked])
         unmeasured[asked] = (low == -np.inf) & (high == np.inf)
     else:
         unmeasured = incomplete_rows(list(response.parts.values()), raw, read, len(frame))

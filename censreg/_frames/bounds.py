@@ -17,7 +17,7 @@ from .values import rows_text
 
 _SEPARATORS = (",", ".", " ", "'")
 _DOUBLING = 0.12
-"""In log2 units: how far a printed dilution, such as 0.015 or 0.016 for 1/64, lies from its step."""
+"""How far a printed dilution, such as 0.015 for 1/64, may lie from its step, in log2 units."""
 _FEWEST_DOUBLINGS = 4
 """Fewer distinct values may double by chance."""
 
@@ -145,13 +145,14 @@ class _Results:
         return listing(self.values[rows].unique())
 
     def _check_units(self) -> None:
-        examples = {
-            one.unit: text
-            for text, one in zip(self.distinct, self.readings, strict=True)
-            if one.numbers
-        }
-        if "%" not in examples:  # beside a percentage, a bare number may be a proportion
-            examples.pop("", None)
+        pairs = list(zip(self.distinct, self.readings, strict=True))
+        examples = {one.unit: text for text, one in pairs if one.unit}
+        measured = {one.unit: text for text, one in pairs if one.says is Says.VALUE}
+        if "" in measured and len(measured) == 2:
+            raise InputError(
+                f"Cannot tell what is meant by {listing(examples.values())} beside "
+                f"{measured['']!r}, which has no unit. If all are in the same unit, remove it."
+            )
         if len(examples) > 1:
             raise InputError(
                 f"The results are in different units, as in {listing(examples.values())}. Convert "
@@ -182,7 +183,7 @@ class _Results:
                 )
 
     def stated_ends(self, dilution: str | None) -> tuple[Array, Array]:
-        """The ends of numbers, ranges and bounds. A step of dilution widens those that it includes."""
+        """The ends of numbers, ranges and bounds, widened by a step of any dilution."""
         lower = np.where(self.are(Says.VALUE, Says.RANGE, Says.AT_LEAST), self.first, np.nan)
         upper = np.where(self.are(Says.VALUE, Says.RANGE, Says.AT_MOST), self.second, np.nan)
         if dilution is not None and (zero := self.first <= 0).any():

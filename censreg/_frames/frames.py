@@ -139,7 +139,7 @@ def _from_arrow(values: pd.Series) -> pd.Series:
     import pyarrow as pa
 
     kind = values.dtype.pyarrow_dtype
-    if pa.types.is_integer(kind) or kind in (pa.float64(), pa.float32(), pa.bool_()):
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or kind == pa.bool_():
         return values
     held = pa.chunked_array(values.array.__arrow_array__())
     try:

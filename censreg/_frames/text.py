@@ -61,6 +61,8 @@ def is_mostly_numbers(read: list[Any], counts: Array) -> bool:
     bounds = len(words) == len(read) and all(_BOUND.match(word) or not word for word in words)
     if numeric.sum() <= _MOST_CLASSES // 2 and (bounds or any(map(_RANGE.search, words))):
         return False  # classes such as "<=20", "20-50" and ">50"
+    if len(read) == len(words) + 1 and all(_BOUND.match(w) and not is_censored(w) for w in words):
+        return False  # classes such as "0" and "<1 year"
     non_detects = len(words) < len(read) and all(
         re.search(_BELOW, word) and is_censored(word) for word in words
     )

@@ -35,7 +35,7 @@ def delays():
 def test_a_bound_that_was_not_logged(delays, response, bound):
     _, message = warned("read as a logarithm", response.format(bound) + " ~ g", delays)
     mended = fit(response.format(quoted(r"write (log\(\w+\))", message)) + " ~ g", delays)
-    assert mended.params["g"] == pytest.approx(0.3, abs=0.12)
+    assert_same(mended, fit(response.format(f"log({bound})") + " ~ g", delays))
 
 
 def test_times_and_horizons_that_were_not_logged(lung):
@@ -149,7 +149,7 @@ def test_an_arrow_dictionary_is_a_factor_in_its_order(levels):
     ],
 )
 def test_arrows_other_types_of_number(convert):
-    frame = sample().round({"x": 2})
+    frame = sample().round({"x": 1})
     assert_same(
         fit("Surv(y, d) ~ x", frame.assign(x=arrow(convert(frame.x)))), fit("Surv(y, d) ~ x", frame)
     )

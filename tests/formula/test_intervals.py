@@ -116,7 +116,7 @@ def test_laboratory_text():
 
 
 @pytest.mark.parametrize(
-    "value", ["1,5", "<1,000", "5 k", "2-1", "", "NA", "10\u00b3", "TNTC", "<"]
+    "value", ["1,5", "<1,000", "5 mg", "2-1", "", "NA", "10\u00b3", "TNTC", "<"]
 )
 def test_ambiguous_text_is_shown(value):
     with refused(f"meant by {value!r}"):

@@ -52,10 +52,10 @@ def test_blank_remarks_warn_and_the_remedy_keeps_the_detections(lab):
 
 def test_a_blank_status_is_not_taken_for_censored_in_silence(lab):
     frame = lab.assign(status=np.where(lab.age < 35, "", np.where(lab.nd, "alive", "dead")))
-    formula = "Surv(val, status == 'dead') ~ x"
+    formula = "Surv(-val, status == 'dead') ~ x"
     _, message = warned(f"blank in {(lab.age < 35).sum()} of", formula, frame)
     mended = after(quoted(r"drop them: (.*)\.$", message), frame)
-    assert_same(fit(formula, mended), fit("Surv(val, !nd) ~ x", lab[lab.age >= 35]))
+    assert_same(fit(formula, mended), fit("Surv(-val, !nd) ~ x", lab[lab.age >= 35]))
 
 
 def test_a_blank_limit_warns_and_the_remedy_means_no_limit(lab):

@@ -237,3 +237,27 @@ def test_a_hidden_progress_bar_leaves_no_thread_and_no_start_method():
         "multiprocessing.set_start_method('spawn')"
     )
     assert python(code).stdout == "1\n"
+
+
+def test_a_limit_that_belongs_to_the_thread_is_set_in_each_worker(monkeypatch):
+    own = threading.local()
+
+    class Library:
+        """As MKL or an OpenMP build behaves."""
+
+        lib_controllers = property(lambda self: [self])
+        num_threads = property(lambda self: getattr(own, "threads", 8))
+
+        @contextmanager
+        def limit(self, limits):
+            own.threads = limits
+            yield
+            del own.threads
+
+    library, together = Library(), threading.Barrier(2)
+    monkeypatch.setattr("censreg._solvers.base.blas._libraries", lambda: [library])
+    found = run_batches(
+        lambda _: [together.wait(20), library.num_threads], [1, 1], n_jobs=2, **QUIET
+    )
+    assert [threads for _, threads in found] == [1, 1]
+    assert library.num_threads == 8

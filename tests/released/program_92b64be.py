@@ -71,7 +71,7 @@ for model in (censreg.KaplanMeier(), censreg.Strata("sex"), censreg.Beran("age",
 limits = censreg.KnownLimits()
 assert censreg.fit("Censored(hours, left=0) ~ 1", mroz, tau=0.7, censoring=limits).converged
 
-tenure = lung.assign(tenure=np.where(lung.age > 60, "0", "<1 year"))
+tenure = lung.assign(tenure=np.where(lung.age > 70, "0", "<1 year"))
 assert len(censreg.fit("Surv(y, d) ~ tenure", tenure, "tobit").params) == 2
 assert censreg.fit("Surv(y, d) ~ f(age)", lung, "tobit", context={"f": np.sqrt}).converged
 assert censreg.fit("Surv(-y, d, type='left') ~ age", lung, "tobit").converged

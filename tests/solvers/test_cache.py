@@ -4,34 +4,37 @@ import importlib.util
 import shutil
 import sys
 from errno import ENOSPC
+from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 import pytest
-from numba.core.caching import IndexDataCacheFile
 
-from censreg._solvers.base.cache import STAMP
+from censreg._solvers.base import cache, compiled
 
 SOURCE = """
-from censreg._solvers.base.compiled import _compiler, leaf
+from censreg._solvers.base.compiled import kernel, leaf
 from elsewhere import STEP
 
 @leaf
 def stepped(value):
     return value + STEP
 
-@_compiler()
+@kernel
 def first(values):
     return stepped(values[0])
 """
 FLOATS, INTEGERS = np.array([0.5]), np.array([7])
 
 
-@pytest.fixture
-def start(tmp_path, monkeypatch):
-    """Imports the kernels afresh, as a new process would."""
+@pytest.fixture(params=sorted({compiled.MODE, "plain"}))
+def start(request, tmp_path, monkeypatch):
+    """Imports the kernel afresh, as a new process would. It tells whether a call compiled it."""
     monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    monkeypatch.setattr(compiled, "MODE", request.param)
     (tmp_path / "small_kernels.py").write_text(SOURCE)
+    compilations = []
+    monkeypatch.setattr(cache, "_announce", lambda: compilations.append(1))
 
     def imported(step=1):
         elsewhere = ModuleType("elsewhere")
@@ -41,6 +44,8 @@ def start(tmp_path, monkeypatch):
         monkeypatch.setitem(sys.modules, "elsewhere", elsewhere)
         monkeypatch.setitem(sys.modules, "small", module)
         spec.loader.exec_module(module)
+        compilations.clear()
+        module.first.compilations = compilations
         return module.first
 
     return imported
@@ -48,39 +53,51 @@ def start(tmp_path, monkeypatch):
 
 def is_cached(first):
     assert first(FLOATS) == 1.5
-    return bool(first.stats.cache_hits)
+    return not first.compilations
 
 
-@pytest.mark.parametrize("files", ["*.nbi", "*.nbc"])
-@pytest.mark.parametrize("share", [0, 0.5])
-def test_a_file_cut_short_is_written_again(start, tmp_path, files, share):
+DAMAGES = {
+    "emptied": lambda content: b"",
+    "cut short": lambda content: content[: len(content) // 2],
+    "zeroed": lambda content: content[:1000] + bytes(1000) + content[2000:],
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGES)
+def test_a_damaged_file_is_written_again(start, tmp_path, damage):
     assert not is_cached(start())
-    for file in tmp_path.rglob(files):
-        file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
+    for file in tmp_path.rglob("*.nbc"):
+        file.write_bytes(DAMAGES[damage](file.read_bytes()))
     assert not is_cached(start())
     assert is_cached(start())
 
 
-@pytest.mark.parametrize("write", ["_save_index", "_save_data"])
-def test_a_full_disk_costs_only_the_compilation(start, tmp_path, monkeypatch, write):
+def test_a_full_disk_costs_only_the_compilation(start, monkeypatch):
     def full(*arguments):
         raise OSError(ENOSPC, "No space left on device")
 
-    assert start(step=2)(FLOATS) == 2.5
-    for index in tmp_path.rglob("*.nbi"):  # leaves that code for a new index to name
-        index.unlink()
     with monkeypatch.context() as patch:
-        patch.setattr(IndexDataCacheFile, write, full)
+        patch.setattr(Path, "write_bytes", full)
         assert not is_cached(start())
     assert not is_cached(start())
     assert is_cached(start())
 
 
 def test_code_for_another_signature_is_not_run(start, tmp_path):
-    first = start()
-    assert (first(FLOATS), first(INTEGERS)) == (1.5, 8)
-    shutil.copy(*sorted(tmp_path.rglob("*first*.nbc"), reverse=True))
     assert not is_cached(start())
+    (own,) = tmp_path.rglob("*first*.nbc")
+    assert start()(INTEGERS) == 8
+    (other,) = set(tmp_path.rglob("*first*.nbc")) - {own}
+    shutil.copy(other, own)
+    assert not is_cached(start())
+
+
+def test_code_for_another_processor_is_not_run(start, monkeypatch):
+    assert not is_cached(start())
+    with monkeypatch.context() as patch:
+        patch.setattr(cache, "_platform", lambda: "another processor")
+        assert not is_cached(start())
+    assert is_cached(start())
 
 
 def test_a_callees_constant_from_another_file_renews_the_kernel(start):
@@ -93,5 +110,5 @@ def test_other_versions_files_are_removed(start, tmp_path):
     for name in ("old.f_0123abcd-9.py311.nbi", "old.f_0123abcd-9.py311.1.nbc", "other.pyc"):
         (folder / name).touch()
     assert not is_cached(start())
-    assert {STAMP in file.name for file in folder.glob("*.nb?")} == {True}
+    assert {cache.STAMP in file.name for file in folder.glob("*.nb?")} == {True}
     assert (folder / "other.pyc").exists()

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from censreg._solvers.base.allocation import empty
-from censreg._solvers.base.compiled import kernel
+from censreg._solvers.base.compiled import empty, kernel
 from censreg._solvers.base.loops import add, dot, list_flagged, new_flags, project, sum_rows
 
 PAIR = np.dtype([("first", float), ("second", float)])

@@ -55,7 +55,9 @@ def replicates(coefficients: Combinations, term: str | None, alpha: float, ax: A
     # The replicates of an exact fit differ only by rounding, too little to part into bins.
     flat = np.ptp(draws[near]) <= 1e-9 * np.abs(draws[near]).max()
     span = (draws.median() - 0.5, draws.median() + 0.5) if flat else None
-    ax.hist(draws[near], 40, span, color=COLOURS[0], alpha=0.55, edgecolor="white", linewidth=0.5)
+    ax.hist(
+        draws[near], 40, range=span, color=COLOURS[0], alpha=0.55, edgecolor="white", linewidth=0.5
+    )
     ax.axvline(estimate.value, color="black", label="estimate")
     for k, bound in enumerate((estimate.low, estimate.high)):
         ax.axvline(

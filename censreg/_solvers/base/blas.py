@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 
 @cache
-def _libraries() -> list[Any]:
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+def _libraries() -> list[ThreadpoolController]:
+    found = ThreadpoolController().select(user_api="blas")
+    return [found.select(filepath=library.filepath) for library in found.lib_controllers]
 
 
 @contextmanager
@@ -25,8 +25,6 @@ def one_blas_thread() -> Iterator[None]:
     """
     with ExitStack() as restore:
         for library in _libraries():
-            before = library.num_threads
-            if before is not None and before > 1:
-                restore.callback(library.set_num_threads, before)
-                library.set_num_threads(1)
+            if (library.lib_controllers[0].num_threads or 1) > 1:
+                restore.enter_context(library.limit(limits=1))
         yield

@@ -37,7 +37,7 @@ def _load_internals() -> Any:
     return None
 
 
-_internals = None if numba.config.DISABLE_JIT else _load_internals()
+_internals: Any = None if numba.config.DISABLE_JIT else _load_internals()
 MODE = "python" if numba.config.DISABLE_JIT else "tuned" if _internals else "plain"
 
 unsigned: Callable[[Any], int] = int if MODE == "python" else np.uint64  # type: ignore[assignment]

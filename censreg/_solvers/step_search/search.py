@@ -1,9 +1,9 @@
 """One deterministic search for the minimum of a step function of whitened coefficients.
 
 Each round evaluates a cloud of trial points. An evolution strategy first adapts the cloud's centre
-and covariance, as in Hansen and Ostermeier (2001). A step function has many local minima, so a local
-search then tries steps of every size from one row's influence to a few standard errors. Last, the
-best point moves to the middle of the set on which the function is constant.
+and covariance, as in Hansen and Ostermeier (2001). A step function has many local minima, so a
+local search then tries steps of every size from one row's influence to a few standard errors. Last,
+the best point moves to the middle of the set on which the function is constant.
 The clouds come from a fixed table of numbers: the same data give the same answer.
 """
 
