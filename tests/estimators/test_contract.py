@@ -174,7 +174,7 @@ def test_an_option_that_does_not_apply_lists_those_that_do(method, frame):
 @pytest.mark.parametrize("seed", range(3))
 def test_it_converges_on_a_large_design_with_few_distinct_rows(method, seed):
     rng = np.random.default_rng(seed)
-    x, g = rng.integers(2, size=(2, 4000))
+    x, g = rng.integers(3, size=4000), rng.integers(2, size=4000)
     time = 0.5 * x - 1.5 * rng.exponential(size=4000)
     frame = pd.DataFrame({"x": x, "g": g, "y": np.minimum(time, 0), "d": time < 0, "c": 0.0})
     assert fit(method, frame).converged
