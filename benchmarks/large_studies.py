@@ -87,7 +87,7 @@ def rows(study):
 
     for method in study.methods:
         default, time = timed(lambda method=method: summarised(method))
-        kind, text = default._fit.plan.se, ""
+        kind, text = default._assessment.inference.kind, ""
         if "linearised" in kind:
             exact = summarised(method, se="bootstrap", n_boot=EXACT_REPLICATES)
             ratios = (default.bse / exact.bse).dropna()

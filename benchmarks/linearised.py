@@ -108,7 +108,7 @@ def _undoubted_covers(case, formula, truth, long_follow_up, seed):
     options = {"horizon": HORIZON} if case.method == "rmst" else {}
     options |= {"panel": "unit"} if case.form == "panel" else {}
     res = censreg.fit(formula, frame, case.method, progress=False, **options)
-    if not res._fit.is_large_enough:
+    if not res._assessment.inference.is_large_enough(res._fit):
         return None
     (low, high), truth = res.conf_int().to_numpy().T, truth[res.params.index]
     return (1.0 * truth.between(low, high)).where(res.doubts == "")
@@ -169,7 +169,7 @@ def _covers(level, seed):
     frame, effect = level.draw(np.random.default_rng(seed))
     warnings.simplefilter("ignore", censreg.CensregWarning)  # in the worker too
     res = censreg.fit("Surv(y, d) ~ g + z", frame)
-    if not res._fit.is_large_enough:
+    if not res._assessment.inference.is_large_enough(res._fit):
         return np.nan
     low, high = res.conf_int().loc["g"]
     return float(low <= effect <= high)

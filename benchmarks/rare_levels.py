@@ -29,7 +29,7 @@ def _one_sample(method, seed):
         (low, high), sound = res.conf_int().to_numpy().T, res.doubts == ""
         found[name] = np.where(sound, (low <= truth) & (truth <= high), np.nan)
         found[f"{name} error"] = res.bse.where(sound).to_numpy()
-        found[f"{name} kind"] = res._fit.plan.se
+        found[f"{name} kind"] = res._assessment.inference.kind
     return pd.DataFrame(found).assign(size=[0] * (len(truth) - len(SIZES)) + SIZES)
 
 

@@ -60,7 +60,7 @@ def ours(formula, frame, method, fit_alone):
     (res, _), time = timed(lambda: work(1000))
     if fit_alone:
         return time, "none: the fit alone"
-    return time, res._fit.plan.se if res.bse.notna().any() else "none"
+    return time, res._assessment.inference.kind if res.bse.notna().any() else "none"
 
 
 def data_sets():

@@ -13,6 +13,7 @@ from ._checks.assessment import Assessment
 from ._errors import InputError, check_number
 from ._estimators.registry import METHODS, lookup
 from ._fitting.request import COMMON, Request, run
+from ._inference.inference import Inference
 from ._response import Kind
 from ._results.compare import Comparison, titled_columns
 from ._results.pooled import Pooled
@@ -137,7 +138,8 @@ def _results(
     caller = ChainMap(dict(frame.f_locals), frame.f_globals)
     with one_blas_thread():  # on a busy machine, BLAS's threads make a wide fit five times slower
         fits = run(formula, data, lookup(method), each_options, request, caller)
-        assessments = list(map(Assessment, fits))
+        inference = Inference(fits)
+        assessments = [Assessment(one, inference) for one in fits]
         for assessment in assessments:
             assessment.announce(assessment.early)
     return list(map(Result, assessments))

@@ -11,10 +11,13 @@ import numpy as np
 
 from ._errors import InputError, listing
 from ._response import Response
+from ._thresholds import material_share
 from ._types import Array
 
 TIE = 1e-10
 """Standardised values closer than this count as equal."""
+ON_THE_FIT = 1e-8
+"""A standardised residual below this is 0, but for the solver's rounding."""
 NEGLIGIBLE_WEIGHT = 1e-6
 """A weight that lets rows fix a coefficient of their own, and is too light to move any other."""
 MAD_TO_SD = 1 / 0.6744897501960817
@@ -54,6 +57,8 @@ class Sample(Response):
     scale_names: list[str] = field(default_factory=list)
     counts: Array | None = None
     """How many alike rows each one stands for. `weights` are those of all of them together."""
+    log_unit: float | None = None
+    """If the response is a logarithm, what turns it into a natural one."""
 
     @property
     def n(self) -> int:
@@ -104,6 +109,25 @@ class Sample(Response):
         return super().sides + (0 if self.idle is None else int(self.sign) * self.idle)
 
     @cached_property
+    def one_side(self) -> tuple[float, Array] | None:
+        """If all censored rows lie on one side of `y`, however the response was written: that
+        side, as 1 or -1, and the events."""
+        if self.entry is not None or self.low is not None:
+            return None
+        if self.lower is None or (self.y > self.lower).all():
+            return 1.0, self.event
+        return (-1.0, self.observed) if self.event.all() else None
+
+    def is_heaped_at(self, beta: Array) -> bool:
+        """Whether a fit goes through more events than its p, and so many as to bias a mean."""
+        tied = self.observed & (np.abs(self.y - beta @ self.XT) <= ON_THE_FIT)
+        return self.count(tied) > 2 * self.p + material_share(self.nobs) * self.nobs
+
+    @property
+    def censored_share(self) -> float:
+        return self.count(~self.observed) / self.nobs
+
+    @cached_property
     def distinct_rows(self) -> int:
         """A size to tune by, under which whole weights act as repeated rows."""
         changes = (np.diff(self.y) != 0) | (np.abs(np.diff(self.XT)) > TIE).any(axis=0)
@@ -120,6 +144,17 @@ class Sample(Response):
         by_row = ("weights", "cluster", "panel", "order", "idle", "scale_design", "counts")
         parts = {name: v[rows] for name in by_row if (v := getattr(self, name)) is not None}
         return replace(self.take(rows), XT=self.XT.take(rows, axis=1), **parts)
+
+    def thinned(self, most: int) -> tuple[Sample, Array | slice]:
+        """Every k-th row, so that at most `most` are left; and which those are."""
+        if self.n <= most:
+            return self, slice(None)
+        rows = np.arange(0, self.n, -(-self.n // most))
+        return self.subset(rows), rows
+
+    def shifted(self, offset: Array | float) -> Sample:
+        """The same rows, in the same order, with an `offset` taken from each one's response."""
+        return self.mapped(lambda values: values - offset) if np.any(offset) else self
 
     def event_design(self) -> Array:
         """The design whose rank over the events decides what is identified, (p, n).

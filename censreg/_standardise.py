@@ -29,6 +29,7 @@ class Observations:
     scale_design: Array | None
     scale_names: list[str]
     counts: Array | None = None
+    log_unit: float | None = None
 
 
 MOST_IDLE = 0.25
@@ -89,34 +90,15 @@ def _with_idle_rows(rows: Observations, idle: Array) -> Sample:
 
 
 def _build(rows: Observations) -> Sample:
-    weights = rows.weights / rows.weights.max()
-    weights /= weights.mean()
     X, names = rows.X, rows.names
     _check_counts(rows)
     if rows.panel is not None:
-        X, names = _within_units(X, names, rows.panel, weights)
-    means = weights @ X / len(X)
-    has_intercept = names[0] == "Intercept" and bool((X[:, 0] == 1).all())
-    shift = np.r_[0.0, means[1:]] if has_intercept else np.zeros_like(means)
-    triangle = _triangle(X, shift, weights, names)
-    whitener = np.linalg.inv(triangle)
-    factor = triangle.copy()
-    factor[0] += triangle[0, 0] * shift
-
-    order = _canonical_order(rows.response, X, whitener)
-    XT = np.empty(X.shape[::-1])
-    for start in range(0, len(X), CHUNK):
-        block = X.take(order[start : start + CHUNK], axis=0)
-        block -= shift
-        XT[:, start : start + CHUNK] = whitener.T @ block.T
-    response, weights = rows.response.take(order), weights[order]
-
-    constant = None
-    if has_intercept:
-        constant = np.eye(len(names))[0]
-    elif rows.panel is None and np.allclose((XT @ weights / len(X)) @ XT, 1, rtol=0, atol=1e-8):
-        constant = np.round(whitener @ (XT @ weights) / len(X), 8)  # as with ~ 0 + factor
-        constant = constant if np.allclose(X @ constant, 1, rtol=0, atol=1e-12) else None
+        X, names = _within_units(X, names, rows.panel, rows.weights)
+    # Every sum runs over the sorted rows, so that not even its rounding depends on their order.
+    order = _canonical_order(rows.response, X, names, rows.weights)
+    response, weights = rows.response.take(order), _averaging_one(rows.weights[order])
+    XT, factor, constant = _whitened(X, names, order, weights)
+    constant = constant if rows.panel is None else None
     centre, scale = _location_and_scale(response.y, response.informative, weights)
     centre = centre if constant is not None else 0.0
     cluster = rows.panel if rows.cluster is None else rows.cluster
@@ -137,7 +119,59 @@ def _build(rows: Observations) -> Sample:
         scale_design=None if rows.scale_design is None else rows.scale_design[order],
         scale_names=rows.scale_names,
         counts=None if rows.counts is None else rows.counts[order],
+        log_unit=rows.log_unit,
     )
+
+
+def _averaging_one(weights: Array) -> Array:
+    weights = weights / weights.max()
+    return weights / weights.mean()
+
+
+def _centre_and_triangle(X: Array, names: list[str], weights: Array) -> tuple[Array, Array]:
+    """The columns' means, or zeros without an intercept; and the triangular factor about them."""
+    has_intercept = names[0] == "Intercept" and bool((X[:, 0] == 1).all())
+    shift = np.r_[0.0, (weights @ X)[1:] / len(X)] * has_intercept
+    return shift, _triangle(X, shift, weights, names)
+
+
+def _whitened(
+    X: Array, names: list[str], order: Array, weights: Array
+) -> tuple[Array, Array, Array | None]:
+    """`Sample`'s `XT`, `factor` and `constant`, for the rows of `X` in this order."""
+    XT = np.empty(X.shape[::-1])
+    chunks = [slice(start, start + CHUNK) for start in range(0, len(X), CHUNK)]
+    for rows in chunks:
+        XT[:, rows] = X.take(order[rows], axis=0).T
+    has_intercept = names[0] == "Intercept" and bool((XT[0] == 1).all())
+    shift, factor = _centre_and_triangle(XT.T, names, weights)
+    whitener = np.linalg.inv(factor)
+    factor[0] += factor[0, 0] * shift
+    for rows in chunks:
+        XT[:, rows] = whitener.T @ (XT[:, rows] - shift[:, None])
+    if has_intercept:
+        return XT, factor, np.eye(len(XT))[0]
+    means = XT @ weights / len(X)
+    constant = np.round(whitener @ means, 8)  # as with ~ 0 + factor
+    return XT, factor, constant if np.allclose(X @ constant, 1, rtol=0, atol=1e-12) else None
+
+
+def with_design(sample: Sample, X: Array, names: list[str]) -> Sample:
+    """The same response on another design, whose rows are in the user's order."""
+    weights = sample.weights if sample.idle is None else np.where(sample.idle, 1.0, sample.weights)
+    weights = _averaging_one(weights)
+    XT, factor, constant = _whitened(X, names, sample.order, weights)
+    wider = replace(sample, XT=XT, factor=factor, names=names, constant=constant)
+    if loose := wider.unidentified(_event_grams(wider, (weights * sample.informative)[None])[0]):
+        raise InputError(f"The events do not identify {listing(loose)}.")
+    return wider
+
+
+def with_scale(sample: Sample, design: Array, names: list[str]) -> Sample:
+    """The same sample with a design for the log scale, whose rows are in the user's order."""
+    sample = replace(sample, scale_design=design[sample.order], scale_names=names)
+    _check_scale(sample, design[sample.order])
+    return sample
 
 
 def _check_counts(rows: Observations) -> None:
@@ -197,7 +231,7 @@ def _triangle(X: Array, shift: Array, weights: Array, names: list[str]) -> Array
     return R * np.sign(np.diag(R))[:, None]
 
 
-def _canonical_order(response: Response, X: Array, whitener: Array) -> Array:
+def _canonical_order(response: Response, X: Array, names: list[str], weights: Array) -> Array:
     """Sort by response, events first, then by covariates, so that row order changes nothing."""
     y, event = response.y, response.event
     order = ascending(y)
@@ -205,9 +239,11 @@ def _canonical_order(response: Response, X: Array, whitener: Array) -> Array:
     tied = np.flatnonzero(np.r_[same, False] | np.r_[False, same])
     if tied.size:
         rows = np.sort(order[tied])
+        whitener = np.linalg.inv(_centre_and_triangle(X, names, _averaging_one(weights))[1])
         key = (X @ (whitener @ np.sqrt(np.arange(2.0, X.shape[1] + 2)) ** np.pi))[rows]
-        others = [end[rows] for end in (response.low, response.entry) if end is not None]
-        order[tied] = rows[np.lexsort((*others, key, ~event[rows], y[rows]))]
+        others = (weights, response.upper, response.low, response.entry)
+        keys = [values[rows] for values in others if values is not None]
+        order[tied] = rows[np.lexsort((*keys, key, ~event[rows], y[rows]))]
     return order
 
 

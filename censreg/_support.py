@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,19 @@ class Precision(NamedTuple):
     """Its expectation over the true variance."""
     df: Array
     """Its degrees of freedom, after Bell and McCaffrey (2002)."""
+
+    def critical(self, alpha: float) -> Array:
+        """How many standard errors each interval reaches to either side."""
+        critical = np.full(self.df.size, NormalDist().inv_cdf(1 - alpha / 2))
+        if (few := np.isfinite(self.df)).any():
+            from scipy.special import stdtrit
+
+            critical[few] = stdtrit(self.df[few], 1 - alpha / 2)
+        return critical / np.sqrt(self.share)
+
+    @classmethod
+    def exact(cls, count: int) -> Precision:
+        return cls(np.ones(count), np.full(count, np.inf))
 
 
 class Heavy(NamedTuple):

@@ -1,4 +1,7 @@
-"""Every statistical threshold of the checks and the errors, with its source or its reason."""
+"""The statistical thresholds of the checks, each with its source or its reason.
+
+"The replays" are the simulations of `docs/coverage.md`.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +15,16 @@ MATERIAL = 0.5
 """A bias of this many standard errors makes a 95% interval miss 8% of the time."""
 EVENTS_A_PARAMETER = 10
 """A test needs this many events, and clusters, for each parameter (Peduzzi et al. 1995)."""
-DECISIVE = 1.96
-"""One row decides a quantity if it moves it by this many standard errors: out of its interval."""
+DECISIVE = 0.05
+"""One row decides a quantity if it moves it out of its interval at this alpha."""
 
 # Support
 
 FEWEST = 3
-"""The fewest rows whose scatter says anything of their noise."""
+"""The fewest rows whose scatter says anything of their noise. A level needs twice as many for a
+quantile, which has two sides."""
+FEW_CLUSTERS, VERY_FEW_CLUSTERS = 20, 8
+"""Cameron and Miller (2015) put "few" at under 20. Under 8, Student's t does not make up for it."""
 MOST, NEARLY_ALL = 0.5, 0.8
 """The shares of fits beyond follow-up that draw a warning, and a mark. Past the second, replays of
 the Wilms' tumour study find the objective too flat for its replicates to measure."""
@@ -28,10 +34,22 @@ is a convention, which lets a round number just past the data pass."""
 UNSEEN_LOCATION = 0.3
 """With more of the errors unseen, replays with skewed errors find a law's location biased."""
 
+# Health
+
+MOST_FAILURES = 0.25
+"""With a larger share of failed replicates, the rest no longer stand for all."""
+MANY_REPLICATES = 0.05
+"""To leave out this share of the replicates can cost an interval all of its nominal 5%. Wild ones
+are counted on both sides, so the share for them is twice this."""
+WILD = 5.0
+"""In robust standard deviations, beyond which a normal replicate lies once in a million."""
+
 # Advice
 
 MORE_PRECISE = 1.5
 """A ratio of standard errors that is worth a remark: it stands for over twice the rows."""
+LOWER_QUANTILES = (0.25, 0.1)
+"""The only quantiles that are advised in place of the user's. A search over more would shop."""
 
 
 def material_share(rows: float) -> float:

@@ -38,3 +38,8 @@ def quantity(tau: float | None) -> str:
     if tau is None:
         return "the centre"
     return "the median" if tau == 0.5 else f"the {tau:g} quantile"
+
+
+def percent(share: float) -> str:
+    """On large samples a share that matters can be far under 1%."""
+    return f"{share:.0%}" if share >= 0.01 else f"{100 * share:.1g}%"

@@ -7,9 +7,10 @@ from importlib.util import resolve_name
 from .helpers import ROOT
 
 LAYERS = [
-    *("_types", "_errors", "_collector", "_progress", "_response", "_sample", "_solvers"),
-    *("_thresholds", "_words", "_support", "_standardise", "_frames"),
-    *("_formula", "_censoring", "_estimators", "_inference", "_fitting", "_checks", "_results"),
+    *("_types", "_errors", "_collector", "_memory", "_progress", "_thresholds", "_response"),
+    *("_sample", "_solvers", "_words", "_support", "_sampling", "_score_tests", "_standardise"),
+    *("_frames", "_formula", "_censoring", "_finding", "_estimators", "_fitting", "_inference"),
+    *("_checks", "_results"),
     *("_api", "datasets", "simulate", "sklearn"),
 ]
 FILES = {

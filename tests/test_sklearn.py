@@ -27,7 +27,7 @@ def test_it_is_censregs_fit_and_makes_no_replicates(lung, xy):
     restored = pickle.loads(pickle.dumps(model))
     assert_allclose(restored.predict(xy[0]), res.predict(scale="original"))
     assert model.score(*xy, sample_weight=lung.age) == pytest.approx(res.concordance())
-    assert model.result_._fit.stored_draws is None
+    assert model.result_.__getstate__()["stored_draws"] is None
     with refused("boolean event and then a time"):
         model.fit(xy[0], lung[["time", "d"]])
 

@@ -1,1 +1,1 @@
-"""Whether a fit can be trusted. Each check is a file of its own; `assessment` runs them."""
+"""Whether a fit can be trusted: its support, its health, and its sensitivity to assumptions."""

@@ -1,191 +1,215 @@
-"""Finds a call that these data can answer, by trying calls on them."""
+"""The one advice: relax what failed and keep the question, or else ask the nearest one."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from .._errors import CensregError
-from .._estimators.registry import MEAN, METHODS
+from .._estimators.registry import MEAN, METHODS, RESTRICTED, quantile_method
+from .._finding import Call, Cause, Finding
+from .._fitting.refit import refit
 from .._fitting.request import Request
-from .._types import Array
-from . import distribution, spread
-from .assessment import Assessment, Verdicts
-from .censoring import full_model
-from .finding import LEVEL, Call, Cause, Finding, Gravity
-from .rare import too_rare
+from .._thresholds import LOWER_QUANTILES, MORE_PRECISE
+from .assessment import ASSUMPTIONS, Assessment
+from .support import too_rare
+from .verdicts import Verdict, Verdicts
 
-TAUS = np.arange(19, 0, -1) / 20
-_INNERMOST, _MOST_QUANTILES = 0.1, 4
-"""Advice goes no further into the tail than this, and resamples at most so many quantiles."""
-_INCURABLE = (Cause.FEW_CLUSTERS, Cause.REMARK)
+_OF_THE_DATA = (
+    Cause.ONE_ROW,
+    Cause.ROUNDING,
+    Cause.FEW_CLUSTERS,
+    Cause.ONE_CLUSTER,
+    Cause.NO_EVENTS,
+)
+"""Another method could hide these doubts, but not mend them."""
+_SHORT_FOLLOW_UP = (Cause.NOT_REACHED, Cause.EXTRAPOLATED)
+
+
+def troubles(assessment: Assessment, verdicts: Verdicts) -> list[Verdict]:
+    """The marks that another call could remove: on a slope, or with a remedy on the intercept
+    too."""
+    sample = assessment.fit.sample
+    common = ~too_rare(assessment.fit, sample.unwhitener)
+    slopes = common & ((np.array(sample.names) != "Intercept") | (sample.p == 1))
+    return [
+        one
+        for one in verdicts.marks(common)
+        if one.finding.cause not in _OF_THE_DATA
+        and (one.finding.remedy or np.any(one.touched & slopes))
+    ]
+
+
+def _together(findings: list[Finding]) -> Call | None:
+    """One call with the new terms and the first other remedy. A law is judged after those."""
+    first = [one.remedy for one in findings if one.remedy and one.cause is not Cause.DISTRIBUTION]
+    calls = first or [one.remedy for one in findings if one.remedy]
+    terms = next((call.terms for call in calls if call.terms), None)
+    return replace(min(calls, key=lambda call: bool(call.terms)), terms=terms) if calls else None
+
+
+def lacks_follow_up(assessment: Assessment) -> bool:
+    return any(
+        one.finding.cause in _SHORT_FOLLOW_UP for one in troubles(assessment, assessment.early)
+    )
 
 
 class Adviser:
-    """Goes from the least change of the question to the greatest, and stops at the first answer."""
+    """Tries calls on the fit's own rows."""
 
     def __init__(self, assessment: Assessment) -> None:
         self.assessment, self.fit = assessment, assessment.fit
-        sample = self.fit.sample
-        self.rare: Array = too_rare(self.fit, sample.unwhitener)
-        slopes = np.array(sample.names) != "Intercept"
-        self.wanted: Array = (slopes | (sample.p == 1)) & ~self.rare
-        """The coefficients that some method should be able to vouch for."""
         self._tried: dict[str, Assessment | None] = {}
 
-    def troubles(self, verdicts: Verdicts) -> list[Finding]:
-        """The grave findings that touch a wanted coefficient, or the whole fit."""
-        return [
-            finding
-            for k, finding in enumerate(verdicts.findings)
-            if finding.gravity >= Gravity.WARNING
-            and finding.cause not in _INCURABLE
-            and (finding.touches is None or (verdicts.applies.get(k, False) & self.wanted).any())
-        ]
-
-    def _assess(self, call: Call) -> Assessment | None:
-        key = str(call.arguments())
+    def _assess(self, call: Call, start: Assessment) -> Assessment | None:
+        """The fit of `call`, with the terms of `start` unless it has its own."""
+        call = replace(call, terms=call.terms or start.fit.record.terms)
+        key = repr((sorted(call.arguments()), call.terms))
         if key not in self._tried:
             try:
-                trial = self._tried[key] = Assessment(self.fit.again(call.method, call.options))
+                trial = self._tried[key] = Assessment(refit(self.fit, call))
                 trial.silent = True
             except CensregError:  # the method cannot take this response or formula
                 self._tried[key] = None
         return self._tried[key]
 
-    def _call(self, method: str, **options: Any) -> Call:
-        """A call that keeps the user's censoring model, where it can."""
-        if "censoring" in self.fit.options and "censoring" in METHODS[method].options:
-            options.setdefault("censoring", self.fit.options["censoring"])
-        return Call(method, options)
+    def _mended(self, start: Assessment) -> Assessment:
+        """Follow each mark's own remedy in turn, as long as there is one."""
+        for _ in ASSUMPTIONS:
+            if lacks_follow_up(start):  # no remedy would mend that
+                break
+            call = _together([one.finding for one in troubles(start, start.final)])
+            if call is None or (trial := self._assess(call, start)) in (None, start):
+                break
+            assert trial is not None
+            start = trial
+        return start
 
-    def _quantile(self, tau: float) -> Call:
-        fit = self.fit
-        method = "rclad" if fit.sample.upper is None or fit.method_name == "rclad" else "clad"
-        if fit.sample.kind not in METHODS[method].takes:
-            method = "frumento"
-        return self._call(method, **({} if tau == (fit.tau or 0.5) == 0.5 else {"tau": tau}))
+    def _quantile(self, tau: float, like: Assessment) -> Assessment | None:
+        """By the default method for the response, with the censoring model of `like`."""
+        fit = like.fit
+        method = "rclad" if fit.method_name == "rclad" else quantile_method(fit.sample)
+        options = {} if tau == 0.5 else {"tau": tau}
+        if "censoring" in fit.options and "censoring" in METHODS[method].options:
+            options["censoring"] = fit.options["censoring"]
+        return self._assess(Call(method, options), like)
 
-    def _falls_short(self, assessment: Assessment) -> bool:
-        """Whether the data do not reach this fit's quantile for some wanted coefficient."""
-        causes = {finding.cause for finding in self.troubles(assessment.early)}
-        return bool(causes & {Cause.NOT_REACHED, Cause.EXTRAPOLATED})
+    def _whole_distribution(self, like: Assessment) -> Iterator[Assessment]:
+        """The methods whose slopes hold for every quantile; the likelihood under its best law."""
+        own = like.fit.call if like.fit.parametric else Call("tobit")
+        laws = ("normal", "logistic", "extreme")
+        names = ("lognormal", "loglogistic", "weibull") if like.fit.sample.log_unit else laws
+        fits = list(filter(None, (self._assess(own.with_law(name), like) for name in names)))
+        if fits and like.fit.sample.panel is None:
+            yield min(fits, key=lambda one: one.fit.objective)
+        yield from filter(None, [self._assess(Call("gehan"), like)])
 
-    def _reached(self, outermost: float) -> Iterator[float]:
-        """The quantiles of the grid that the data reach, from `outermost` inwards."""
-        sample = self.fit.sample
-        for level in TAUS[sample.oriented(outermost) + 1e-9 >= TAUS]:
-            tau = round(sample.oriented(float(level)), 2)
-            trial = self._assess(self._quantile(tau))
-            if trial is not None and not self._falls_short(trial):
-                yield tau
+    def _rounds(self, start: Assessment) -> Iterator[list[Assessment | None]]:
+        """Groups of candidates, from the least change of the question to the greatest."""
+        fit = start.fit
+        if fit.sample.panel is not None:
+            yield [self._assess(Call("gehan"), start)]
+            return
+        if fit.method.estimates == MEAN:
+            yield [self._assess(Call("buckley_james"), start)]
+        same = self._quantile(fit.tau or 0.5, start)
+        if fit.tau:
+            yield [same]
+            if same and not lacks_follow_up(same):
+                yield [self._assess(Call("frumento", same.fit.options), start)]
+        others: list[Assessment | None] = [*self._whole_distribution(start), same]
+        if same is None or lacks_follow_up(same) or self._is_short(same):
+            lower = (tau for tau in LOWER_QUANTILES if tau < fit.sample.oriented(fit.tau or 0.5))
+            others += [self._quantile(round(fit.sample.oriented(tau), 2), start) for tau in lower]
+        yield others if fit.method.estimates != RESTRICTED else []
+
+    def _is_short(self, trial: Assessment) -> bool:
+        return any(one.finding.cause in _SHORT_FOLLOW_UP for one in troubles(trial, trial.final))
+
+    def _shortfall(self, trial: Assessment) -> float:
+        """The share of the slopes that keep a curable doubt, and a little for a failed
+        assumption."""
+        marks = troubles(trial, trial.early) or troubles(trial, trial.final)
+        touched = np.any([np.asarray(one.touched) for one in marks], axis=0)
+        fails = (
+            not marks
+            and trial is not self.assessment
+            and any(
+                one.fails and one.cause in (Cause.SPREAD, Cause.DISTRIBUTION)
+                for one in trial.assumptions
+            )
+        )
+        return float(np.mean(touched)) + 1e-3 * fails
+
+    def _imprecision(self, trial: Assessment, names: list[str]) -> float:
+        """The geometric mean of these slopes' standard errors."""
+        sample = trial.fit.sample
+        errors = trial.errors.of(sample.unwhitener[[sample.names.index(name) for name in names]])
+        return float(np.exp(np.log(np.maximum(errors, 1e-300)).mean()))
+
+    def _shared_slopes(self, trials: list[Assessment]) -> list[str]:
+        names = [set(np.array(one.fit.sample.names)[~one.final.withheld]) for one in trials]
+        shared = set.intersection(*names)
+        return sorted(shared - {"Intercept"} or shared)
+
+    @cached_property
+    def best(self) -> Assessment:
+        """The advised fit, which is the fit itself if nothing is wrong or no call does better."""
+        best = start = self._mended(self.assessment)
+        if not troubles(start, start.final):
+            return start
+        for candidates in self._rounds(start):
+            trials = [self._mended(one) for one in candidates if one]
+            serving = [one for one in trials if self._shortfall(one) == 0]
+            if serving:
+                names = self._shared_slopes(serving)
+                return min(serving, key=lambda one: self._imprecision(one, names) if names else 0)
+            best = min([best, *trials], key=self._shortfall)
+        return best
+
+    def more_precise(self) -> tuple[Assessment, float] | None:
+        """For a quantile, a method whose assumptions pass and whose errors are far smaller."""
+        own = self.assessment
+        if not (own.fit.tau and own.has_errors and own.fit.sample.p > 1):
+            return None
+        for trial in self._whole_distribution(own):
+            tested = all(one.evidence for one in trial.assumptions if one.assumed)
+            if (
+                tested
+                and self._shortfall(trial) == 0
+                and (names := self._shared_slopes([own, trial]))
+            ):
+                ratio = self._imprecision(own, names) / self._imprecision(trial, names)
+                return (trial, ratio) if ratio >= MORE_PRECISE else None
+        return None
 
     @cached_property
     def outermost_tau(self) -> float | None:
         """The highest quantile that the data reach for every slope; the lowest if left-censored."""
-        sample = self.fit.sample
-        if sample.panel is not None:
-            return None
-        failed = self.fit.tau and self._falls_short(self.assessment)
-        start = sample.oriented(self.fit.tau or 0.5) - 1e-6 if failed else 1.0
-        return next(self._reached(sample.oriented(start)), None)
+        fit, own = self.fit, self.assessment
+        top = fit.sample.oriented(fit.tau) - 1e-6 if fit.tau and lacks_follow_up(own) else 1.0
+        for level in np.arange(19, 0, -1) / 20 if fit.sample.panel is None else ():
+            tau = round(fit.sample.oriented(float(level)), 2)
+            trial = self._quantile(tau, own) if level <= top else None
+            if trial and not lacks_follow_up(trial) and not _mostly_extrapolated(trial):
+                return tau
+        return None
 
-    def _ladder(self) -> Iterator[Call]:
-        fit, sample = self.fit, self.fit.sample
-        if sample.panel is not None:
-            yield Call("gehan")
-            return
-        if fit.method_name == "tobit":
-            yield distribution.best_distribution(fit)
-        # Without one-sided censoring nothing could test the equal spread that it assumes.
-        if sample.one_sided and (fit.method.estimates == MEAN or fit.method_name == "tobit"):
-            yield Call("buckley_james")
-        if fit.method_name == "rmst":
-            yield from self._restricted_means()
-        yield self._quantile(fit.tau or 0.5)
-        if Cause.CENSORING in [one.cause for one in self.troubles(self.assessment.final)]:
-            yield Call("frumento", {"tau": fit.tau or 0.5})  # which needs no model for it
-        tried = 0
-        for tau in self._reached(fit.tau or 0.5):
-            if sample.oriented(tau) < _INNERMOST - 1e-9 or tried == _MOST_QUANTILES:
-                break
-            yield self._quantile(tau)
-            trial = self._assess(self._quantile(tau))
-            tried += trial is not None and not self.troubles(trial.early)
-        yield Call("gehan")
-        yield distribution.best_distribution(fit)
-        yield from self._restricted_means()
+    def changes(self, trial: Assessment) -> str:
+        """What a user must change in their own call."""
+        arguments = trial.fit.call.arguments(self.fit.call)
+        if trial.fit.record.terms != self.fit.record.terms:
+            arguments.append(f"the terms {trial.fit.record.terms}")
+        return ", ".join(arguments)
 
-    def _restricted_means(self) -> Iterator[Call]:
-        for call in (self._call("rmst"), Call("rmst", {"censoring": full_model(self.fit)})):
-            trial = self._assess(call)
-            if trial is not None:
-                sample, horizon = self.fit.sample, trial.fit.report.details["horizon"]
-                unit = 10.0 ** np.floor(np.log10(sample.scale) - 2)
-                inward = sample.sign * np.floor(sample.sign * horizon / unit) * unit
-                yield Call("rmst", {"horizon": float(f"{inward:.12g}"), **call.options})
-
-    def _candidates(self) -> Iterator[Call]:
-        yield from (one.remedy for one in self.troubles(self.assessment.final) if one.remedy)
-        yield from self._ladder()
-
-    def _count(self, verdicts: Verdicts) -> float:
-        """How far from an answer: the wanted coefficients in doubt, and a half for any warning."""
-        return (verdicts.doubted & self.wanted).sum() + 0.5 * bool(self.troubles(verdicts))
-
-    def _trials(self) -> Iterator[tuple[Call, Assessment]]:
-        """Each candidate, followed by the censoring model that its own findings ask for."""
-        for call in self._candidates():
-            trial = self._assess(call)
-            if trial is None or self._is_the_fit(trial):
-                continue
-            yield call, trial
-            if self._count(trial.early) == 0:
-                for finding in self.troubles(trial.final):
-                    if finding.remedy and (mended := self._assess(finding.remedy)):
-                        yield finding.remedy, mended
-
-    def _is_the_fit(self, trial: Assessment) -> bool:
-        fit, other = self.fit, trial.fit
-        return fit.method.estimates == other.method.estimates and bool(
-            fit.beta.shape == other.beta.shape and np.allclose(fit.beta, other.beta, atol=1e-12)
-        )
-
-    def _still_fails(self, trial: Assessment, causes: Set[Cause]) -> bool:
-        """Whether a trial makes, with no better reason, an assumption that the data rejected."""
-        if Cause.SPREAD in causes and spread.assumed(trial.fit):
-            return True
-        if Cause.NOT_LINEAR in causes and trial.fit.misfit is None:  # it was not put to the test
-            return True
-        test = distribution.test(trial.fit) if Cause.DISTRIBUTION in causes else None
-        return test is not None and test.pvalue < 2.5 * LEVEL
-
-    def best(self, causes: Set[Cause]) -> tuple[Call, Assessment] | None:
-        """The first call without trouble, or else the one with least; None if none does better.
-
-        `causes` are those of the fit's own troubles.
-        """
-        trials = []
-        for call, trial in self._trials():
-            if self._still_fails(trial, causes):
-                continue
-            if self._count(trial.early) == 0 and self._count(trial.final) == 0:
-                return call, trial
-            trials.append((call, trial))
-        best, lowest = None, self._count(self.assessment.final)
-        for call, trial in trials:
-            if self._count(trial.early) < lowest and self._count(trial.final) < lowest:
-                best, lowest = (call, trial), self._count(trial.final)
-        return best
-
-    def code(self, call: Call, trial: Assessment) -> str:
+    def code(self, trial: Assessment) -> str:
         """The whole call, with the frame named ``data``."""
-        record, plan, sample = self.fit.record, trial.fit.plan, self.fit.sample
-        arguments = [repr(record.formula), "data", *call.arguments()]
-        groups = "cluster" if sample.panel is None else "panel"
+        record, plan = trial.fit.record, trial.fit.plan
+        arguments = [repr(record.formula), "data", *trial.fit.call.arguments()]
+        groups = "cluster" if trial.fit.sample.panel is None else "panel"
         labels = (record.weight_label, record.count_label, record.cluster_label)
         for name, label in zip(("weights", "freq_weights", groups), labels, strict=True):
             if label is not None:
@@ -193,6 +217,10 @@ class Adviser:
         if not plan.automatic:
             arguments.append(f"se={plan.se!r}")
         for name in ("n_boot", "seed"):
-            if plan.resamples and getattr(plan, name) != getattr(Request, name):
+            if trial.inference.has_draws and getattr(plan, name) != getattr(Request, name):
                 arguments.append(f"{name}={getattr(plan, name)}")
         return f"censreg.fit({', '.join(arguments)})"
+
+
+def _mostly_extrapolated(trial: Assessment) -> bool:
+    return any(one.finding.cause is Cause.EXTRAPOLATED for one in trial.early.found)

@@ -1,199 +1,182 @@
-"""Runs the checks on one fit. Warnings, notes, doubts and the diagnosis are views of its list."""
+"""Runs the checks on one fit. Warnings, notes, doubts and the diagnosis are views of it."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from .._errors import FitError, listing, warn
+from .._errors import FitError, warn
+from .._finding import Finding, Gravity, biased, everything, remark
 from .._fitting.fit import Fit
-from .._fitting.uncertainty import Uncertainty
-from .._types import Array
+from .._inference.errors import NoErrors, StandardErrors
+from .._inference.inference import Inference
 from .._words import ASK
-from . import (
-    atoms,
-    boxes,
-    censoring,
-    coarse,
-    construction,
-    convergence,
-    distribution,
-    first_step,
-    linearity,
-    plateau,
-    rare,
-    reach,
-    replicates,
-    rival,
-    rounding,
-    spread,
-    symmetry,
-    tail,
-    units,
-    weights,
+from . import data_changes, follow_up, health, predictions, support
+from .assumptions.censoring import IndependentCensoring, IndependentWithinUnits
+from .assumptions.distribution import NamedLaw, Symmetry
+from .assumptions.linearity import Linearity
+from .assumptions.spread import EqualSpread
+from .sensitivity import Assumption, Quantities, Refits, Relaxed, own_alternatives
+from .verdicts import Verdict, Verdicts
+
+# The advice relaxes them in this order, since each can make the later ones seem to fail.
+ASSUMPTIONS = (
+    IndependentWithinUnits,
+    IndependentCensoring,
+    Linearity,
+    EqualSpread,
+    NamedLaw,
+    Symmetry,
 )
-from .finding import Cause, Finding, Gravity, everything
-
-# Of two equally grave findings that withhold an error, the earlier one gives the cause.
-_OF_THE_ESTIMATE = (rare, reach, coarse, convergence, tail, weights, construction, boxes)
-_OF_THE_ERRORS = (
-    replicates,
-    plateau,
-    atoms,
-    rounding,
-    units,
-    censoring,
-    linearity,
-    spread,
-    distribution,
-    symmetry,
-    first_step,
-    rival,
-)
-
-
-class Verdicts:
-    """Which findings apply to each of some whitened combinations of the coefficients."""
-
-    def __init__(self, findings: Sequence[Finding], combinations: Array) -> None:
-        self.gravity = np.zeros(len(combinations), np.int64)
-        self.applies: dict[int, Array] = {}
-        """For each finding that touches anything, by its place in the list, what it touches."""
-        self.findings = findings
-        # A combination that is 0 in all coefficients, or that has a missing value, says nothing.
-        pending = np.abs(combinations).sum(axis=1) > 0
-        for k, finding in sorted(enumerate(findings), key=lambda item: -item[1].gravity):
-            if finding.touches is None or not pending.any():
-                continue
-            touched = pending.copy()
-            touched[pending] = finding.touches(combinations[pending])
-            if touched.any():
-                self.applies[k] = touched
-                self.gravity = np.maximum(self.gravity, touched * finding.gravity)
-                if finding.gravity >= Gravity.NO_ERROR:
-                    pending &= ~touched
-
-    def extended_to(self, combinations: Array) -> Verdicts:
-        """From these verdicts on the coefficients, those on other combinations of them.
-
-        Where every coefficient rests on enough rows, a prediction that does not is identified all
-        the same, by the model's linearity. It keeps its numbers, and is marked.
-        """
-        findings = [
-            replace(finding, gravity=min(finding.gravity, Gravity.BIASED))
-            if finding.cause in (Cause.NOT_REACHED, Cause.FEW_ROWS) and k not in self.applies
-            else finding
-            for k, finding in enumerate(self.findings)
-        ]
-        return Verdicts(findings, combinations)
-
-    @property
-    def doubted(self) -> Array:
-        return self.gravity >= Gravity.BIASED
-
-    @property
-    def withheld(self) -> Array:
-        return self.gravity >= Gravity.NO_ERROR
-
-    @property
-    def unidentified(self) -> Array:
-        return self.gravity == Gravity.UNIDENTIFIED
-
-    def doubts(self, in_full: bool = True) -> Array:
-        """Text for each combination: the causes, and `in_full` their reasons; or nothing."""
-        texts = np.full(self.gravity.size, "", object)
-        marked: dict[str, Array] = {}
-        for k, touched in self.applies.items():
-            finding = self.findings[k]
-            if finding.gravity >= Gravity.BIASED:
-                text = f"{finding.cause}: {finding.reason}" if in_full else str(finding.cause)
-                marked[text] = marked.get(text, False) | touched
-        for text, touched in marked.items():
-            texts[touched] += np.where(texts[touched] == "", "", "; ").astype(object) + text
-        return texts
-
-    def causes(self, which: Array | slice = slice(None)) -> str:
-        """The doubts of these combinations taken together, each said once."""
-        found = [self.findings[k] for k, touched in self.applies.items() if touched[which].any()]
-        texts = (f"{one.cause}: {one.reason}" for one in found if one.gravity >= Gravity.BIASED)
-        return "; ".join(dict.fromkeys(texts))
-
-    def said(self, names: Sequence[str]) -> list[tuple[Finding, str]]:
-        """The findings on the whole fit or on some of these combinations, each with its note."""
-        said = []
-        for k, finding in enumerate(self.findings):
-            if finding.touches is None:
-                said.append((finding, finding.text))
-            elif k in self.applies:
-                touched = listing(np.array(names)[self.applies[k]])
-                said.append((finding, finding.text.replace("{names}", touched)))
-        return said
 
 
 class Assessment:
-    """The estimate is checked at once, and its errors when they are first needed."""
+    """The estimate is checked at once, and its standard errors when they are first needed."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.fit = fit
+    def __init__(self, fit: Fit, inference: Inference | None = None) -> None:
+        self.fit, self.inference, self.refits = fit, inference or Inference([fit]), Refits(fit)
+        self.assumptions: list[Assumption] = [one(fit, self.refits) for one in ASSUMPTIONS]
         self.silent = False
         """Whether to keep the later findings from being raised as warnings."""
 
     @cached_property
+    def _early_findings(self) -> list[Finding]:
+        # Of two equally grave findings that withhold an error, the earlier one gives the cause.
+        return [found for one in (support, follow_up, health) for found in one.check(self.fit)]
+
+    @cached_property
     def early(self) -> Verdicts:
-        """On the coefficients, from the checks that need no errors."""
-        findings = [found for one in _OF_THE_ESTIMATE for found in one.check(self.fit)]
-        return Verdicts(findings, self.fit.sample.unwhitener)
+        """On the coefficients, from the checks that need no standard errors."""
+        return Verdicts(self._early_findings, self.fit.sample.unwhitener)
 
     @cached_property
     def wants_errors(self) -> bool:
         """Replicates are not waited for where no error at all would be given."""
         return self.fit.has_estimate and not any(
             finding.gravity == Gravity.NO_ERROR and finding.touches is everything
-            for finding in self.early.findings
+            for finding in self._early_findings
         )
 
     @cached_property
-    def _uncertainty(self) -> Uncertainty | FitError:
+    def _errors(self) -> StandardErrors | FitError:
+        if not self.wants_errors:
+            return NoErrors(self.fit, self.fit.plan.se)
         try:
-            return Uncertainty(self.fit, ~self.early.withheld, self.wants_errors)
+            return self.inference.errors(self.fit, ~self.early.withheld)
         except FitError as error:
             return FitError(f"{error} {ASK}")
 
     @property
-    def uncertainty(self) -> Uncertainty:
+    def errors(self) -> StandardErrors:
         """Raises `FitError` if too many replicates failed."""
-        if isinstance(self._uncertainty, FitError):
-            raise FitError(str(self._uncertainty))
-        return self._uncertainty
+        if isinstance(self._errors, FitError):
+            raise FitError(str(self._errors))
+        return self._errors
 
     @property
     def has_errors(self) -> bool:
-        return not isinstance(self._uncertainty, FitError)
+        return not isinstance(self._errors, FitError)
+
+    @property
+    def _can_relax(self) -> bool:
+        return self.wants_errors and self.has_errors and not self.early.withheld.all()
+
+    @cached_property
+    def relaxed(self) -> list[Relaxed]:
+        """The fits without each assumption that the data reject, or with slightly other data."""
+        if not self._can_relax:
+            return []
+        fit, errors = self.fit, self.errors
+        return [
+            *filter(None, (one.relaxed for one in self.assumptions)),
+            *own_alternatives(fit, self.refits),
+            *data_changes.finer_rounding(fit, errors),
+            *data_changes.decisive_rows(fit, errors, ~self.early.withheld),
+        ]
+
+    @cached_property
+    def _late_findings(self) -> list[Finding]:
+        if not self.has_errors:
+            return [health.no_errors(str(self._errors))]
+        if not self.wants_errors:
+            return []
+        return [
+            *health.check_errors(self.fit, self.errors),
+            *follow_up.check_flatness(self.fit, self.errors),
+            *(self._unsettled() if self._can_relax else ()),
+        ]
+
+    def _unsettled(self) -> Iterator[Finding]:
+        """On the assumptions that could not be tested, or that fail and could not be relaxed."""
+        assumed = [one for one in self.assumptions if one.assumed]
+        if untested := [one.reason for one in assumed if one.evidence is None]:
+            yield remark(
+                f"Not checked, as these data allow no test: whether {'; whether '.join(untested)}."
+            )
+        for one in assumed:
+            if one.fails and one.relaxed is None:
+                text = f"{one.question}, and no wider model could be fitted. {ASK}"
+                yield biased(one.cause, text, one.reason)
 
     @cached_property
     def final(self) -> Verdicts:
         """On the coefficients, from all checks."""
-        fit, late = self.fit, []
-        if not self.has_errors:
-            late = [replicates.no_errors(str(self._uncertainty))]
-        elif self.wants_errors:
-            late = [found for one in _OF_THE_ERRORS for found in one.check(fit, self.uncertainty)]
-        verdicts = Verdicts([*self.early.findings, *late], fit.sample.unwhitener)
+        fit, sample = self.fit, self.fit.sample
+        verdicts = Verdicts([*self._early_findings, *self._late_findings], sample.unwhitener)
+        own = Quantities(
+            np.eye(sample.p), fit.params, lambda: sample.scale * self.errors.of(sample.unwhitener)
+        )
+        for relaxed in self.relaxed:
+            verdicts.hold_against(relaxed, own, fit)
         if self.has_errors and not self.silent:
-            self.announce(verdicts, late)
+            self.announce(verdicts, self._early_findings)
         return verdicts
 
-    def announce(self, verdicts: Verdicts, only: Sequence[Finding] | None = None) -> None:
+    @cached_property
+    def _other_tails(self) -> list[Relaxed]:
+        return list(predictions.other_tails(self.fit, self.refits)) if self._can_relax else []
+
+    def judge_early(self, quantities: Quantities) -> Verdicts:
+        """What can be said of any quantities without standard errors."""
+        findings = self.early.for_other_combinations(self._early_findings)
+        return self._judge(findings, quantities)
+
+    def judge(self, quantities: Quantities) -> Verdicts:
+        findings = self.final.for_other_combinations([*self._early_findings, *self._late_findings])
+        verdicts = self._judge(findings, quantities)
+        for relaxed in self.relaxed:
+            verdicts.hold_against(relaxed, quantities, self.fit)
+        if quantities.reads is not None and self.fit.parametric is not None:
+            beyond = predictions.beyond_the_responses(self.fit, quantities.reads)
+            for relaxed in self._other_tails if beyond.any() else ():
+                verdicts.hold_against(relaxed, quantities, self.fit, beyond)
+        return verdicts
+
+    def _judge(self, findings: Sequence[Finding], quantities: Quantities) -> Verdicts:
+        sample = self.fit.sample
+        white, slopes = quantities.rows @ sample.unwhitener, None
+        if quantities.reads is not None and sample.constant is not None:
+            level = sample.factor @ sample.constant
+            slopes = white - np.outer(white @ level, level) / (level @ level)
+        verdicts = Verdicts(findings, white, slopes)
+        if quantities.predicts is not None:
+            verdicts.add(predictions.outside_the_covariates(self.fit, quantities.predicts))
+        return verdicts
+
+    def announce(self, verdicts: Verdicts, but: Sequence[Finding] = ()) -> None:
         """Raise the grave findings as warnings."""
-        lead = f"At tau = {self.fit.tau:g}: " if self.fit.siblings else ""
-        for finding, text in verdicts.said(self.fit.sample.names):
-            if finding.gravity >= Gravity.WARNING and (only is None or finding in only):
+        lead = f"At tau = {self.fit.tau:g}: " if self.inference.is_joint else ""
+        for verdict, text in self.said(verdicts):
+            if verdict.finding.gravity >= Gravity.WARNING and verdict.finding not in but:
                 warn(lead + text)
 
+    def said(self, verdicts: Verdicts) -> list[tuple[Verdict, str]]:
+        """The verdicts on the coefficients with their notes, the gravest first."""
+        return sorted(verdicts.said(self.fit.sample.names), key=lambda v: -v[0].finding.gravity)
+
     def notes(self, verdicts: Verdicts) -> list[str]:
-        """What was doubtful in the formula or the data, then the findings, the gravest first."""
-        said = sorted(verdicts.said(self.fit.sample.names), key=lambda pair: -pair[0].gravity)
-        return list(dict.fromkeys([*self.fit.record.warnings, *(text for _, text in said)]))
+        """What was doubtful in the formula or the data, and then the verdicts."""
+        notes = (text for _, text in self.said(verdicts))
+        return list(dict.fromkeys([*self.fit.record.warnings, *notes]))

@@ -6,13 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._sample import Sample
+from .._sample import ON_THE_FIT, Sample
 from .._support import Support
+from .._thresholds import FEWEST
 from .._types import Array
-
-FEWEST = 3
-"""The effective number of rows that each side needs."""
-_NEAR = 1e-8
 
 
 class Sides:
@@ -21,15 +18,15 @@ class Sides:
     def __init__(self, sample: Sample, beta: Array, cap: Array | float = np.inf) -> None:
         self.sample, fit = sample, beta @ sample.XT
         self.residuals = sample.y - fit
-        self.over = self.residuals > _NEAR
+        self.over = self.residuals > ON_THE_FIT
         under = ~self.over & sample.event
         self.over &= fit < cap
         if sample.lower is not None:
             self.over &= sample.y > sample.lower
-            under &= fit > sample.lower + _NEAR
+            under &= fit > sample.lower + ON_THE_FIT
         if sample.low is not None:
             low, high = sample.ends
-            self.over, under = low > fit + _NEAR, high <= fit + _NEAR
+            self.over, under = low > fit + ON_THE_FIT, high <= fit + ON_THE_FIT
         if sample.entry is not None:
             self.over &= sample.entry <= fit
         self.under = under
@@ -51,7 +48,7 @@ class Sides:
 
     @cached_property
     def _with_ties(self) -> Support:
-        tied = np.abs(self.residuals) <= _NEAR
+        tied = np.abs(self.residuals) <= ON_THE_FIT
         return (
             self._support(self.over | tied)
             if self.sample.count(tied) > 2 * self.sample.p

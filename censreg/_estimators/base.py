@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._censoring.fitted import Censoring
 from .._censoring.models import KaplanMeier, KnownLimits, Model
 from .._errors import InputError, check_choice, check_count, check_number
+from .._finding import Alternative, Call, Cause, Finding, biased
 from .._sample import MAD_TO_SD, Sample, weighted_quantile
 from .._solvers.base.linear import ratio
 from .._solvers.base.solution import Solutions
+from .._thresholds import material_share
 from .._types import Array
+from .._words import percent, words
 
 RESAMPLING = ("bootstrap", "perturbation")
 LINEARISED = "linearised"
+_UNFOLLOWED = 0.02
+"""With a smaller chance of still being followed, a row would need a weight of over 50."""
 
 
 @dataclass
@@ -29,25 +34,6 @@ class Report:
     facts: dict[str, str] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     """Numbers behind the facts, in the user's units."""
-
-
-class Caveat(NamedTuple):
-    """What a method says of its own fit, for the checks to pass on."""
-
-    text: str
-    """The note: a whole sentence or two, with the remedy."""
-    mark: str = ""
-    """What the summary shows on the rows in doubt. Without one it is only a note."""
-    reason: str = ""
-    """A clause for `doubts`."""
-    about: Array | None = None
-    """Directions of the standardised coefficients, (p, k), that are in doubt; by default all."""
-    use: str | None = None
-    """A method that the trouble does not affect."""
-    warns: bool = False
-    """Whether a note without a mark is also raised as a warning."""
-    withholds: bool = False
-    """Whether the rows in doubt get no standard errors."""
 
 
 class Estimator(ABC):
@@ -73,6 +59,8 @@ class Estimator(ABC):
     tau: float | None = None
     """The quantile of the standardised response, for a quantile method."""
     censoring: Censoring | None = None
+    equal_spread = False
+    """Whether an option makes this fit assume one spread, where the method as such does not."""
     stops_early = False
     """Whether the user capped the iterations, so that an unfinished replicate is as meant."""
 
@@ -93,9 +81,27 @@ class Estimator(ABC):
     def report(self, fit: Solutions, report: Report) -> None:  # noqa: B027
         """Add this method's lines of the summary."""
 
-    def caveats(self, fit: Solutions) -> Iterator[Caveat]:
+    def caveats(self, fit: Solutions) -> Iterator[Finding]:
         """What only this method knows to be doubtful in its fit."""
         return iter(())
+
+    def alternatives(self, fit: Solutions) -> Iterator[Alternative]:
+        """Other estimates that only this method knows to hold against its own."""
+        return iter(())
+
+    @property
+    def parametric(self) -> Any:
+        """The `Tobit` that gives the errors' law, for a method with a likelihood; or else None."""
+        return None
+
+    @property
+    def settled_options(self) -> dict[str, Any]:
+        """Defaults that define the estimand, which a refit must not choose anew."""
+        return {}
+
+    def offset(self, fit: Solutions) -> Array | float:
+        """What the fit adds to each row's linear predictor beside the formula's terms."""
+        return 0.0
 
     @property
     def blocks(self) -> dict[str, slice]:
@@ -125,9 +131,35 @@ class Estimator(ABC):
         return self.censoring or Censoring(self.sample, limits_or_pooled(self.sample))
 
     @property
-    def pilot(self) -> tuple[Estimator, Array] | None:
+    def pilot(self) -> tuple[Any, Array] | None:
         """`rclad` under `follow_up`, and its coefficients, if this method fits that on its way."""
         return None
+
+    def unbiased_fit(self) -> Array:
+        """Coefficients by which to judge a method that censoring pulls inwards."""
+        assert self.pilot is not None
+        return self.pilot[1]
+
+    def quantile_losses(self, fit: Solutions) -> tuple[Callable[[Array], Array], Array] | None:
+        """Each row's loss under `rclad`'s objective, and the coefficients to judge by it."""
+        return None if self.pilot is None else (self.pilot[0].losses, self.pilot[1])
+
+    def moves_smoothly(self, fit: Solutions) -> bool:
+        """Whether, as far as the method itself can tell, `influence` describes its replicates."""
+        return True
+
+    def rows_near_the_fit(self, fit: Solutions) -> Array | None:
+        """Each row's weight in the Hessian of ``se="asymptotic"``."""
+        return None
+
+    def unfollowed(self, needed: Array, what: str, advice: str, use: Call) -> Iterator[Finding]:
+        """For a method that needs each row to have a chance of being seen at `needed`."""
+        sample = self.sample
+        lost = self.follow_up.fitted.before(needed)[0] < _UNFOLLOWED
+        if (share := float(np.average(lost, weights=sample.weights))) > material_share(sample.nobs):
+            reason = f"for {percent(share)} of the rows, {what} lies {words(sample).beyond}"
+            text = f"{reason.capitalize()}, which biases this method. {advice}"
+            yield replace(biased(Cause.TAIL, text, reason), remedy=use)
 
     @classmethod
     def solve_together(

@@ -23,8 +23,8 @@ from .._solvers.product_limits.self_consistency import (
 )
 from .._solvers.quantile_exchange.vertex import minimise_quantile
 from .._types import Array
-from .distributions import DISTRIBUTIONS, Errors, oriented
-from .likelihood import Bounds, LogLikelihood
+from .likelihoods.distributions import DISTRIBUTIONS, Errors, oriented
+from .likelihoods.likelihood import Bounds, LogLikelihood
 
 _FENCE = 8.0
 """Rows further out than so many robust scales are censored there, lest they set the scale."""

@@ -58,7 +58,7 @@ def with_first_step(step: FirstStep, terms: Terms) -> Array:
 
     hessian = likelihood.derivatives(natural[None], weights[None]).hessian[0]
     loadings = slopes @ np.linalg.pinv(hessian + weights.sum() * step.ridge, hermitian=True)
-    location, log_scale = likelihood.row_scores(natural)
+    _, location, log_scale = likelihood.row_scores(natural)
     effect = direct()
     effect += loadings[:, : p + 1] @ shifts * (location / a)
     effect -= loadings[:, p:] @ stretches * log_scale

@@ -6,23 +6,28 @@ quantile regression on those points.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._finding import Alternative, Cause, Finding
 from .._progress import checkpoint
 from .._sample import TIE, Sample
+from .._score_tests import joint_test
 from .._solvers.base.linear import grams, least_squares, ratio
 from .._solvers.base.solution import UNFINISHED, Solutions
 from .._solvers.quantile_exchange.vertex import minimise_quantile
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, Report
 from .first_step import Distributions, first_steps
+from .first_step_doubts import late_entries, plausible, wide_intervals
 from .first_step_effect import with_first_step
 from .influence import without_inversion_bias
+from .rclad import Rclad
 from .sandwich import hall_sheather, kernel_at_zero, widening
+from .ties import with_ties_allowed
 
 _CELLS = 12
 """The points into which an interval is cut."""
@@ -220,3 +225,38 @@ class Frumento(Estimator):
     def report(self, fit: Solutions, report: Report) -> None:
         law, bins = self.first_step.law, self.first_step.fitted.shapes.mass.size
         report.facts["First step"] = f"{law} location and log scale; errors' law in {bins} bins"
+
+    @cached_property
+    def _rclad(self) -> Rclad:
+        return Rclad(self.sample, tau=self.sample.oriented(self.level))
+
+    def quantile_losses(self, fit: Solutions) -> tuple[Callable[[Array], Array], Array] | None:
+        """The first step gives a slope where the data give none, so `rclad`'s objective judges."""
+        if self.sample.low is not None or self.sample.entry is not None:
+            return None
+        return lambda beta: self._rclad.losses(beta), fit.beta[0]
+
+    def caveats(self, fit: Solutions) -> Iterator[Finding]:
+        sample, laws = self.sample, self.first_step.fitted
+        if sample.low is not None:
+            yield wide_intervals(sample, laws, fit.beta[0], self.level)
+        if sample.entry is not None:
+            yield late_entries(sample, laws, sample.entry, self.level)
+
+    def alternatives(self, fit: Solutions) -> Iterator[Alternative]:
+        sample, beta = self.sample, fit.beta[0]
+        yield from with_ties_allowed(sample, beta, self.level)
+        # This test errs on the mild side, since the first step was fitted to these same rows.
+        found = joint_test(sample, sample.XT * self.first_step_terms())
+        if found and found.rejects:
+            yield Alternative(
+                Cause.DISTRIBUTION,
+                "the first step does not fit",
+                self.after(self.moved_to(beta), beta),
+                "with the first step moved onto the fit",
+                "Take logarithms of a skewed response or covariate.",
+            )
+        reason = "the data do not settle the first step's guess at the errors' law"
+        for step in plausible(self.first_step, self.other_first_steps):
+            how = f"with {step.law} errors in the first step"
+            yield Alternative(Cause.DISTRIBUTION, reason, self.after(step.fitted, beta), how)

@@ -39,6 +39,7 @@ class Hvk(Estimator):
         max_rows: int = 20_000,
     ) -> None:
         super().__init__(sample)
+        self.equal_spread = scale == "constant"
         continuous, factors = sample.covariates(sample.formula_variables)
         if len(continuous) != 1:
             raise InputError(

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
+from .._finding import Call, Cause, Finding, biased
 from .._progress import checkpoint
 from .._sample import Sample, weighted_quantile
 from .._solvers.base.linear import grams, times
@@ -19,19 +21,23 @@ from .._solvers.product_limits.self_consistency import (
     Intervals,
     conditional_means,
 )
+from .._thresholds import EVENTS_A_PARAMETER
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Report
-from .distributions import Logistic
 from .histogram_effect import Ends, HistogramEffect
 from .influence import from_equations
 from .iterated import Iterated
-from .likelihood import Bounds, LogLikelihood
+from .likelihoods.distributions import Logistic
+from .likelihoods.likelihood import Bounds, LogLikelihood
 
 _EFFORT = Effort(prior=1e-6, tolerance=0.0, max_steps=8)
 _AS_IT_STANDS = _EFFORT._replace(max_steps=0)
 _MOST_BINS = 200
 _LOOK_FOR_CYCLES = 200
 """Steps between looks. Nearly every fit that settles does so before the first."""
+_WIDEST_GAP = 10
+"""Between neighbouring ends, in scales over the root of n. Past it, simulated brackets show the
+histogram's guess at the law between them moving the coefficients by about a standard error."""
 _BLUR = 0.02
 """For the errors' law no interval is narrower than this many scales, so that it moves smoothly."""
 
@@ -151,6 +157,22 @@ class IntervalBuckleyJames(Iterated):
         higher = sample.count(np.isfinite(high) & (high > last))
         unnoticed = min(below, 1 / (lower + 1)), min(1 - up_to, 1 / (higher + 1))
         return float(max(law.mass[0, [0, -1]].sum(), *unnoticed))
+
+    def caveats(self, fit: Solutions) -> Iterator[Finding]:
+        """Fixed brackets, with covariates that take few values, show the law at few points."""
+        sample, law = self.sample, Histograms(fit.extra["knots"][0], fit.extra["mass"])
+        ends = np.array(sample.ends) - fit.beta[0] @ sample.XT
+        points = np.unique(ends[np.isfinite(ends)].round(8))
+        # The guess matters the less, the narrower the rows' own intervals are.
+        width = np.average(np.minimum(ends[1] - ends[0], 1), weights=sample.active_weights)
+        gap = width * np.diff(points) @ np.diff(law.probabilities(points[None])[0])
+        if points.size < EVENTS_A_PARAMETER or gap * np.sqrt(sample.nobs) > _WIDEST_GAP:
+            text = (
+                f"The residuals' {points.size:,} distinct ends lie too far apart to show the "
+                "errors' "
+                "law, so the estimate rests on a guess at it. A likelihood states its guess."
+            )
+            yield biased(Cause.WIDE, text, "the intervals' ends lie far apart", Call("tobit"))
 
     def report(self, fit: Solutions, report: Report) -> None:
         report.facts["Errors"] = f"self-consistent histogram of {fit.extra['mass'].size} bins"

@@ -54,11 +54,13 @@ class Ipcw(Estimator):
         inverse = self.model.tail_weights(weights, self.efron)
         return self._regress(self.sample.y, weights * inverse, warm)
 
-    def from_below(self) -> Array:
-        """The fit at which the weighted events below make up tau of all rows.
+    def unbiased_fit(self) -> Array:
+        """Without a pilot, the fit at which the weighted events below make up tau of all rows.
 
         It needs no events above, so a quantile that is not reached goes past all responses.
         """
+        if self.pilot is not None:
+            return self.pilot[1]
         sample, level = self.sample, self.level
         weights, inverse = sample.weights[None], self.model.inverse_weights(self.model.fitted)
         y = np.where(sample.event, sample.y, sample.y.max() + 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -9,11 +10,13 @@ import numpy as np
 
 from .._censoring.models import Beran, Model
 from .._errors import check_count
+from .._finding import Alternative, Call, Cause, Finding, biased
 from .._sample import Sample
 from .._solvers.base.solution import Solutions
 from .._solvers.iteration.fixed_point import Revision, iterate
 from .._solvers.product_limits.curves import Curves
 from .._solvers.product_limits.residuals import kaplan_meier
+from .._thresholds import material_share
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, Report, is_efron
 from .influence import of_buckley_james
@@ -104,11 +107,26 @@ class Lam(Iterated):
         super().__init__(sample, max_iter=max_iter, start=start)
         self.efron = None
 
+    def caveats(self, fit: Solutions) -> Iterator[Finding]:
+        if not self.sample.event.all():
+            text = (
+                "Under censoring this method is inconsistent: it imputes too little, so its bias "
+                "does not shrink as the sample grows."
+            )
+            yield biased(Cause.METHOD, text, "it imputes too little", Call("buckley_james"))
+
 
 class Miller(Iterated):
     """Miller (1976): least squares weighted by the residuals' Kaplan-Meier jumps."""
 
     reweights = True
+
+    def alternatives(self, fit: Solutions) -> Iterator[Alternative]:
+        """Censoring seldom runs parallel and tests of that are weak, so the refit is always
+        made."""
+        if self.sample.censored_share >= material_share(self.sample.nobs):
+            reason = "this method needs censoring that runs parallel to the regression line"
+            yield Alternative(Cause.CENSORING, reason, Call("buckley_james"))
 
     def objective(self, beta: Array, fit: Solutions) -> float:
         sample = self.sample

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from .._censoring.effects import Area, Value
 from .._censoring.models import Model
 from .._errors import InputError
+from .._finding import Finding, remark
 from .._sample import TIE, Sample
 from .._solvers.base.linear import least_squares, ratio
 from .._solvers.base.solution import Solutions
@@ -66,6 +67,10 @@ class Pairs(Estimator):
         totals = np.stack([np.bincount(self.group, row) for row in weights])
         pairs = totals @ (self.sizes - 1)
         return weights * np.sqrt(ratio(self.sizes, totals * pairs[:, None]))[:, self.group]
+
+    def caveats(self, fit: Solutions) -> Iterator[Finding]:
+        if self.sample.panel is not None:
+            yield remark("Fixed effects are differenced out, so predictions leave them out.")
 
     def _errors(self, slopes: Array, weights: Array) -> Distribution:
         return kaplan_meier(self.sample.y - slopes @ self.slopes, self.sample.event, weights, True)

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._errors import check_number
+from .._finding import Alternative
 from .._sample import Sample
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._solvers.quantile_exchange.walk import walk
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, Report
 from .influence import of_a_walk
+from .ties import with_ties_allowed
 
 _PATH_STEP = 0.05
 """About how far apart the fits lie along which a row's influence is followed."""
@@ -53,6 +55,9 @@ def _is_estimate(sample: Sample, found: Solutions) -> Array:
     return np.asarray((found.status == CONVERGED) & (beyond < _MOST_BEYOND))
 
 
+_STEP = 0.0025
+
+
 class PengHuang(Estimator):
     """Peng and Huang (2008): martingale estimating equations on a grid of quantiles."""
 
@@ -61,7 +66,7 @@ class PengHuang(Estimator):
     step_name = "pivots"
     redistributes: ClassVar[bool] = False
 
-    def __init__(self, sample: Sample, *, tau: float = 0.5, step: float = 0.0025) -> None:
+    def __init__(self, sample: Sample, *, tau: float = 0.5, step: float = _STEP) -> None:
         super().__init__(sample)
         self.level = self.use_tau(tau)
         self.step = check_number("step", step, 1e-6, 0.5)
@@ -115,6 +120,12 @@ class PengHuang(Estimator):
         report.facts["Grid"] = f"steps of {self.step:g} in tau"
         if not np.isfinite(fit.beta).all():
             report.details["reached"] = self.reached(fit)
+
+    def alternatives(self, fit: Solutions) -> Iterator[Alternative]:
+        if not self.redistributes:
+            passed_at = fit.extra["costs"][0, 0] / self.sample.weights
+            grid = {} if self.step == _STEP else {"step": self.step}
+            yield from with_ties_allowed(self.sample, fit.beta[0], self.level, passed_at, **grid)
 
     def reached(self, fit: Solutions) -> float:
         """The last of the user's quantiles that the walk came to."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
@@ -13,6 +14,7 @@ from .._censoring.fitted import Censoring
 from .._censoring.models import KnownLimits, Model
 from .._progress import checkpoint
 from .._sample import TIE, Sample, sorted_quantile
+from .._sampling import SamplingDesign
 from .._solvers.base.linear import least_squares, ratio
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._solvers.product_limits.curves import Curves, flat_curves
@@ -22,19 +24,22 @@ from .._solvers.quantile_exchange.thinning import RareLevels, rare_levels, thinn
 from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, limits_or_pooled
 from .influence import of_a_quantile
+from .kernel_hessian import FEWEST_FOR_A_SHAPE, Changes, misfit
+from .likelihoods.tobit import Tobit
 from .sandwich import (
     bandwidth,
     influence,
     kernel_at_zero,
-    outer_scores,
     quantile_influence,
     row_bandwidths,
     row_scores,
 )
-from .tobit import Tobit
 
 RADIUS = 1.0
 """Edges are scanned while the fits' root mean square change is within this many scales."""
+_CLEAR_MISFIT, _LARGE_MISFIT = 0.03, 0.15
+"""The shares of lost curvature that the sandwich must allow for, and that need refits. Under
+curved truths, simulated sandwiches are too small by about this share."""
 
 
 class Rclad(Estimator):
@@ -51,6 +56,7 @@ class Rclad(Estimator):
         self.level = self.use_tau(tau)
         self.model = self.use_censoring(censoring, limits_or_pooled(sample))
         self.start = self.starting_point(start)
+        self._misfits: dict[bytes, Changes] = {}
 
     def _descend(
         self, curves: Curves, weights: Array, start: Array, rough: bool = False
@@ -148,9 +154,23 @@ class Rclad(Estimator):
     def objective(self, beta: Array, fit: Solutions) -> float:
         return self.mean(self.losses(beta), 1)
 
-    def influence(self, fit: Solutions, misfits: bool = False) -> Array:
-        """Where the model `misfits`, the Hessian has a further term, which else is only noise."""
+    def quantile_losses(self, fit: Solutions) -> tuple[Callable[[Array], Array], Array]:
+        return self.losses, fit.beta[0]
+
+    def _misfit_exceeds(self, beta: Array, share: float) -> bool:
+        if self.sample.nobs < FEWEST_FOR_A_SHAPE:
+            return False
+        if (key := beta.tobytes()) not in self._misfits:
+            self._misfits[key] = misfit(self.sample, *self.curvatures(beta))
+        return self._misfits[key].exceeds(share)
+
+    def moves_smoothly(self, fit: Solutions) -> bool:
+        return not self._misfit_exceeds(fit.beta[0], _LARGE_MISFIT)
+
+    def influence(self, fit: Solutions) -> Array:
+        """Where the model misfits, the Hessian has a further term, which else is only noise."""
         beta = fit.beta[0]
+        misfits = self._misfit_exceeds(beta, _CLEAR_MISFIT)
         lost = np.subtract(*self.curvatures(beta)) if misfits else 0.0
         scores = influence(self.model, self.level, beta)
         return of_a_quantile(self.sample, beta, self.level, scores, lost=lost)
@@ -165,16 +185,15 @@ class Rclad(Estimator):
         near = sample.observed & (low + TIE < sample.y) & (sample.y <= high + TIE)
         return ratio(near, 2 * widths), ratio(fall, 2 * widths)
 
-    def sandwich_kernel(self, beta: Array) -> Array:
-        """Each row's weight in the asymptotic Hessian, which has one bandwidth for all."""
+    def rows_near_the_fit(self, fit: Solutions) -> Array:
         sample = self.sample
-        residuals = sample.y - beta @ sample.XT
+        residuals = sample.y - fit.beta[0] @ sample.XT
         return sample.observed * kernel_at_zero(residuals, bandwidth(sample, residuals, self.level))
 
     def covariance(self, fit: Solutions, kind: str) -> Array:
-        beta = fit.beta[0]
-        near, scores = self.sandwich_kernel(beta), influence(self.model, self.level, beta)
-        return outer_scores(self.sample, quantile_influence(self.sample, beta, scores, near))
+        sample, beta = self.sample, fit.beta[0]
+        near, scores = self.rows_near_the_fit(fit), influence(self.model, self.level, beta)
+        return SamplingDesign(sample).covariance(quantile_influence(sample, beta, scores, near))
 
 
 class Clad(Rclad):

@@ -18,13 +18,13 @@ from .hvk import Hvk
 from .interval_means import IntervalBuckleyJames
 from .ipcw import Ipcw, Zhou
 from .iterated import BjA, BuckleyJames, Lam, Miller
+from .likelihoods.tobit import Tobit
 from .pairs import Gehan, Pairwise
 from .process import PengHuang, Portnoy
 from .rclad import Clad, Rclad
 from .rmst import Rmst
 from .step_functions import KhanTamer, Yang, Ying
 from .synthetic import BjB, BjC, Gc, Koul, Leurgans, Stute
-from .tobit import Tobit
 from .trimmed import Rstls, Scls
 
 QUANTILE, MEAN, CENTRE, MEDIAN, LOCATION = (
@@ -79,6 +79,10 @@ class Method:
     @property
     def independent_errors(self) -> bool:
         return self.errors in (INDEPENDENT, PARAMETRIC)
+
+    @property
+    def has_likelihood(self) -> bool:
+        return self.errors == PARAMETRIC
 
     @property
     def local(self) -> bool:
@@ -204,3 +208,9 @@ def lookup(name: Any) -> Method:
     if ours := _R_NAMES.get(str(name).lower()):
         raise InputError(f"method={name!r} is R's name. Here it is method={ours!r}.")
     return METHODS[check_choice("method", name, list(METHODS))]
+
+
+def quantile_method(sample: Sample) -> str:
+    """The plainest quantile method for a response, which uses known limits where there are any."""
+    able = (name for name in ("clad", "rclad", "frumento") if sample.kind in METHODS[name].takes)
+    return next(able, "frumento")

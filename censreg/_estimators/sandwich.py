@@ -17,16 +17,6 @@ _TIMES_A_LEVEL, _SMALLEST_SAMPLE = 2, 300
 """A rare level gets the bandwidth of a sample so many times its size, and at least so large."""
 
 
-def outer_scores(sample: Sample, scores: Array) -> Array:
-    """The sum of outer products of weighted scores, (k, n), after adding up within clusters."""
-    scores = scores * sample.weights
-    if sample.cluster is not None:
-        scores = np.stack([np.bincount(sample.cluster, row) for row in scores])
-    elif sample.counts is not None:
-        scores /= np.sqrt(sample.counts)
-    return scores @ scores.T
-
-
 def row_scores(censoring: Censoring, tau: float, u: Array) -> tuple[Array, Array]:
     """Each row's term of the estimating function at the fits `u`, and its part for ``y <= u``."""
     sample, curves = censoring.sample, censoring.fitted

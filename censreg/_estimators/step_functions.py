@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -12,6 +13,7 @@ import numpy as np
 from .._censoring.effects import Value, scores_with_curves
 from .._censoring.models import Model
 from .._errors import check_count
+from .._finding import Alternative, Call, Cause, Finding, Gravity, biased, remark
 from .._progress import checkpoint
 from .._sample import TIE, Sample
 from .._solvers.base.linear import ratio
@@ -24,6 +26,7 @@ from .._types import Array
 from .base import LINEARISED, RESAMPLING, Estimator, Report, residual_scale
 from .influence import of_a_quantile, of_yang
 from .rclad import Rclad, pilot
+from .ties import REASON, with_ties_allowed
 
 _FITS = 500_000
 """The most fitted values to hold at a time."""
@@ -71,6 +74,15 @@ class StepFunction(Estimator):
     def pilot(self) -> tuple[Rclad, Array]:
         return pilot(self.follow_up, self.sample.oriented(self.level))
 
+    def instead(self, method: str) -> Call:
+        """Another method's call for the same quantile."""
+        return Call(method, {"tau": round(self.sample.oriented(self.level), 12)})
+
+    def caveats(self, fit: Solutions) -> Iterator[Finding]:
+        if self.sample.is_heaped_at(self.pilot[1]):
+            text = "Many rows share the quantile's value, which biases this method."
+            yield biased(Cause.TIES, text, REASON, self.instead("rclad"))
+
     def _moves(self, weights: Array, scale: float) -> Array:
         """How far `rclad` moves under each weight vector, up to one residual scale."""
         estimator, centre = self.pilot
@@ -114,6 +126,18 @@ class Equations(StepFunction):
     @abstractmethod
     def equations(self, weights: Array) -> Callable[[Array], Array]:
         """A function from fits, (B, K, n), which it may overwrite, to values, (B, K, p)."""
+
+    def caveats(self, fit: Solutions) -> Iterator[Finding]:
+        yield from super().caveats(fit)
+        # One term of the equations has the variance tau (1 - tau).
+        if self.sample.nobs * self.objective(fit.beta[0], fit) > 2 * self.level * (1 - self.level):
+            text = (
+                "The estimating equations have no root near the start: at best they miss by more "
+                "than their sampling error. Heavy ties or heavy censoring do this."
+            )
+            yield biased(
+                Cause.NOT_CONVERGED, text, "the equations have no root", self.instead("rclad")
+            )
 
     def _of_coefficients(self, weights: Array) -> Callable[[Array], Array]:
         equations = self.equations(weights)
@@ -159,6 +183,12 @@ class Ying(Equations):
         super().__init__(sample, tau=tau, start=start)
         self.model = self.use_censoring(censoring)
 
+    def caveats(self, fit: Solutions) -> Iterator[Finding]:
+        yield from super().caveats(fit)
+        needed, advice = self.pilot[1] @ self.sample.XT, "method='rclad' allows for such rows."
+        use = self.instead("rclad").changed(censoring=self.model.model)
+        yield from self.unfollowed(needed, "the quantile", advice, use)
+
     def equations(self, weights: Array) -> Callable[[Array], Array]:
         """The design is white, so they need no metric."""
         sample, curves = self.sample, self.model.curves(weights)
@@ -185,6 +215,9 @@ class Yang(Equations):
     def __init__(self, sample: Sample, *, tau: float = 0.5, start: Any = None) -> None:
         super().__init__(sample, tau=tau, start=start)
         self.require_intercept()
+
+    def alternatives(self, fit: Solutions) -> Iterator[Alternative]:
+        return with_ties_allowed(self.sample, fit.beta[0], self.level)
 
     @cached_property
     def _columns(self) -> tuple[Array, Array]:
@@ -255,3 +288,46 @@ class KhanTamer(StepFunction):
 
     def report(self, fit: Solutions, report: Report) -> None:
         report.facts["Boxes"] = f"{self.boxes.used:,}"
+
+    def caveats(self, fit: Solutions) -> Iterator[Finding]:
+        yield from super().caveats(fit)
+        boxes, use, bounds = (
+            self.boxes,
+            self.instead("portnoy"),
+            "the data only bound the coefficients",
+        )
+        if boxes.used < boxes.total:
+            yield remark(
+                f"The objective uses a seeded sample of {boxes.used:,} of the {boxes.total:,} "
+                "boxes. Raise max_boxes= for more."
+            )
+        if not boxes.on_a_line and boxes.size > 30 and boxes.members.size < 3 * boxes.used:
+            text = (
+                "With this many variables most boxes hold only their own corners, so the objective "
+                "says little, and the estimate can be far off."
+            )
+            found = biased(Cause.METHOD, text, "its boxes are nearly empty", use)
+            yield replace(found, gravity=Gravity.NO_ERROR)
+        if self.sample.event.all():
+            return
+        if self.objective(fit.beta[0], fit) == 0:
+            text = (
+                f"The objective is 0 over a whole region, so {bounds}. The estimate is its middle."
+            )
+            yield biased(Cause.METHOD, text, bounds, use)
+        else:
+            text = (
+                "Many rows are censored short of their fit, and this method lets them lie on "
+                "either "
+                "side. That leaves {names} loosely bounded, and the intervals miss too often."
+            )
+            yield biased(Cause.METHOD, text, bounds, use, self.loosely_bounded(fit.beta[0]))
+
+    def loosely_bounded(self, beta: Array) -> Callable[[Array], Array]:
+        """What would move by the width of an uncensored sample's 95% interval, if the rows that
+        are censored below the fit all lay on its other side."""
+        sample = self.sample
+        undecided = ~sample.event & (sample.y < beta @ sample.XT - TIE)
+        shift = sample.XT @ (sample.weights * undecided) / sample.n
+        width = 4 * np.sqrt(self.level * (1 - self.level) / sample.nobs)
+        return lambda rows: np.abs(rows @ shift) > width * np.linalg.norm(rows, axis=1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -12,7 +13,8 @@ from .._censoring.effects import Area, Value, scores_with_curves
 from .._censoring.fitted import Censoring
 from .._censoring.models import Beran, Model
 from .._censoring.windows import smoother
-from .._errors import InputError, check_number
+from .._errors import InputError, check_number, listing
+from .._finding import Call, Cause, Finding, biased, remark
 from .._sample import Sample
 from .._solvers.base.linear import least_squares, ratio
 from .._solvers.base.solution import Solutions
@@ -84,6 +86,12 @@ class Koul(Synthetic):
         slope = self.sample.from_response(0.0) - fit.extra["response"][0]
         return self._influence(fit, Value(self.model.places.before, slope))
 
+    def caveats(self, fit: Solutions) -> Iterator[Finding]:
+        yield remark(
+            "This estimator is not shift-equivariant: adding a constant to the response, or "
+            "changing the unit of a logged time, changes the slopes."
+        )
+
 
 class Gc(Koul):
     """González-Manteiga and Cadarso-Suárez (1991): a kernel smooth of Koul's response."""
@@ -114,6 +122,14 @@ class Gc(Koul):
 
     def report(self, fit: Solutions, report: Report) -> None:
         report.facts["Response smoothed"] = self.smoothing.description.replace("Beran on", "over")
+
+    def caveats(self, fit: Solutions) -> Iterator[Finding]:
+        yield from super().caveats(fit)
+        text = (
+            "Smoothing the response flattens it near the ends of the covariates' range, so the "
+            "slopes are biased towards 0 and their intervals cover too seldom."
+        )
+        yield biased(Cause.METHOD, text, "smoothing flattens the slopes", Call("buckley_james"))
 
 
 def _second_smoother(sample: Sample, given: float | None, max_pairs: int | None) -> Censoring:
@@ -200,6 +216,15 @@ class LocalImputation(Synthetic):
     def response(self, weights: Array) -> Array:
         tops = self.sample.y[self.model.windows.last_rows(weights)]
         return self.impute(weights, self.product_limit(weights), tops)
+
+    def caveats(self, fit: Solutions) -> Iterator[Finding]:
+        if self.model.ignored and not self.sample.event.all():
+            text = (
+                "This method imputes from the rows in each window of the censoring model, which "
+                f"ignores {listing(self.model.ignored)}. That pulls their effects towards 0."
+            )
+            reason = "its windows ignore some of the variables"
+            yield biased(Cause.METHOD, text, reason, Call("buckley_james"))
 
 
 class BjB(LocalImputation):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from .._censoring.effects import Area, Value, scores_with_curves
 from .._censoring.models import KnownLimits, Model
+from .._finding import Call, Cause, Finding, biased
 from .._sample import Sample
 from .._solvers.base.linear import grams
 from .._solvers.base.solution import CONVERGED, Solutions
@@ -94,6 +95,15 @@ class Rstls(Estimator):
     @cached_property
     def _has_no_root(self) -> bool:
         return bool(self.solve(self.sample.weights[None]).extra["no_root"][0])
+
+    def caveats(self, fit: Solutions) -> Iterator[Finding]:
+        if fit.extra["no_root"][0]:
+            text = (
+                "The equations have no root near the median fit, as happens when a few rows lie "
+                "very far out. The estimate is where they come closest to one."
+            )
+            reason = "the equations have no root near the median fit"
+            yield biased(Cause.NOT_CONVERGED, text, reason, Call("rclad"))
 
     def objective(self, beta: Array, fit: Solutions) -> float:
         loss = self._derivatives(beta[None], self.model.fitted, self.sample.weights[None])[0]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,33 +11,21 @@ import numpy as np
 
 from .._errors import InputError
 from .._estimators.base import LINEARISED, Estimator, Report
-from .._estimators.ipcw import Ipcw
-from .._estimators.rclad import Rclad
+from .._estimators.likelihoods.likelihood import RowScores
+from .._estimators.likelihoods.tobit import Tobit
 from .._estimators.registry import METHODS, QUANTILE, RESTRICTED, Method
-from .._estimators.sandwich import outer_scores
-from .._estimators.tobit import Tobit
+from .._finding import Call
 from .._formula.record import Record
-from .._inference.replicates import Draws, Plan
 from .._progress import counting_steps
 from .._sample import Sample
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._support import ClusterSupport, Support
 from .._types import Array
-from . import linearised
-from .curvature import Changes, misfit, trough
 from .measures import Measures, measure
-from .trial import agrees_with_refits
-
-NEARLY = 0.5
-"""A check's refit ends with a Newton step of under this many standard errors, which leaves far
-less to go."""
-_MANY = 1000
-"""Fewer rows cannot show a `misfit` or a `trough`."""
-_DEEP, _BEYOND_CHANCE = 0.2, 3.0
-"""The share of the density that a trough must lack, and by how many standard errors."""
+from .plan import Plan
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Fit:
     method_name: str
     options: dict[str, Any]
@@ -49,9 +37,6 @@ class Fit:
     tau: float | None
     censoring: str | None
     report: Report
-    stored_draws: Draws | None = None
-    siblings: Sequence[Fit] = field(default=(), repr=False)
-    """The fits, at other quantiles, whose replicates are made together with this one's."""
 
     @property
     def method(self) -> Method:
@@ -60,6 +45,35 @@ class Fit:
     @cached_property
     def estimator(self) -> Estimator:
         return self.method.build(self.sample, self.options)
+
+    @property
+    def parametric(self) -> Tobit | None:
+        """The errors' law and the likelihood, for a method that has them."""
+        return self.estimator.parametric if "llf" in self.report.details else None
+
+    @property
+    def call(self) -> Call:
+        """The call that gives this fit."""
+        return Call(self.method_name, {**self.options, **self.estimator.settled_options})
+
+    def at(self, beta: Array) -> Fit:
+        """This fit with other values for its first parameters."""
+        solution = replace(self.solution, beta=np.r_[beta, self.beta[beta.size :]][None])
+        return _with(replace(self, solution=solution), estimator=self.estimator)
+
+    def with_plan(self, plan: Plan) -> Fit:
+        return _with(replace(self, plan=plan), estimator=self.estimator)
+
+    @cached_property
+    def net_sample(self) -> Sample:
+        """The sample less what the fit adds beside the formula's terms, such as absorbed
+        effects."""
+        return self.sample.shifted(self.estimator.offset(self.solution))
+
+    @property
+    def location(self) -> Array:
+        """The standardised coefficients, without any other parameters."""
+        return self.beta[: self.sample.p]
 
     @property
     def beta(self) -> Array:
@@ -101,22 +115,25 @@ class Fit:
         return measure(self.method, self.estimator, self.solution)
 
     @cached_property
-    def pilot(self) -> Array:
-        """Coefficients by which to judge a method that censoring pulls inwards."""
-        if self.estimator.pilot is not None:
-            return self.estimator.pilot[1]
-        assert isinstance(self.estimator, Ipcw)
-        return self.estimator.from_below()
+    def row_scores(self) -> RowScores:
+        """Of a method with a likelihood. Several checks read them."""
+        assert self.parametric is not None
+        return self.parametric.row_scores(self.solution)
+
+    @property
+    def event_count(self) -> int:
+        return self.sample.count(self.sample.informative & (self.sample.active_weights > 0))
 
     @cached_property
-    def _tobits(self) -> dict[str, Solutions]:
-        return {}
-
-    def nearly(self, tobit: Tobit) -> Solutions:
-        """The fit of a `tobit` on this sample, which the checks share for each distribution."""
-        if tobit.dist not in self._tobits:
-            self._tobits[tobit.dist] = tobit.solve_nearly(NEARLY)
-        return self._tobits[tobit.dist]
+    def column_ranges(self) -> tuple[Array, Array]:
+        """The least and the greatest value in each column of the user's design."""
+        sample = self.sample
+        X = (
+            sample.factor.T @ sample.XT
+            if sample.panel is None
+            else self.record.design.matrix().T[-sample.p :]
+        )
+        return X.min(axis=1), X.max(axis=1)
 
     @cached_property
     def all_rows(self) -> Support:
@@ -142,60 +159,11 @@ class Fit:
         cluster = self.sample.cluster
         return None if cluster is None else ClusterSupport(self.support, cluster)
 
-    @cached_property
-    def misfit(self) -> Changes | None:
-        if isinstance(self.estimator, Rclad) and self.converged and self.sample.nobs >= _MANY:
-            return misfit(self.estimator, self.beta)
-        return None
 
-    @cached_property
-    def trough(self) -> Changes | None:
-        sample = self.sample
-        if self.tau and self.converged and sample.low is None and sample.nobs >= _MANY:
-            return trough(sample, self.beta, sample.oriented(self.tau))
-        return None
-
-    @property
-    def in_a_trough(self) -> bool:
-        """Whether one is deep enough to leave the estimate's distribution far from normal."""
-        return self.trough is not None and bool(self.trough.beyond(_DEEP, _BEYOND_CHANCE).any())
-
-    @cached_property
-    def is_large_enough(self) -> bool:
-        """For linearised errors."""
-        if not linearised.is_large_enough(self.estimator, self.solution, self.method.local):
-            return False
-        if self.in_a_trough or linearised.is_large(self.misfit):
-            return False
-        if not self.estimator.on_trial:
-            return True
-        influence = self.influence()
-        covariance = self.linearised_covariance = outer_scores(self.sample, influence)
-        return agrees_with_refits(self.estimator, self.solution, influence, covariance, self.plan)
-
-    @cached_property
-    def linearised_covariance(self) -> Array:
-        return outer_scores(self.sample, self.influence())
-
-    def influence(self) -> Array:
-        """Not kept, since it is as large as the design."""
-        if isinstance(self.estimator, Rclad):
-            return self.estimator.influence(self.solution, linearised.is_clear(self.misfit))
-        return self.estimator.influence(self.solution)
-
-    def beta_on(self, sample: Sample, options: Mapping[str, Any]) -> Array:
-        """The same method's estimate of the same quantity, starting from this one."""
-        same_target = {k: v for k, v in self.report.details.items() if k == "horizon"}
-        other = self.method.build(sample, {**options, **same_target})
-        return np.asarray(other.solve(sample.weights[None], self.beta).beta[0])
-
-    def again(self, method_name: str, options: Mapping[str, Any]) -> Fit:
-        """Another fit to the same rows. Another method gets its own default errors."""
-        method, plan = METHODS[method_name], replace(self.plan, widens=True)
-        if method_name != self.method_name or plan.automatic:
-            se = method.kind_of_error(None, not self.has_plain_rows)
-            plan = replace(plan, se=se, automatic=True)
-        return estimate(method, [dict(options)], self.sample, self.record, plan)[0]
+def _with(fit: Fit, **known: Any) -> Fit:
+    """Hand a fit the values of cached properties that are known already."""
+    vars(fit).update(known)
+    return fit
 
 
 def estimate(
@@ -217,7 +185,12 @@ def estimate(
         )
     fits = []
     for options, estimator, solution in zip(each_options, estimators, solutions, strict=True):
-        beta = solution.beta[0, : sample.p]
+        beta, report = solution.beta[0, : sample.p], Report()
+        measures = measure(method, estimator, solution)
+        measures.add_to(report, estimator)
+        estimator.report(solution, report)
+        if estimator.censoring is not None and estimator.censoring.bandwidths:
+            report.details["censoring_bandwidths"] = estimator.censoring.bandwidths
         fit = Fit(
             method.name,
             _storable(options, sample),
@@ -228,16 +201,9 @@ def estimate(
             objective=estimator.objective(beta, solution) if np.isfinite(beta).all() else np.nan,
             tau=None if estimator.tau is None else float(options.get("tau", 0.5)),
             censoring=getattr(estimator.censoring, "description", None),
-            report=Report(),
+            report=report,
         )
-        fit.estimator = estimator
-        fit.measures.add_to(fit.report, estimator)
-        estimator.report(solution, fit.report)
-        if estimator.censoring is not None and estimator.censoring.bandwidths:
-            fit.report.details["censoring_bandwidths"] = estimator.censoring.bandwidths
-        fits.append(fit)
-    for fit in fits:
-        fit.siblings = fits if len(fits) > 1 else ()
+        fits.append(_with(fit, estimator=estimator, measures=measures))
     return fits
 
 

@@ -80,7 +80,7 @@ def measure(method: Method, estimator: Estimator, solution: Solutions) -> Measur
         return Measures()
     beyond = tail = None
     if method.local:
-        outside = beyond_follow_up(estimator, beta @ sample.XT)
+        outside = beyond_follow_up(estimator, beta @ sample.XT + estimator.offset(solution))
         beyond = float(np.average(outside, weights=sample.weights))
     if (unseen := estimator.unseen_mass(solution)) is not None:
         tail = Tail(unseen, unseen)
@@ -88,7 +88,7 @@ def measure(method: Method, estimator: Estimator, solution: Solutions) -> Measur
         model = estimator.follow_up
         tail = _tail(sample, model.inverse_weights(model.fitted)[0])
     elif method.needs_tail == "errors" and sample.panel is None:
-        tail = _residual_tail(sample, beta)
+        tail = _residual_tail(sample.shifted(estimator.offset(solution)), beta)
     return Measures(beyond, tail, _weights(sample, estimator.censoring_weights(solution)))
 
 
@@ -100,15 +100,16 @@ def _tail(sample: Sample, inverse: Array) -> Tail:
 
 def _by_residual(sample: Sample, beta: Array) -> tuple[Array, Array, int]:
     """The active rows' weights and events in the order of their residuals, and the last's count."""
-    residuals, weights = sample.y - beta @ sample.XT + TIE * ~sample.event, sample.active_weights
+    (side, event), weights = sample.one_side or (1.0, sample.event), sample.active_weights
+    residuals = side * (sample.y - beta @ sample.XT) + TIE * ~event
     if sample.counts is None and (weights == weights[0]).all():
         # With the event in a residual's last bit, a plain sort serves, at a fraction of the time.
-        marked = residuals.view(np.int64) & ~1 | sample.event
+        marked = residuals.view(np.int64) & ~1 | event
         marked.view(float).sort()
         return weights, (marked & 1).astype(bool), 1
     order = np.argsort(residuals)
     order = order[weights[order] > 0]
-    return sample.weights[order], sample.event[order], sample.repeats[order[-1]]
+    return sample.weights[order], event[order], sample.repeats[order[-1]]
 
 
 def _residual_tail(sample: Sample, beta: Array) -> Tail:

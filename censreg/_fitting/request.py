@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,11 @@ import numpy as np
 from .._censoring.fitted import check_model
 from .._errors import InputError, check_count, recording, warn
 from .._estimators.registry import Method
-from .._estimators.tobit import Tobit
 from .._formula.other_scale import warn_of_other_scale
 from .._formula.prepare import prepare
-from .._inference.parallel import check_jobs
-from .._inference.replicates import Plan
 from .._response import Kind
 from .fit import Fit, estimate
+from .plan import Plan
 
 
 @dataclass(frozen=True)
@@ -56,6 +54,14 @@ class Request:
         )
 
 
+def check_jobs(n_jobs: Any) -> int | None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise InputError(
+            f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}."
+        )
+    return None if n_jobs is None else int(n_jobs)
+
+
 COMMON = [one.name for one in fields(Request)]
 
 
@@ -87,7 +93,7 @@ def run(
             cluster=request.cluster,
             panel=options.get("panel"),
             conditioning=getattr(options.get("censoring"), "variables", ()),
-            scale=options.get("scale") if method.estimator is Tobit else None,
+            scale=options.get("scale") if method.has_likelihood else None,
             one_limit=Kind.TWO_LIMITS not in method.takes or method.two_sided is not None,
             context=request.context,
             caller=caller,

@@ -161,6 +161,13 @@ class Design:
         terms = self._spec.term_indices.items()
         return {self._named(str(t)): [names[k] for k in at] for t, at in terms if at and t.degree}
 
+    @property
+    def term_factors(self) -> dict[str, list[Expression]]:
+        """The expressions whose product each term is, the intercept aside."""
+        factors = self._terms.factors
+        terms = ([factors[key] for key in term] for term in self._terms.products if term)
+        return {":".join(one.label for one in term): term for term in terms}
+
     def matrix(self, columns: Mapping[str, pd.Series] | None = None) -> Array:
         """The (n, p) matrix of the fitted rows, or of a changed copy of their `columns`."""
         if columns is not None:

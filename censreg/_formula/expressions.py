@@ -15,6 +15,7 @@ from .._frames.values import time_advice
 from .gaps import Undefined
 from .scope import Scope
 from .stretches import Columns, Found, Stretch
+from .syntax import source_text
 
 _NOT_IN_A_FORMULA = (ast.Lambda, ast.NamedExpr, ast.comprehension, ast.Await, ast.Yield)
 
@@ -24,6 +25,8 @@ class Expression:
 
     def __init__(self, tree: ast.expr, scope: Scope, label: str | None = None) -> None:
         self.label = label or ast.unparse(tree)
+        self.source = label or source_text(tree)
+        """The expression as a formula must spell it."""
         self.column = tree.id if isinstance(tree, ast.Name) and tree.id in scope.columns else None
         """The column that it is, if it is nothing more."""
         self._found = Found()

@@ -21,6 +21,11 @@ def logarithm(values: Any, log_base: str) -> Array:
         return np.log(values) / np.log(float(log_base.removeprefix("log") or np.e))
 
 
+def natural_unit(log_base: str | None) -> float | None:
+    """What turns the response into the natural logarithm of the data's values, if anything does."""
+    return None if log_base in (None, "log1p") else 1 / float(logarithm(np.e, str(log_base)))
+
+
 def spelt(source: str, log_base: str) -> str:
     """That logarithm of `source`, as a formula writes it."""
     if log_base in ("log", "log2", "log10", "log1p"):

@@ -22,6 +22,7 @@ from .design import Design
 from .expressions import columns_used
 from .intervals import read_ends, refuse_episodes
 from .limits import DOUBLE
+from .other_scale import natural_unit
 from .record import Record
 from .response import (
     LeftSide,
@@ -69,7 +70,7 @@ def prepare(
     frame = _with_outside_columns(frame, f"{formula} {scale or ''}", context, caller)
     scope = Scope(frame, context, caller)
     response, terms = _parse(left, right, scope, spare)
-    spread = _parse_scale(scale, scope, terms)
+    spread = parse_scale(scale, scope, terms)
 
     explaining = [*terms.factors.values(), *(spread.factors.values() if spread else ())]
     expressions = [*response.parts.values(), *explaining]
@@ -144,6 +145,7 @@ def prepare(
             scale_design=None if scale_design is None else scale_design.matrix(),
             scale_names=[] if scale_design is None else scale_design.names,
             counts=None if repeats is None else repeats[rows],
+            log_unit=natural_unit(response.log_base),
         )
     )
     if repeats is not None:
@@ -184,7 +186,7 @@ def _rows(mask: Array) -> Array | slice:
     return slice(None) if mask.all() else mask
 
 
-def _parse_scale(text: Any, scope: Scope, location: Terms) -> Terms | None:
+def parse_scale(text: Any, scope: Scope, location: Terms) -> Terms | None:
     """Here ``.`` stands for the location's variables."""
     if text is None:
         return None

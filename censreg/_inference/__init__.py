@@ -1,1 +1,1 @@
-"""Replicates, covariances and tests."""
+"""Standard errors: from the information, a sandwich, or replicates."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import multiprocessing
-import numbers
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,7 +12,6 @@ from typing import Any
 import cloudpickle
 import joblib
 
-from .._errors import InputError
 from .._progress import listening, progress_bar
 from .._solvers.base.blas import one_blas_thread
 
@@ -37,14 +35,6 @@ def _run(job: _Job, batch: int) -> Any:
     job.stop_if_abandoned()
     with one_blas_thread(), listening(job.stop_if_abandoned):
         return job.work(batch)
-
-
-def check_jobs(n_jobs: Any) -> int | None:
-    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
-        raise InputError(
-            f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}."
-        )
-    return None if n_jobs is None else int(n_jobs)
 
 
 def _on_threads(job: _Job, count: int, workers: int) -> Iterator[Any]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,40 +10,21 @@ from functools import cached_property
 
 import numpy as np
 
-from .._errors import listing
-from .._estimators.base import LINEARISED, RESAMPLING, Estimator
+from .._errors import FitError, listing
+from .._estimators.base import Estimator
+from .._fitting.plan import Plan
 from .._progress import checkpoint
 from .._sample import NEGLIGIBLE_WEIGHT, Sample, free_directions, outside
+from .._sampling import SamplingDesign
 from .._solvers.base.linear import grams
-from .._solvers.base.loops import tally
 from .._solvers.base.solution import CONVERGED, FAILURES, UNFINISHED, Solutions
+from .._thresholds import MOST_FAILURES
 from .._types import Array
 from .parallel import run_batches
 
-PARTLY_LINEARISED = "partly linearised"
-"""What a default can turn into, and no caller can ask for."""
 _BATCH_FLOATS = 2**17
 _MOST_ASIDE = 0.75
 """A replicate fails if more of its weight than this lies in levels without events."""
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How a fit's standard errors are to be got."""
-
-    se: str
-    n_boot: int
-    seed: int
-    n_jobs: int | None
-    progress: bool | None
-    widens: bool = True
-    """Whether errors and intervals allow for resting on few rows or clusters."""
-    automatic: bool = False
-    """Whether `se` is only the default, which a large sample may replace by a cheaper kind."""
-
-    @property
-    def resamples(self) -> bool:
-        return self.se in (*RESAMPLING, "conditional", LINEARISED, PARTLY_LINEARISED)
 
 
 @dataclass(frozen=True)
@@ -58,36 +38,19 @@ class Draws:
     def good(self) -> Array:
         return ~np.isnan(self.beta[:, 0])
 
+    def describe_failures(self) -> str:
+        causes = sorted(self.failures.items(), key=lambda item: -item[1])
+        told = "; ".join(f"in {count}, {cause}" for cause, count in causes[:3])
+        text = f"{(~self.good).sum()} of {self.good.size} replicates failed ({told})."
+        if any(cause.startswith("no events") for cause in self.failures):
+            text += " Use fewer terms, or se='perturbation', which keeps every row."
+        return text
 
-def replicate_weights(
-    sample: Sample, kind: str, count: int, rng: np.random.Generator, share: float = 1.0
-) -> Array:
-    """The sample's weights times multinomial counts or unit exponentials, drawn by cluster.
-
-    For a `share` under 1, they vary as if only that share of the units had been drawn.
-    """
-    units = sample.n if sample.cluster is None else int(sample.cluster.max()) + 1
-    if sample.counts is not None and sample.cluster is None:  # as if each repeat were drawn
-        drawn: Array
-        if kind == "perturbation":
-            drawn = rng.standard_gamma(share * sample.counts, (count, units))
-        else:
-            drawn = rng.multinomial(
-                math.ceil(share * sample.nobs), sample.counts / sample.nobs, count
-            )
-        multipliers = drawn / sample.counts
-    elif kind == "perturbation":
-        multipliers = rng.standard_gamma(share, (count, units))
-    else:
-        multipliers = np.zeros((count, units))
-        tally(
-            rng.integers(units, size=(count, math.ceil(share * units)), dtype=np.uint32),
-            multipliers,
-        )
-    if sample.cluster is not None:
-        multipliers = multipliers.take(sample.cluster, axis=1)
-    multipliers *= sample.weights / share
-    return multipliers
+    def usable(self) -> Array:
+        """The good replicates. Raises `FitError` if too many failed."""
+        if self.good.mean() < 1 - MOST_FAILURES or self.good.sum() < 2:
+            raise FitError(f"{self.describe_failures()} That is too many to give standard errors.")
+        return self.beta[self.good]
 
 
 class _Events:
@@ -153,7 +116,9 @@ class _Batches:
         rng = np.random.default_rng([self.plan.seed, batch])
         if self.plan.se == "conditional":
             return _Outcome({}, [_essentials([first.simulate(self.fits[0], count, rng)])])
-        weights = replicate_weights(first.sample, self.plan.se, count, rng, first.replicate_share)
+        weights = SamplingDesign(first.sample).replicate_weights(
+            self.plan.se, count, rng, first.replicate_share
+        )
         lacking = dict[int, str]()
         for events in self.events if self.plan.se == "bootstrap" else ():
             lacking |= events.mend(weights)

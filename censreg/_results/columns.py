@@ -42,7 +42,8 @@ def fit_column(coefficients: Combinations) -> Column:
         "Estimates": fit.target.removeprefix("conditional "),
         "Rows": f"{sample.nobs:,}",
         "Censored": f"{sample.count(sample.sides != 0):,}",
-        "Std errors": fit.plan.se + ", clustered" * (sample.cluster is not None),
+        "Std errors": coefficients.assessment.inference.kind
+        + ", clustered" * (sample.cluster is not None),
     }
     if "dist" in details:
         about["Distribution"] = details["dist"]

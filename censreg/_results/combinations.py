@@ -1,20 +1,21 @@
-"""Linear combinations of the coefficients, with their errors and doubts.
+"""Functions of a fit's parameters, with their standard errors and doubts.
 
-Coefficients, contrasts, predictions and marginal effects are all of this kind, so a doubt follows
-into each by the same route.
+Coefficients, contrasts, predictions and margins are all of this kind, so a doubt follows into each
+by the same route.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
-from .._checks.assessment import Assessment, Verdicts
+from .._checks.assessment import Assessment
+from .._checks.sensitivity import Quantities
+from .._checks.verdicts import Verdicts
 from .._errors import FitError, InputError, check_choice, check_number, warn
-from .._fitting.fit import Fit
 from .._inference.wald import WaldTest, wald
 from .._support import Precision
 from .._types import Array
@@ -24,13 +25,8 @@ class Combinations:
     """``rows @ params`` for (m, p) `rows`; by default the coefficients themselves.
 
     For a smooth function of the parameters give its `values`, and its gradient as `rows`, with
-    any further columns for the nuisance parameters. Four more things let its doubts be found:
-
-    - `under` computes the same m values from another fit of these data, or raises `CensregError`.
-    - `reads` is how far out each value reads the errors' law, as a value of the response on the
-      formula's scale; infinite for a mean. It is None if no law is read.
-    - `predicts` is the design row, (m, p), that each value is a prediction for, if it is one.
-    - `shown` maps values on a working scale to those that the user sees, for a doubt to quote.
+    any further columns for the solution's other parameters. `about` holds what else `Quantities`
+    can be told of them.
     """
 
     def __init__(
@@ -38,13 +34,8 @@ class Combinations:
         assessment: Assessment,
         rows: Array | None = None,
         values: Array | None = None,
-        *,
-        under: Callable[[Fit], Array] | None = None,
-        reads: Array | None = None,
-        predicts: Array | None = None,
-        shown: Callable[[Array], Array] | None = None,
+        **about: Any,
     ) -> None:
-        self.under, self.reads, self.predicts, self.shown = under, reads, predicts, shown
         self.assessment, self.fit, self._own = assessment, assessment.fit, rows is None
         sample = self.fit.sample
         rows = np.eye(sample.p) if rows is None else rows
@@ -55,17 +46,18 @@ class Combinations:
         if values is None:
             values = self.fit.params if self._own else rows @ self.fit.params
         self.values = values
+        self._quantities = Quantities(
+            rows[:, : sample.p], values, lambda: self._all_errors, **about
+        )
 
     @cached_property
     def early(self) -> Verdicts:
         """What can be said without resampling."""
-        known = self.assessment.early
-        return known if self._own else known.extended_to(self.whitened)
+        return self.assessment.early if self._own else self.assessment.judge_early(self._quantities)
 
     @cached_property
     def verdicts(self) -> Verdicts:
-        known = self.assessment.final
-        return known if self._own else known.extended_to(self.whitened)
+        return self.assessment.final if self._own else self.assessment.judge(self._quantities)
 
     @property
     def estimates(self) -> Array:
@@ -73,9 +65,13 @@ class Combinations:
         return np.where(self.early.unidentified, np.nan, self.values)
 
     @cached_property
+    def _all_errors(self) -> Array:
+        return self.assessment.errors.of(self._gradient)
+
+    @cached_property
     def errors(self) -> Array:
         """NaN where they are withheld. Raises `FitError` if too many replicates failed."""
-        errors = self.assessment.uncertainty.errors(self._gradient)
+        errors = self._all_errors
         return np.where(self.verdicts.withheld, np.nan, errors)
 
     @property
@@ -84,7 +80,7 @@ class Combinations:
 
     def covariance(self) -> Array:
         size, withheld = self._gradient.shape[1], np.isnan(self.errors)
-        inner = self.assessment.uncertainty.covariance[:size, :size]
+        inner = self.assessment.errors.covariance[:size, :size]
         covariance = self._gradient @ inner @ self._gradient.T
         covariance = (covariance + covariance.T) / 2
         covariance[withheld] = covariance[:, withheld] = np.nan
@@ -95,7 +91,7 @@ class Combinations:
         share, df = np.ones(self.values.size), np.full(self.values.size, np.inf)
         given = self.errors_if_any > 0
         if given.any():
-            share[given], df[given] = self.assessment.uncertainty.precision(self.whitened[given])
+            share[given], df[given] = self.assessment.errors.precision(self.whitened[given])
         return Precision(share, df)
 
     @property
@@ -117,12 +113,12 @@ class Combinations:
         if check_choice("kind", kind, ("normal", "percentile")) == "normal":
             reach = self.critical(alpha) * self.errors_if_any
             return self.values[:, None] + np.outer(reach, [-1, 1])
-        if not self.fit.plan.resamples:
+        if not self.assessment.inference.has_draws:
             raise InputError("Percentile intervals need replicates. Refit with se='bootstrap'.")
         if not self.assessment.wants_errors or not self.assessment.has_errors:
             return np.full((self.values.size, 2), np.nan)
         levels = [alpha / 2, 1 - alpha / 2]
-        ends = self.assessment.uncertainty.of_replicates(
+        ends = self.assessment.errors.of_draws(
             self._gradient, lambda deviations: np.quantile(deviations, levels, axis=0)
         )
         widening = self.critical(alpha) / NormalDist().inv_cdf(levels[1])
@@ -132,13 +128,7 @@ class Combinations:
 
     def critical(self, alpha: float) -> Array:
         """How many errors each interval reaches to either side."""
-        share, df = self.precision
-        critical, few = np.full(df.size, NormalDist().inv_cdf(1 - alpha / 2)), np.isfinite(df)
-        if few.any():
-            from scipy.special import stdtrit
-
-            critical[few] = stdtrit(df[few], 1 - alpha / 2)
-        return critical / np.sqrt(share)
+        return self.precision.critical(alpha)
 
     def joint_test(self, label: str, null: Array | float = 0.0) -> WaldTest:
         """Test that all the combinations equal `null`."""
@@ -150,7 +140,7 @@ class Combinations:
             )
         # The precision of uncorrelated combinations is the same however the test is written.
         basis = np.linalg.svd(self.whitened, full_matrices=False)[2]
-        share, df = self.assessment.uncertainty.precision(basis)
+        share, df = self.assessment.errors.precision(basis)
         spread = float(np.mean(1 / df))
         test = wald(
             label, self.values - null, covariance, share.mean(), 1 / spread if spread else np.inf

@@ -196,7 +196,7 @@ def _named(hypotheses: Mapping[Any, Any], names: list[str]) -> tuple[Array, Arra
 def term_tests(assessment: Assessment) -> pd.DataFrame:
     """A joint test of each term's coefficients."""
     names, tests, doubts = pd.Index(assessment.fit.sample.names), {}, {}
-    assessment.uncertainty  # noqa: B018 (too many failed replicates are an error, not a NaN)
+    assessment.errors  # noqa: B018 (too many failed replicates are an error, not a NaN)
     for term, columns in assessment.fit.record.term_columns.items():
         part = Combinations(assessment, np.eye(names.size)[names.get_indexer(columns)])
         doubts[term] = part.verdicts.causes()

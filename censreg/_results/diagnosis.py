@@ -10,18 +10,32 @@ from typing import Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._checks import censoring, distribution, spread, symmetry, units
-from .._checks.advice import Adviser
+from .._checks.advice import Adviser, lacks_follow_up, troubles
 from .._checks.assessment import Assessment
-from .._checks.finding import Cause, Finding, Gravity
+from .._checks.sensitivity import Assumption
+from .._checks.support import too_rare
 from .._errors import listing, quiet
-from .._estimators.registry import CENTRE
-from .._inference.wald import WaldTest
+from .._finding import Cause
+from .._thresholds import LEVEL
 from .._words import ASK, words
 from .tables import Content, Table, probability
 
 View = TypeVar("View")
-_UNSEEN = (Cause.NOT_REACHED, Cause.EXTRAPOLATED, Cause.TAIL, Cause.WIDE)
+
+_UNSEEN = {Cause.NOT_REACHED, Cause.EXTRAPOLATED, Cause.TAIL, Cause.WIDE}
+_ORDER = ("censoring", "spread", "follow-up", "weights", "distribution", "units", "linearity")
+
+
+def sensitivity(assessment: Assessment) -> pd.DataFrame:
+    """Of several relaxed fits with one mark, each coefficient shows the one that moves it most."""
+    fit, marked = assessment.fit, [one.finding.reason for one in assessment.final.marks()]
+    columns = {"estimate": np.where(assessment.final.unidentified, np.nan, fit.params)}
+    for relaxed in assessment.relaxed:
+        if relaxed.cause is not Cause.ONE_ROW or relaxed.reason in marked:
+            before = columns.get(relaxed.cause.value, fit.params)
+            further = np.abs(relaxed.params - fit.params) >= np.abs(before - fit.params)
+            columns[relaxed.cause.value] = np.where(further, relaxed.params, before)
+    return pd.DataFrame(columns, fit.sample.names)
 
 
 @dataclass(frozen=True)
@@ -34,56 +48,45 @@ class _Check:
     matters: bool = False
 
 
-def _from_test(question: str, test: WaldTest | None, alpha: float, matters: bool) -> _Check:
-    if test is None:
-        return _Check(question)
-    finding = f"chi2({test.df}) = {test.statistic:.1f}, p = {probability(test.pvalue)}"
-    return _Check(question, finding.replace("= <", "< "), test.pvalue, test.pvalue < alpha, matters)
+def _from_test(assumption: Assumption, alpha: float) -> _Check:
+    if (evidence := assumption.evidence) is None:
+        return _Check(assumption.question)
+    finding = f"{evidence.statistic}: p = {probability(evidence.pvalue)}".replace("= <", "< ")
+    return _Check(
+        assumption.question, finding, evidence.pvalue, evidence.pvalue < alpha, assumption.assumed
+    )
 
 
-def _unseen(assessment: Assessment, causes: set[Cause]) -> _Check:
-    fit = assessment.fit
-    question, measures = f"The estimate lies {words(fit.sample).beyond}", fit.measures
+def _follow_up(assessment: Assessment, causes: set[Cause]) -> _Check:
+    fit, measures = assessment.fit, assessment.fit.measures
+    question = f"The estimate needs what lies {words(fit.sample).beyond}"
     if not fit.has_estimate:
         finding = "tau not reached"
     elif Cause.NOT_REACHED in causes:
         finding = f"{assessment.early.unidentified.sum()} of {fit.sample.p} coefficients"
     elif measures.beyond is not None and (fit.sample.entry is None or Cause.TAIL not in causes):
-        finding = f"{measures.beyond:.0%} of fits"
+        finding = f"{measures.beyond:.0%} of the fits"
     elif measures.tail is not None:
-        finding = f"{measures.tail.thin:.0%} of the mass"
+        finding = f"{measures.tail.thin:.0%} of the law is unseen"
     else:
         finding = "for some rows" if Cause.TAIL in causes else "for no row"
-    return _Check(question, finding, found=bool(causes.intersection(_UNSEEN)), matters=True)
+    return _Check(question, finding, found=bool(causes & _UNSEEN), matters=True)
 
 
 def _checks(assessment: Assessment, alpha: float) -> dict[str, _Check]:
-    fit = assessment.fit
-    causes = {finding.cause for finding, _ in assessment.early.said(fit.sample.names)}
-    other, weights = "other " * censoring.is_partial(fit), fit.measures.weights
-    tests = {
-        "censoring": (f"Censoring depends on {other}covariates", censoring),
-        "spread": ("Error spread depends on covariates", spread),
-    }
+    causes, weights = (
+        {one.finding.cause for one in assessment.early.found},
+        assessment.fit.measures.weights,
+    )
     checks = {
-        key: _from_test(question, check.test(fit), alpha / 2, check.assumed(fit))
-        for key, (question, check) in tests.items()
+        one.name: _from_test(one, alpha / 2) for one in assessment.assumptions if one.is_listed
     }
-    checks["follow-up"] = _unseen(assessment, causes)
-    checks["weights"] = _Check("Censoring weights are extreme", "none used")
-    if weights is not None:
-        question, finding = checks["weights"].question, f"largest {weights.largest:.3g}"
-        checks["weights"] = _Check(question, finding, found=Cause.WEIGHTS in causes, matters=True)
-    if "dist" in fit.report.details:
-        question = f"The errors are not {fit.report.details['dist']}"
-        checks["distribution"] = _from_test(question, distribution.test(fit), alpha / 2, True)
-    if fit.method.estimates == CENTRE:
-        question, matters = "The errors are not symmetric", symmetry.assumed(fit)
-        checks["distribution"] = _from_test(question, symmetry.test(fit), alpha / 2, matters)
-    if units.assumed(fit):
-        question = "A unit's rows are censored alike"
-        checks["units"] = _from_test(question, units.test(fit), alpha / 2, True)
-    return checks
+    checks["follow-up"] = _follow_up(assessment, causes)
+    finding = "none used" if weights is None else f"largest {weights.largest:.3g}"
+    checks["weights"] = _Check(
+        "Censoring weights are extreme", finding, np.nan, Cause.WEIGHTS in causes, bool(weights)
+    )
+    return {name: checks[name] for name in sorted(checks, key=(*_ORDER, *checks).index)}
 
 
 class Diagnosis(Table, Generic[View]):
@@ -93,7 +96,7 @@ class Diagnosis(Table, Generic[View]):
     ----------
     checks : DataFrame
         For each check: its `pvalue`, whether the trouble was `found`, and whether it `matters`
-        to this method.
+        to this method. "linearity" has a row only if a curve was found.
     """
 
     def __init__(
@@ -101,39 +104,19 @@ class Diagnosis(Table, Generic[View]):
     ) -> None:
         self._assessment, self._alpha, self._as_result = assessment, alpha, as_result
         self._checks, self._adviser = _checks(assessment, alpha), Adviser(assessment)
-        self.checks = pd.DataFrame(map(vars, self._checks.values()), list(self._checks))
+        listed = {k: one for k, one in self._checks.items() if one.found or k != "linearity"}
+        self.checks = pd.DataFrame(map(vars, listed.values()), list(listed))
 
     @cached_property
-    def _troubles(self) -> list[tuple[Finding, str]]:
-        """What is wrong beyond the intercept and rare levels, each with its sentence."""
-        assessment, adviser = self._assessment, self._adviser
-        grave = adviser.troubles(assessment.final)
-        said = assessment.final.said(assessment.fit.sample.names)
-        troubles = [(one, text.removesuffix(ASK).strip()) for one, text in said if one in grave]
-        causes = {finding.cause for finding, _ in troubles}
-        # A failed assumption on the errors spoils their predicted distribution, whatever it moves.
-        for key, cause in (("spread", Cause.SPREAD), ("distribution", Cause.DISTRIBUTION)):
-            check = self._checks.get(key)
-            if check and check.found and check.matters and cause not in causes:
-                text = f"{check.question}, which {assessment.fit.method_name} rules out."
-                troubles.append((Finding(cause, Gravity.NOTE, text), text))
-        return troubles
-
-    @cached_property
-    def _best(self) -> tuple[str, str, Assessment] | None:
-        """The changed arguments, the whole call, and its fit."""
-        if not self._troubles:
-            return None
+    def _best(self) -> Assessment | None:
         with quiet():
-            best = self._adviser.best({finding.cause for finding, _ in self._troubles})
-        if best is None:
-            return None
-        return ", ".join(best[0].arguments()), self._adviser.code(*best), best[1]
+            best = self._adviser.best
+        return None if best is self._assessment else best
 
     @property
     def call(self) -> str | None:
         """The advised call, already tried on these data; None if there is none to advise."""
-        return None if self._best is None else self._best[1]
+        return self._adviser.code(self._best) if self._best else None
 
     @property
     def highest_tau(self) -> float | None:
@@ -143,42 +126,55 @@ class Diagnosis(Table, Generic[View]):
     @property
     def advice(self) -> list[str]:
         """A sentence for each thing that is wrong, then the advised call; empty if nothing is."""
-        advice = [text for _, text in self._troubles]
+        own, best = self._assessment, self._best
+        wrong = [one.finding for one in troubles(own, own.final)]
+        advice = [
+            text.removesuffix(ASK).strip()
+            for one, text in own.said(own.final)
+            if one.finding in wrong
+        ]
         if not advice:
             return []
-        fit = self._assessment.fit
-        if fit.tau and any(finding.cause in _UNSEEN for finding, _ in self._troubles):
-            say, tau = words(fit.sample), self.highest_tau
+        if own.fit.tau and lacks_follow_up(own):
+            say, tau = words(own.fit.sample), self.highest_tau
             advice.append(
                 "The data reach no quantile for every slope."
                 if tau is None
-                else f"The {say.outermost} quantile that the data reach for every slope, with "
-                f"little extrapolation, is tau = {tau:g}, so use that or a {say.inward} tau."
+                else f"The {say.outermost} quantile that the data reach for every slope is tau = "
+                f"{tau:g}; a {say.inward} tau is reached too."
             )
-        if self._best is None:
-            causes = {finding.cause for finding, _ in self._troubles}
-            terms = "terms that bend" if Cause.NOT_LINEAR in causes else "fewer terms"
-            hint = "" if causes == {Cause.SPREAD} else f" Try {terms}."
-            return [*advice, f"No other call does better on these data.{hint}"]
-        arguments, code, trial = self._best
-        if not self._troubles[0][0].remedy:
-            advice[0] += f" Use {arguments}."
-        before, after = (one.target for one in (fit, trial.fit))
-        if before != after:
-            advice.append(f"The advice changes the estimand, from the {before} to the {after}.")
-        return [*advice, *self._left_in_doubt(trial), f"refit() runs {code}"]
+        if best is None:
+            return [*advice, "No other call does better on these data."]
+        advice.append(f"The advice is {self._adviser.changes(best)}.")
+        if (before := own.fit.target) != (after := best.fit.target):
+            advice.append(f"It changes the estimand, from the {before} to the {after}.")
+        return [*advice, *self._left_in_doubt(best), f"refit() runs {self.call}"]
 
     def _left_in_doubt(self, assessment: Assessment) -> list[str]:
-        names, doubted = np.array(assessment.fit.sample.names), assessment.final.doubted
-        rare, remarks = doubted & self._adviser.rare, []
+        fit, final = assessment.fit, assessment.final
+        names, rare = (
+            np.array(fit.sample.names),
+            final.doubted & too_rare(fit, fit.sample.unwhitener),
+        )
+        remarks = []
         if rare.any():
             remarks.append(
                 f"Too few rows or clusters carry {listing(names[rare], 30)} for any method. "
                 "Merge or drop such a level."
             )
-        if (doubted & ~rare).any():
-            remarks.append(f"A doubt remains on {listing(names[doubted & ~rare], 30)}.")
+        if (rest := final.doubted & ~rare).any():
+            remarks.append(f"A doubt remains on {listing(names[rest], 30)} ({final.causes(rest)}).")
         return remarks
+
+    def _on_precision(self) -> list[str]:
+        with quiet():
+            found = self._adviser.more_precise()
+        if found is None:
+            return []
+        return [
+            f"This fit is much less precise than one with {self._adviser.changes(found[0])}, whose "
+            f"assumptions also pass: its standard errors are {found[1]:.1f} times as large."
+        ]
 
     def refit(self) -> View:
         """Run the advised call. If nothing is wrong, or no call does better, return the fit itself.
@@ -187,38 +183,41 @@ class Diagnosis(Table, Generic[View]):
         --------
         >>> import censreg
         >>> res = censreg.fit("Surv(y, d) ~ rx", censreg.datasets.load_colon())
-        >>> res.diagnose().refit().tau < 0.5
-        True
+        >>> res.doubts.iloc[2]
+        'not reached: the median lies beyond follow-up'
+        >>> res.diagnose().refit().doubts.iloc[2]
+        ''
         """
-        if self._best is None:
-            return self._as_result(self._assessment)
-        trial = self._best[2]
-        trial.announce(trial.final)
-        return self._as_result(trial)
+        if self._best is not None:
+            self._best.announce(self._best.final)
+        return self._as_result(self._best or self._assessment)
 
     @cached_property
     def _content(self) -> Content:  # type: ignore[override]
         """Made on first use, since advice has to try its calls."""
-        fit, alpha, checks = self._assessment.fit, self._alpha, self._checks
-        moved = {finding.cause for finding, _ in self._troubles}
-        rows = [
-            [check.question, check.finding, _verdict(check, key != "censoring" or key in moved)]
-            for key, check in checks.items()
-        ]
+        own, alpha, checks = self._assessment, self._alpha, self._checks
+        marked = {one.finding.cause for one in own.final.marks()}
+        moves = {one.name: one.cause in marked for one in own.assumptions if one.is_listed}
+        rows = [[c.question, c.finding, _verdict(c, moves.get(k, True))] for k, c in checks.items()]
         remarks = self.advice[: -1 if self.call else None] or [
             "No check speaks against this method's slopes. A pass is not a proof.",
-            *self._left_in_doubt(self._assessment),
+            *self._left_in_doubt(own),
+            *self._on_precision(),
         ]
         if any(alpha / 2 <= check.pvalue < alpha for check in checks.values()):
             remarks.append(f"The tests share {alpha:g}, so each needs p < {alpha / 2:g}.")
-        title = f"Assumptions of {fit.method_name} for {fit.record.formula}"
+        title = f"Assumptions of {own.fit.method_name} for {own.fit.record.formula}"
         code = f"refit() runs: {self.call}" if self.call else ""
         return Content(title, ["", "evidence", "verdict"], [rows], {}, remarks, code)
 
 
 def _verdict(check: _Check, moves: bool) -> str:
     if not check.found:
-        return "" if check.finding in ("not checked", "none used") else "no sign"
+        if check.finding in ("not checked", "none used"):
+            return ""
+        return "no problem" if np.isnan(check.pvalue) else "no sign"
     if not check.matters:
         return "yes, but allowed"
+    if check.pvalue >= LEVEL:
+        return "perhaps"
     return "YES: a problem" if moves else "yes, but no slope moves"

@@ -12,15 +12,14 @@ import pandas as pd
 from .._checks.assessment import Assessment
 from .._errors import InputError, check_number, warn
 from .._fitting.fit import Fit
-from .._fitting.replay import replay
 from .._frames.frames import as_frame, per_row
+from .._inference.replay import replay
 from .._sample import Sample
 from .._solvers.base.solution import Solutions
 from .._types import Array
 from . import rows
 from .combinations import Combinations
 from .error_law import Law, ParametricLaw, empirical_law, error_law
-from .law_doubts import OfTheLaw
 from .logarithm import scale_maps
 from .prediction import centres, linear_predictor, on_response_scale
 from .scales import scale_gradient
@@ -133,7 +132,7 @@ class Distribution:
                 return (places + quantiles(other) - quantiles(self.fit)).ravel()
 
         values = places.ravel()
-        found = OfTheLaw(
+        found = Combinations(
             self.assessment, gradient, values, under=under, reads=values, predicts=design
         )
         if isinstance(self.law, ParametricLaw):

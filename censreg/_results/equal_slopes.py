@@ -8,10 +8,9 @@ import numpy as np
 
 from .._checks.assessment import Assessment
 from .._errors import FitError, InputError, listing
-from .._fitting.draws import draws_of
-from .._fitting.uncertainty import MOST_FAILURES
-from .._inference.spread import COLLAPSED, covariance, least_scale, mad_scale, tame
 from .._inference.wald import WaldTest, wald
+from .._inference.wild import COLLAPSED, covariance, least_scale, mad_scale, not_wild
+from .._thresholds import MOST_FAILURES
 
 
 def _once(doubts: Iterable[str]) -> str:
@@ -23,7 +22,7 @@ def equal_slopes(assessments: Sequence[Assessment]) -> WaldTest:
     first, sample = fits[0], fits[0].sample
     if len(fits) < 2 or sample.names[0] != "Intercept" or sample.p < 2:
         raise InputError("The test needs two or more taus, an intercept and a slope.")
-    if not first.plan.resamples:
+    if not assessments[0].inference.has_draws:
         raise InputError("The test needs shared replicates. Refit with se='bootstrap'.")
     lacking = np.array([one.early.unidentified[1:] for one in assessments])
     lacking &= ~lacking.all(axis=0)  # a slope that no tau has is left out instead
@@ -35,16 +34,17 @@ def equal_slopes(assessments: Sequence[Assessment]) -> WaldTest:
     if not tested.any():
         causes = _once(one.early.causes() for one in assessments)
         raise FitError(f"No slope has an error at every tau ({causes}). summary() has the remedy.")
-    good = np.all([draws_of(fit).good for fit in fits], axis=0)
+    each = [one.inference.draws(one.fit) for one in assessments]
+    good = np.all([one.good for one in each], axis=0)
     if good.mean() < 1 - MOST_FAILURES:
         raise FitError(f"Only {good.sum()} of {good.size} replicates succeeded at every tau.")
     if not tested[1:].all():
         label += f", but for {listing(np.array(sample.names)[1:][~tested[1:]])}"
     # Whitened slopes are equal exactly when the user's are.
     white = np.linalg.qr(sample.unwhitener[tested][::-1].T)[0]
-    gaps = np.diff([fit.beta @ white for fit in fits], axis=0).ravel()
-    draws = np.hstack(list(np.diff([draws_of(fit).beta[good] @ white for fit in fits], axis=0)))
+    gaps = np.diff([fit.location @ white for fit in fits], axis=0).ravel()
+    draws = np.hstack(list(np.diff([one.beta[good, : sample.p] @ white for one in each], axis=0)))
     least = least_scale(draws, sample.nobs, first.plan)
-    kept = draws[tame(draws, least)] if first.method.estimator.wild else draws
+    kept = draws[not_wild(draws, least)] if first.method.estimator.wild else draws
     spread = covariance(kept) * (mad_scale(draws) > COLLAPSED)
     return wald(label, gaps, spread).in_doubt(_once(a.final.causes(tested) for a in assessments))

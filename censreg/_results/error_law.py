@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._errors import InputError, listing
-from .._estimators.distributions import DISTRIBUTIONS
+from .._estimators.likelihoods.distributions import DISTRIBUTIONS
 from .._estimators.registry import METHODS
 from .._fitting.fit import Fit
 from .._sample import TIE, Sample

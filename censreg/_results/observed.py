@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._estimators.distributions import DISTRIBUTIONS
+from .._estimators.likelihoods.distributions import DISTRIBUTIONS
 from .._fitting.fit import Fit
 from .._formula.response import read_limit
 from .._types import Array

@@ -16,7 +16,6 @@ from .._formula.other_scale import looks_unlogged, warn_of_other_scale
 from .._types import Array
 from . import rows as fitted_rows
 from .combinations import Combinations
-from .law_doubts import OfTheLaw
 from .logarithm import Map, scale_maps
 from .observed import censored_outcome, farthest, limits
 from .scales import scale_gradient, scales
@@ -69,8 +68,13 @@ def linear_predictor(fit: Fit, newdata: Any) -> Array:
 def _linear(
     assessment: Assessment, newdata: Any, matrix: Array, values: Array | None = None
 ) -> Combinations:
-    under = partial(linear_predictor, newdata=newdata)
-    return Combinations(assessment, matrix, values, under=under, predicts=matrix)
+    fit, under = assessment.fit, partial(linear_predictor, newdata=newdata)
+    values = matrix @ fit.params if values is None else values
+    about = {
+        "predicts": None if newdata is None else matrix,
+        "reads": values if fit.parametric else None,
+    }
+    return Combinations(assessment, matrix, values, under=under, **about)
 
 
 def predict(assessment: Assessment, newdata: Any, scale: str) -> pd.Series:
@@ -107,7 +111,7 @@ def _observed_mean(
         centre, scale = linear_predictor(other, newdata), scales(other, newdata)
         return censored_outcome(other, "observed", centre, scale, ends)[0]
 
-    return OfTheLaw(
+    return Combinations(
         latent.assessment,
         np.hstack(parts),
         mean,

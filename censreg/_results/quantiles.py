@@ -7,17 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._checks.assessment import Assessment
 from .._errors import FitError, InputError, NotFittedError, listing
-from .._fitting.storage import FORMAT, check_format, from_state, to_state
-from .._fitting.uncertainty import describe
 from .._inference.wald import WaldTest
 from .columns import SideBySide, fit_column
 from .equal_slopes import equal_slopes
 from .plots.coefficients import quantile_process
 from .result import Result
+from .storage import FORMAT, check_format, from_states, to_states
 from .style import Names, Stars, Style
-from .summary import data_facts, ratio_facts
+from .summary import data_facts, describe_errors, ratio_facts
 from .tables import Table, probability
 
 if TYPE_CHECKING:
@@ -40,14 +38,11 @@ class QuantileResults(Mapping[float, Result]):
         self._fits = [result._fit for result in results]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": FORMAT, "fits": [to_state(fit) for fit in self._fits]}
+        return {"format": FORMAT, "fits": to_states([res._assessment for res in self.values()])}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state)
-        fits = [from_state(one) for one in state["fits"]]
-        for fit in fits:
-            fit.siblings = fits
-        QuantileResults.__init__(self, [Result(Assessment(fit)) for fit in fits])
+        QuantileResults.__init__(self, list(map(Result, from_states(state["fits"]))))
 
     def __getitem__(self, tau: float) -> Result:
         key = round(tau, 12) if isinstance(tau, float) else tau
@@ -130,7 +125,10 @@ class QuantileResults(Mapping[float, Result]):
         style = Style(digits, labels, stars, keep, drop, notes)
         columns = {f"tau = {tau:g}": fit_column(res._coefficients) for tau, res in self.items()}
         grid, remarks = SideBySide(columns, scale, style), []
-        facts = {**data_facts(first), "Standard errors": describe(first)}
+        facts = {
+            **data_facts(first),
+            "Standard errors": describe_errors([res._assessment for res in self.values()]),
+        }
         facts |= ratio_facts(first, scale)
         try:
             test = self.test_equal_slopes()

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._checks.assessment import Assessment
-from .._checks.finding import Cause
 from .._errors import InputError, NotOfferedError, check_number
+from .._finding import Cause
 from .._fitting.fit import Fit
-from .._fitting.storage import from_state, to_state
 from .._formula.hypotheses import parse_hypothesis
 from .._inference.wald import WaldTest
 from .._types import Array
@@ -21,7 +20,7 @@ from . import rows
 from .combinations import Combinations
 from .concordance import concordance
 from .contrasts import Contrasts, linear_contrasts, term_tests
-from .diagnosis import Diagnosis
+from .diagnosis import Diagnosis, sensitivity
 from .distribution import Distribution
 from .estimates import Estimates
 from .likelihoods import LikelihoodRatioTest, bic, likelihood_ratio
@@ -29,6 +28,7 @@ from .margins import marginal_effects
 from .plots.result import plot_result
 from .prediction import Prediction, predict
 from .scales import scale_coefficients, scale_params, scales
+from .storage import from_states, to_states
 from .style import Names, Stars, Style
 from .summary import summarise
 from .tables import Table
@@ -57,10 +57,10 @@ class Result:
         self._assessment = assessment
 
     def __getstate__(self) -> dict[str, Any]:
-        return to_state(self._fit)
+        return to_states([self._assessment])[0]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._assessment = Assessment(from_state(state))
+        self._assessment = from_states([state])[0]
 
     def __repr__(self) -> str:
         fit = self._fit
@@ -153,7 +153,7 @@ class Result:
         )
         if early.unidentified.any():
             details["unidentified"] = list(names[early.unidentified])
-        if any(finding.cause is Cause.WEIGHTS for finding in early.findings):
+        if any(one.finding.cause is Cause.WEIGHTS for one in early.found):
             details["extreme_weights"] = True
         return details
 
@@ -524,6 +524,22 @@ class Result:
         """
         self._detail("dist", "marginal effects beyond its coefficients")
         return marginal_effects(self._assessment, on)
+
+    def sensitivity(self) -> pd.DataFrame:
+        """The coefficients beside their values under each assumption that had to be relaxed.
+
+        The first column is `estimate`, and each other is named for its mark in `doubts`. A curved
+        term's value is the slope of the straight line nearest to its curve.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> mroz = censreg.datasets.load_mroz()
+        >>> res = censreg.fit("Censored(hours, left=0) ~ youngkids + education", mroz, "tobit")
+        >>> list(res.sensitivity())
+        ['estimate', 'unequal spread', 'distribution']
+        """
+        return sensitivity(self._assessment)
 
     def diagnose(self, alpha: float = 0.05) -> Diagnosis[Result]:
         """Check the method's assumptions, and advise a call that these data can answer.

@@ -9,7 +9,6 @@ import pandas as pd
 
 from .._checks.assessment import Assessment
 from .._errors import FitError, NotOfferedError
-from .._fitting.draws import draws_of
 from .._fitting.fit import Fit
 from .._response import INTERVAL
 from .._types import Array
@@ -70,9 +69,9 @@ def require_estimate(assessment: Assessment, purpose: str) -> None:
 
 def draws(assessment: Assessment) -> pd.DataFrame:
     fit = assessment.fit
-    if not fit.plan.resamples:
+    if not assessment.inference.has_draws:
         raise NotOfferedError(f"se={fit.plan.se!r} makes no draws. Refit with se='bootstrap'.")
     require_estimate(assessment, "resample")
-    good = draws_of(fit).good
-    values = fit.sample.to_params(draws_of(fit).beta[good])
-    return pd.DataFrame(values, np.flatnonzero(good), fit.sample.names)
+    found = assessment.inference.draws(fit)
+    values = fit.sample.to_params(found.beta[found.good])
+    return pd.DataFrame(values, np.flatnonzero(found.good), fit.sample.names)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._checks.assessment import Assessment
 from .._errors import NotOfferedError
-from .._estimators.tobit import Tobit
+from .._estimators.likelihoods.tobit import Tobit
 from .._fitting.fit import Fit
 from .._frames.frames import as_frame
 from .._types import Array
@@ -17,14 +17,14 @@ from .combinations import Combinations
 
 
 def _tobit(fit: Fit) -> Tobit:
-    if not isinstance(fit.estimator, Tobit):
+    if fit.parametric is None:
         raise NotOfferedError(f"method={fit.method_name!r} has no scale; method='tobit' has.")
-    return fit.estimator
+    return fit.parametric
 
 
 def scale_params(fit: Fit) -> pd.Series:
     tobit = _tobit(fit)
-    return pd.Series(tobit.scale_params(fit.solution), tobit.scale_names)
+    return pd.Series(tobit.scale_params(fit.beta), tobit.scale_names)
 
 
 def scale_coefficients(assessment: Assessment) -> Combinations:

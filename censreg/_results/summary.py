@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from .._checks.assessment import Assessment, Verdicts
-from .._checks.finding import Cause
+from .._checks.assessment import Assessment
+from .._checks.verdicts import Verdicts
+from .._finding import Cause
 from .._fitting.fit import Fit
 from .._fitting.measures import beyond_follow_up, beyond_label
-from .._fitting.uncertainty import describe
 from .._response import INTERVAL
 from .._sample import Sample
 from .._types import Array
@@ -65,25 +67,30 @@ def _fit_facts(assessment: Assessment) -> dict[str, str]:
     state = "converged" if fit.converged else "NOT converged"
     convergence = "closed form" if unit is None else f"{state}, {fit.solution.steps[0]:,} {unit}"
     facts = {"Convergence": f"{convergence}; objective {fit.objective:.7g}", **fit.report.facts}
-    unreached = [one for one, _ in assessment.early.said([""] * fit.sample.p)]
-    unreached = [one for one in unreached if one.cause is Cause.NOT_REACHED]
+    unreached = [v.finding for v in assessment.early.found if v.finding.cause is Cause.NOT_REACHED]
     if unreached and fit.measures.beyond is not None:
         # A group's fit can stop at its own last time, well inside the others' follow-up.
-        beyond = beyond_follow_up(fit.estimator, fit.beta @ fit.sample.XT)
+        beyond = beyond_follow_up(fit.estimator, fit.location @ fit.sample.XT)
         beyond |= Verdicts(unreached, fit.sample.XT.T).unidentified
         facts[beyond_label(fit.estimator)] = f"{np.average(beyond, None, fit.sample.weights):.1%}"
     return facts
 
 
+def describe_errors(assessments: Sequence[Assessment]) -> str:
+    given = (one.errors for one in assessments if one.wants_errors and one.has_errors)
+    return next((errors.describe() for errors in given), "none")
+
+
 def _error_facts(coefficients: Combinations, facts: dict[str, str], kind: str) -> None:
     assessment, fit = coefficients.assessment, coefficients.fit
-    facts["Standard errors"] = describe(fit) if assessment.wants_errors else "none"
+    facts["Standard errors"] = describe_errors([assessment])
     if not assessment.has_errors:
         return
-    if wild := assessment.uncertainty.wild:
+    if wild := assessment.errors.wild:
         facts["Standard errors"] += f"; {wild} far from the rest left out"
-    if "scale" in fit.report.details:
-        error = fit.report.details["scale"] * np.sqrt(assessment.uncertainty.covariance[-1, -1])
+    if fit.parametric and "scale" in fit.report.details and not fit.parametric.law.unit_scale:
+        at = fit.parametric.blocks["scale"].start
+        error = fit.report.details["scale"] * np.sqrt(assessment.errors.covariance[at, at])
         facts["Errors"] += f" (std err {number(error)})"
     ways = ["percentiles of all the replicates"] * (kind == "percentile")
     df = coefficients.precision.df

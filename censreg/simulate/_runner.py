@@ -14,7 +14,8 @@ import pandas as pd
 from .._api import fit
 from .._errors import CensregError, FitError, InputError, check_count, check_number, listing, quiet
 from .._estimators.registry import MEDIAN, lookup
-from .._inference.parallel import check_jobs, run_batches
+from .._fitting.request import check_jobs
+from .._inference.parallel import run_batches
 from .._results.result import Result
 from .._types import Array
 from ._designs import Design

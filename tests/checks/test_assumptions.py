@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import censreg
-from censreg._checks.likelihood import Likelihood
 from censreg.simulate import design
 from tests.helpers import sample, text
 from tests.studies.replays import replay
@@ -73,31 +72,6 @@ def test_a_spread_that_follows_one_column_of_many_is_seen_in_a_small_study(metho
 def test_an_equal_spread_is_seldom_doubted_whatever_the_errors_law(variant):
     fits = replayed(variant, "buckley_james")
     assert sum(res.doubts.str.contains("unequal spread").any() for res in fits) <= 5  # 2 expected
-
-
-def test_the_gain_from_a_trend_in_the_spread_is_that_of_tobit_with_a_scale_formula():
-    frame = design("hkp_6").sample(300)
-    plain, wider = (censreg.fit("Surv(y, d) ~ x", frame, "tobit", scale=s) for s in (None, "x"))
-    standard = plain._fit.sample
-    [(gain, shift)] = Likelihood(plain._fit).with_trends(standard.slopes_design())
-    assert gain == pytest.approx(2 * (wider.llf - plain.llf))
-    miss = standard.to_params(plain._fit.beta[:2] + shift) - wider.params
-    assert (miss.abs() < 0.01 * wider.bse).all()  # the check's refit stops a little short
-
-
-def test_the_gains_from_trends_in_the_spread_are_those_of_tobit_with_a_scale_formula():
-    frame, formula = design("hkp_6").sample(300), "Surv(y, d) ~ x + z"
-    frame["z"] = frame.x + np.random.default_rng(1).normal(size=300)
-    plain = censreg.fit(formula, frame, "tobit")
-    standard = plain._fit.sample
-    columns = standard.factor[:, 1:].T @ standard.XT
-    columns = (columns - columns.mean(axis=1, keepdims=True)) / columns.std(axis=1, keepdims=True)
-    for name, (gain, shift) in zip("xz", Likelihood(plain._fit).with_trends(columns), strict=True):
-        wider = censreg.fit(formula, frame, "tobit", scale=name)
-        # The check's refits stop a little short.
-        assert gain == pytest.approx(2 * (wider.llf - plain.llf), abs=0.01)
-        miss = standard.to_params(plain._fit.beta[:3] + shift) - wider.params
-        assert (miss.abs() < 0.03 * wider.bse).all()
 
 
 def test_skewed_errors_mark_tobits_intercept_in_a_small_study():

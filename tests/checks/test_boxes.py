@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import censreg
-from censreg._checks.boxes import _loosely_bounded
 from tests.helpers import text
 
 pytestmark = pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
@@ -44,7 +43,7 @@ def test_the_bounds_of_a_group_are_its_share_of_undecided_rows():
         lost = np.isin(np.arange(800), np.arange(early) * 9)
         frame = pd.DataFrame({"g": np.repeat([0, 1], 400), "y": np.where(lost, -1, t), "d": ~lost})
         res = censreg.fit("Surv(y, d) ~ g", frame, "khan_tamer", n_boot=20)
-        touches = _loosely_bounded(res._fit, 0.5)
+        touches = res._fit.estimator.loosely_bounded(res._fit.beta)
         assert touches(res._fit.sample.unwhitener)[0] == marked
 
 

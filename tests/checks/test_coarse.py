@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import censreg
-from censreg._fitting.draws import draws_of
 from censreg.simulate import design
 from tests.helpers import sample
 
@@ -65,7 +64,7 @@ def test_no_replicate_leaves_a_level_without_a_lower_end(monkeypatch):
     estimator, drawn = res._fit.estimator, []
     solve, only = estimator.solve, res._fit.sample.order == 19
     monkeypatch.setattr(estimator, "solve", lambda w, warm: drawn.extend(w) or solve(w, warm))
-    assert not draws_of(res._fit).failures
+    assert not res._assessment.errors.draws.failures
     assert 0 < np.array(drawn)[:, only].min() < 1e-5
 
 

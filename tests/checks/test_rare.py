@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import censreg
-from censreg._fitting.draws import draws_of
 from tests.helpers import sample, text
 
 
@@ -34,7 +33,7 @@ def test_on_many_rows_such_a_level_costs_gehan_no_replicates(level):
     frame.loc[:39, "site"], frame.loc[:39, "d"] = level, 0
     res = censreg.fit("Surv(y, d) ~ x + site", frame, "gehan", se="bootstrap", n_boot=40)
     without = censreg.fit("Surv(y, d) ~ x + site", frame[40:], "gehan", se="bootstrap", n_boot=40)
-    assert not draws_of(res._fit).failures
+    assert not res._assessment.errors.draws.failures
     assert res.params["x"] == pytest.approx(without.params["x"], abs=1e-5)
     assert res.bse["x"] == pytest.approx(without.bse["x"], rel=0.4)
 

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import censreg
-from censreg._checks import spread
 
 FORMULA = "Surv(y, d) ~ x"
 
@@ -81,7 +80,7 @@ def test_one_column_of_many_shows_it():
         noise = np.random.default_rng(seed).normal(size=(20, len(frame)))
         frame = frame.assign(**{f"z{k}": z for k, z in enumerate(noise)})
         formula = "Surv(y, d) ~ wave + x + " + " + ".join(frame.filter(like="z"))
-        return spread.test(fit(frame, formula)._fit)
+        return fit(frame, formula).diagnose().checks.pvalue["spread"]
 
     found = list(map(tested, range(8)))
-    assert sum(one.df == 1 and one.pvalue < 0.01 for one in found) >= 5
+    assert sum(pvalue < 0.01 for pvalue in found) >= 5

@@ -8,8 +8,8 @@ from scipy import stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import censreg
-from censreg._estimators.distributions import DISTRIBUTIONS
-from censreg._estimators.likelihood import Bounds, LogLikelihood
+from censreg._estimators.likelihoods.distributions import DISTRIBUTIONS
+from censreg._estimators.likelihoods.likelihood import Bounds, LogLikelihood
 from censreg.datasets import load_bcdeter, load_channing, load_mroz
 from censreg.simulate import design
 from tests.helpers import MROZ, ROOT, refused, sample, text

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import censreg
-from censreg._fitting import draws as draws_module
-from censreg._fitting.storage import FORMAT
+from censreg._inference import inference as draws_module
+from censreg._results.storage import FORMAT
 from tests.helpers import ROOT, python, refused, text
 from tests.stored import make_large
 from tests.stored.make import figures, results

@@ -10,8 +10,8 @@ from scipy import stats
 
 import censreg
 from censreg._estimators.sandwich import influence
-from censreg._fitting import draws as draws_module
-from censreg._inference.replicates import replicate_weights
+from censreg._inference import inference as draws_module
+from censreg._sampling import SamplingDesign
 from tests import literal
 from tests.helpers import HEART, arrays, refused, sample, text
 
@@ -41,7 +41,9 @@ def test_a_replicate_is_the_whole_estimator_under_new_weights(method):
     frame = sample(70)
     res = censreg.fit("Surv(y, d) ~ x", frame, method, se="perturbation", n_boot=3, weights="w")
     inner = res._fit.sample
-    weights = replicate_weights(inner, "perturbation", 3, np.random.default_rng([0, 0]))
+    weights = SamplingDesign(inner).replicate_weights(
+        "perturbation", 3, np.random.default_rng([0, 0])
+    )
     refits = [
         censreg.fit("Surv(y, d) ~ x", frame, method, weights=inner.unsorted(w)).params
         for w in weights

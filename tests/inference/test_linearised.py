@@ -9,10 +9,11 @@ from numpy.testing import assert_allclose
 
 import censreg
 from censreg._estimators import registry
+from censreg._estimators.kernel_hessian import heaping
 from censreg._estimators.rmst import Rmst
-from censreg._fitting.curvature import lumps
-from censreg._fitting.rare_levels import Split
-from censreg._inference.replicates import replicate_weights
+from censreg._inference.inference import Inference
+from censreg._inference.rare_levels import Split
+from censreg._sampling import SamplingDesign
 from censreg.simulate import design
 from tests.helpers import refused, sample, text
 
@@ -86,7 +87,9 @@ def miss(fit, weights):
 
 
 def perturbed(fit, count=12):
-    return replicate_weights(fit.sample, "perturbation", count, np.random.default_rng(0))
+    return SamplingDesign(fit.sample).replicate_weights(
+        "perturbation", count, np.random.default_rng(0)
+    )
 
 
 @pytest.mark.parametrize("censoring", [None, censreg.Strata("g")])
@@ -109,7 +112,7 @@ def test_a_panels_influence_foretells_its_refits(method, units):
     fit = censreg.fit(FORMULA, frame, method, panel="unit")._fit
     weights = 1 + 0.3 * np.random.default_rng(0).uniform(-1, 1, (8, fit.sample.n))
     assert miss(fit, perturbed(fit) if method == "gehan" else weights).max() < 0.3
-    assert fit.is_large_enough == (units > 200)
+    assert Inference([fit]).is_large_enough(fit) == (units > 200)
 
 
 def test_large_fixed_effects_change_no_error():
@@ -173,7 +176,7 @@ def test_a_trial_ends_early_only_if_the_first_refits_agree_closely(monkeypatch, 
     calls = []
     monkeypatch.setattr(Rmst, "solve", lambda *given: calls.append(1) or solve(*given))
     monkeypatch.setattr(Rmst, "influence", lambda *given: factor * influence(*given))
-    assert res._fit.is_large_enough == (factor == 1)
+    assert res._assessment.inference.is_large_enough(res._fit) == (factor == 1)
     assert len(calls) == refits
 
 
@@ -262,7 +265,7 @@ def test_the_lumps_of_evenly_spread_and_of_whole_fits_are_as_in_closed_form():
         x = rng.integers(50, size=n) + width * rng.random(n)
         frame = pd.DataFrame({"x": x, "y": np.round(x + rng.normal(0, 3, n))})
         rows = censreg.fit("Surv(y) ~ x", frame)._fit.sample
-        found = lumps(rows, rows.to_beta([0, 1]), 0.5, np.arange(n), 0.4)
+        found = heaping(rows, rows.to_beta([0, 1]), 0.5, np.arange(n), 0.4)
         assert_allclose(found.share[:, 0], expected, atol=0.04)
 
 

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import censreg
-from censreg._fitting.rare_levels import Split
-from censreg._inference.replicates import replicate_weights
+from censreg._inference.rare_levels import Split
+from censreg._sampling import SamplingDesign
 from tests.helpers import sample, text
 
 FORMULA = "Surv(y, d) ~ x + g + site"
@@ -159,7 +159,9 @@ def test_exact_replicates_of_a_large_sample_find_a_rare_levels_lowest_minimum():
     fit = censreg.fit("Surv(y, d) ~ 0 + site", frame)._fit
     rows = frame.iloc[fit.sample.order]
     y, d, own = rows.y.to_numpy(), rows.d.to_numpy(), (rows.site == "b").to_numpy()
-    weights = replicate_weights(fit.sample, "perturbation", 60, np.random.default_rng(0))
+    weights = SamplingDesign(fit.sample).replicate_weights(
+        "perturbation", 60, np.random.default_rng(0)
+    )
     found = fit.sample.to_params(fit.estimator.solve(weights, fit.beta).beta)[:, 1]
     lowest, trials = [], y[own & d][:, None]
     for w in weights:

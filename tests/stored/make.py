@@ -7,7 +7,7 @@ import pickle
 from pathlib import Path
 
 import censreg
-from censreg._fitting.storage import FORMAT
+from censreg._results.storage import FORMAT
 
 NEW = {"age": [50, 70], "sex": [1, 2], "ph.ecog": [0, 2], "wt.loss": [0, 10]}
 

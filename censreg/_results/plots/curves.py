@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError
-from ..._estimators.distributions import DISTRIBUTIONS
+from ..._estimators.likelihoods.distributions import DISTRIBUTIONS
 from ..._fitting.fit import Fit
 from ..._sample import TIE
 from ..._solvers.product_limits.residuals import kaplan_meier

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..._checks.assessment import Assessment
 from ..._solvers.product_limits.residuals import kaplan_meier
+from ..combinations import Combinations
 from ..distribution import Distribution
-from ..law_doubts import OfTheLaw
 from ..logarithm import axis_label, scale_maps
 from ..rows import fitted_matrix
 from .canvas import COLOURS, GREY, axes_for, legend
@@ -39,7 +39,9 @@ def survival(assessment: Assessment, x: str | None, scale: str, ax: Axes | None)
         chances = rows.law.survival(cut - rows.column)[sample.order, 0]
         chances = np.where(weights == 0, 0.0, np.where(np.isfinite(chances), chances, np.nan))
         heights[k] = [chances[at] @ share for at, share in zip(masks.values(), shares, strict=True)]
-    marks = OfTheLaw(assessment, fitted_matrix(fit)).verdicts.doubts(False)[sample.order]
+    marks = Combinations(assessment, fitted_matrix(fit), reads=sample.unsorted(y)).verdicts.doubts(
+        False
+    )[sample.order]
 
     doubt = pd.Series(marks[marks != ""]).mode()
     ax = axes_for(

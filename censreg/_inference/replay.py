@@ -1,0 +1,53 @@
+"""Replicates of a statistic that needs each replicate's row weights, which no fit keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._estimators.base import RESAMPLING, Estimator
+from .._fitting.fit import Fit
+from .._solvers.base.solution import Solutions
+from .._types import Array
+from .replicates import resample
+
+Statistic = Callable[[Solutions, int, Array], Array]
+"""Of some replicates, the place of one among them, and its weights. It may be infinite."""
+
+_HUGE = 1e300
+"""Stands in for infinity, which would count as a failed replicate."""
+
+
+class _WithStatistic(Estimator):
+    """Another estimator, whose solutions carry the statistic after their coefficients."""
+
+    def __init__(self, inner: Estimator, statistic: Statistic, size: int) -> None:
+        super().__init__(inner.sample)
+        self.inner, self.statistic, self.size = inner, statistic, size
+        self.censoring, self.stops_early = inner.censoring, inner.stops_early
+
+    @property
+    def footprint(self) -> int:
+        return self.inner.footprint
+
+    def objective(self, beta: Array, fit: Solutions) -> float:
+        return self.inner.objective(beta, fit)
+
+    def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
+        found = self.inner.solve(weights, None if warm is None else warm[: -self.size])
+        values = np.zeros((len(weights), self.size))
+        for b in np.flatnonzero(np.isfinite(found.beta).all(axis=1)):
+            values[b] = self.statistic(found, int(b), weights[b])
+        values = np.nan_to_num(values, posinf=_HUGE, neginf=-_HUGE)
+        return replace(found, beta=np.hstack([found.beta, values]))
+
+
+def replay(fit: Fit, statistic: Statistic, size: int) -> Array:
+    """The statistic's `size` values in each good replicate. The replicates are fitted anew."""
+    plan = fit.plan if fit.plan.se in RESAMPLING else replace(fit.plan, se="bootstrap")
+    start = replace(fit.solution, beta=np.r_[fit.beta, np.zeros(size)][None])
+    draws = resample([_WithStatistic(fit.estimator, statistic, size)], [start], plan)[0]
+    values = draws.usable()[:, -size:]
+    return np.where(np.abs(values) < _HUGE, values, np.copysign(np.inf, values))
