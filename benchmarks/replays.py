@@ -1,4 +1,4 @@
-"""Undoubted misses on replays of real studies: python -m benchmarks.replays"""
+"""Misses among the undoubted intervals in replays of real studies: python -m benchmarks.replays"""
 
 import censreg
 from censreg.simulate import run
@@ -9,7 +9,7 @@ from .report import publish
 SAMPLES, REPLICATES = 200, 100
 MAIN = [
     *("rclad", "clad", "zhou", "ipcw", "portnoy", "peng_huang", "frumento"),
-    *("buckley_james", "gehan", "tobit", "rmst"),
+    *("buckley_james", "gehan", "tobit", "rmst", "diagnose().refit()"),
 ]
 REPLAYS = [
     *("colon, arms", "colon", "pbc, stages", "pbc", "myeloid", "gbsg", "std", "melanoma"),
@@ -35,19 +35,36 @@ SLOW = (
 )
 
 
+ADVISED = "diagnose().refit()"
+
+
+def advised(options):
+    """The whole procedure, from the default method on."""
+
+    def recipe(formula, frame):
+        return censreg.fit(formula, frame, **options, n_jobs=1, progress=False).diagnose().refit()
+
+    return recipe
+
+
 def cell(name, method, n_jobs=None, **options):
-    """The mean and the worst share of undoubted misses, and the share vouched for, in percent."""
+    """The misses among the intervals without doubt, and the share of those, in percent."""
     chosen = replay(*name.split("/"))
-    design, recipe = chosen.plan(method, **options)
+    design, recipe = chosen.plan("rclad" if method == ADVISED else method, **options)
     n_boot = REPLICATES // 2 if method in SLOW else REPLICATES
+    if method == ADVISED:
+        recipe = advised({**recipe, "n_boot": n_boot})
     try:
         table = run(
             design, {method: recipe}, len(chosen.frame), SAMPLES, n_boot=n_boot, n_jobs=n_jobs
-        )
+        ).loc[method]
     except censreg.CensregError:
         return "no estimate"
-    misses, vouched = 100 * table["undoubted_misses"], 100 * table["vouched"].mean()
-    return f"{misses.mean():.1f} / {misses.max():.1f} ({vouched:.0f})"
+    if method == ADVISED:  # another law has another intercept, and a spline has no true slope
+        table = table.drop("Intercept").dropna(subset="truth")
+    vouched = table["vouched"].mean()
+    misses = f"{100 * table['undoubted_misses'].mean() / vouched:.1f}" if vouched >= 0.05 else "-"
+    return f"{misses} ({100 * vouched:.0f})"
 
 
 def main_rows(cell):
@@ -57,13 +74,13 @@ def main_rows(cell):
     takes = censreg.methods()["options"].str.contains("censoring")
     model = censreg.RiskScore()
     cells = {
-        f"`{m}`": cell("staggered entry", m, censoring=model) if takes[m] else "" for m in MAIN
+        f"`{m}`": cell("staggered entry", m, censoring=model) if takes.get(m) else "" for m in MAIN
     }
     yield {"Replay": "staggered entry, `RiskScore()`", **cells}
 
 
 def other_rows(cell):
-    for method in censreg.methods().index.drop(MAIN):
+    for method in censreg.methods().index.difference(MAIN, sort=False):
         yield {"Method": f"`{method}`", **{name: cell(name, method) for name in FOR_THE_OTHERS}}
 
 

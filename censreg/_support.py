@@ -172,9 +172,9 @@ class Support:
             return np.zeros(len(combinations), bool)
         return outside(combinations, np.linalg.qr(self._root @ self._root.T @ self.XT[:, alone])[0])
 
-    def precision(self, combinations: Array) -> Precision:
+    def precision(self, combinations: Array, exact: bool = True) -> Precision:
         squares, fitted = self._sums(combinations)
-        if self.is_weighted and (few := squares > _SLIGHT).any():
+        if exact and self.is_weighted and (few := squares > _SLIGHT).any():
             rows = self.heavy.rows
             single, X = self.single[rows], (self._root.T @ self.XT[:, rows]).T
 
@@ -183,9 +183,9 @@ class Support:
                 return loads**2, loads[:, :, None] * X, (loads * single)[:, :, None] * X
 
             copies = self.mass[rows] / single
-            exact = _bell_mccaffrey(combinations[few] @ self._root, parts, self._variance, copies)
+            found = _bell_mccaffrey(combinations[few] @ self._root, parts, self._variance, copies)
             fitted, squares = fitted.copy(), squares.copy()
-            fitted[few], squares[few] = 1 - exact.share, exact.share / exact.df
+            fitted[few], squares[few] = 1 - found.share, found.share / found.df
         return Precision(1 - fitted, ratio(1 - fitted, squares, np.inf))
 
     @cached_property

@@ -25,9 +25,12 @@ FEWEST = 3
 quantile, which has two sides."""
 FEW_CLUSTERS, VERY_FEW_CLUSTERS = 20, 8
 """Cameron and Miller (2015) put "few" at under 20. Under 8, Student's t does not make up for it."""
-MOST, NEARLY_ALL = 0.5, 0.8
-"""The shares of fits beyond follow-up that draw a warning, and a mark. Past the second, replays of
-the Wilms' tumour study find the objective too flat for its replicates to measure."""
+NEARLY_ALL = 0.8
+"""With a larger share of the fits beyond follow-up, replays of the Wilms' tumour study find the
+objective too flat for its replicates to measure."""
+MANY_BEYOND, MANY_AT_A_LIMIT = 0.2, 0.75
+"""Smaller shares draw only a warning. It comes later for a known limit, where users expect many
+fits to lie, as in any model of spending that stops at zero."""
 FAR_OUTSIDE = 0.25
 """A prediction extrapolates once a column lies beyond its range by this share of that range. It
 is a convention, which lets a round number just past the data pass."""

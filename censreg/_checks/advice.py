@@ -51,10 +51,13 @@ def _together(findings: list[Finding]) -> Call | None:
     return replace(min(calls, key=lambda call: bool(call.terms)), terms=terms) if calls else None
 
 
-def lacks_follow_up(assessment: Assessment) -> bool:
-    return any(
-        one.finding.cause in _SHORT_FOLLOW_UP for one in troubles(assessment, assessment.early)
-    )
+def lacks_follow_up(assessment: Assessment, finally_too: bool = False) -> bool:
+    """By the checks of the estimate, and `finally_too` by those that need its replicates."""
+    found = troubles(assessment, assessment.early)
+    if any(one.finding.cause in _SHORT_FOLLOW_UP for one in found):
+        return True
+    found = troubles(assessment, assessment.final) if finally_too else []
+    return any(one.finding.cause in _SHORT_FOLLOW_UP for one in found)
 
 
 class Adviser:
@@ -119,15 +122,12 @@ class Adviser:
         if fit.tau:
             yield [same]
             if same and not lacks_follow_up(same):
-                yield [self._assess(Call("frumento", same.fit.options), start)]
+                yield [self._assess(Call("frumento", {"tau": fit.tau}), start)]
         others: list[Assessment | None] = [*self._whole_distribution(start), same]
-        if same is None or lacks_follow_up(same) or self._is_short(same):
+        if same is None or lacks_follow_up(same, finally_too=True):
             lower = (tau for tau in LOWER_QUANTILES if tau < fit.sample.oriented(fit.tau or 0.5))
             others += [self._quantile(round(fit.sample.oriented(tau), 2), start) for tau in lower]
         yield others if fit.method.estimates != RESTRICTED else []
-
-    def _is_short(self, trial: Assessment) -> bool:
-        return any(one.finding.cause in _SHORT_FOLLOW_UP for one in troubles(trial, trial.final))
 
     def _shortfall(self, trial: Assessment) -> float:
         """The share of the slopes that keep a curable doubt, and a little for a failed

@@ -21,12 +21,12 @@ from .assumptions.spread import EqualSpread
 from .sensitivity import Assumption, Quantities, Refits, Relaxed, own_alternatives
 from .verdicts import Verdict, Verdicts
 
-# The advice relaxes them in this order, since each can make the later ones seem to fail.
+# Each can make the later ones seem to fail.
 ASSUMPTIONS = (
     IndependentWithinUnits,
     IndependentCensoring,
-    Linearity,
     EqualSpread,
+    Linearity,
     NamedLaw,
     Symmetry,
 )
@@ -37,7 +37,9 @@ class Assessment:
 
     def __init__(self, fit: Fit, inference: Inference | None = None) -> None:
         self.fit, self.inference, self.refits = fit, inference or Inference([fit]), Refits(fit)
-        self.assumptions: list[Assumption] = [one(fit, self.refits) for one in ASSUMPTIONS]
+        self.assumptions: list[Assumption] = []
+        for kind in ASSUMPTIONS:
+            self.assumptions.append(kind(fit, self.refits, self.assumptions))
         self.silent = False
         """Whether to keep the later findings from being raised as warnings."""
 
@@ -81,7 +83,7 @@ class Assessment:
 
     @property
     def _can_relax(self) -> bool:
-        return self.wants_errors and self.has_errors and not self.early.withheld.all()
+        return self.wants_errors and self.has_errors and not self.early.unidentified.all()
 
     @cached_property
     def relaxed(self) -> list[Relaxed]:
@@ -90,8 +92,8 @@ class Assessment:
             return []
         fit, errors = self.fit, self.errors
         return [
-            *filter(None, (one.relaxed for one in self.assumptions)),
             *own_alternatives(fit, self.refits),
+            *filter(None, (one.relaxed for one in self.assumptions)),
             *data_changes.finer_rounding(fit, errors),
             *data_changes.decisive_rows(fit, errors, ~self.early.withheld),
         ]

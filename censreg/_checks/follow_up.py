@@ -14,9 +14,17 @@ import numpy as np
 from .._estimators.registry import MEDIAN
 from .._finding import Cause, Finding, Gravity, any_of, biased, everything, with_the_level
 from .._fitting.fit import Fit
-from .._fitting.measures import Tail, beyond_follow_up
+from .._fitting.measures import Tail
 from .._inference.errors import StandardErrors
-from .._thresholds import FEWEST, MATERIAL, MOST, NEARLY_ALL, UNSEEN_LOCATION, material_share
+from .._thresholds import (
+    FEWEST,
+    MANY_AT_A_LIMIT,
+    MANY_BEYOND,
+    MATERIAL,
+    NEARLY_ALL,
+    UNSEEN_LOCATION,
+    material_share,
+)
 from .._types import Array
 from .._words import ASK, percent, quantity, words
 from .health import tie_finding
@@ -34,7 +42,7 @@ def check(fit: Fit) -> Iterator[Finding]:
     elif fit.method.local:
         own = Sides(fit.net_sample, fit.location, fit.estimator.seen_up_to(fit.solution))
         yield from _sides(fit, own)
-        yield from _extrapolated(fit, own)
+        yield from _extrapolated(fit)
     if fit.measures.tail is not None:
         yield from _tail(fit, fit.measures.tail)
 
@@ -83,19 +91,16 @@ def _sides(fit: Fit, own: Sides) -> Iterator[Finding]:
     )
 
 
-def _extrapolated(fit: Fit, own: Sides) -> Iterator[Finding]:
+def _extrapolated(fit: Fit) -> Iterator[Finding]:
     sample, share = fit.sample, fit.measures.beyond or 0.0
-    if share <= MOST:
+    if share <= (MANY_BEYOND if fit.estimator.follow_up.limit is None else MANY_AT_A_LIMIT):
         return
     reason = f"{share:.0%} of the fits lie {words(sample).beyond}"
     text = (
         f"{reason}. They are extrapolated from the other rows, and only as good as the model is "
         "linear."
     )
-    # A level that is not reached extrapolates nothing, and must not spoil the others.
-    weights = sample.weights * ~own.above.lacks(sample.XT.T)
-    fits = fit.location @ sample.XT + fit.estimator.offset(fit.solution)
-    if weights @ beyond_follow_up(fit.estimator, fits) > NEARLY_ALL * weights.sum():
+    if share > NEARLY_ALL:
         yield biased(Cause.EXTRAPOLATED, f"{text} {ASK}", reason)
     else:
         yield Finding(Cause.EXTRAPOLATED, Gravity.WARNING, text)
@@ -104,9 +109,14 @@ def _extrapolated(fit: Fit, own: Sides) -> Iterator[Finding]:
 def _tail(fit: Fit, tail: Tail) -> Iterator[Finding]:
     sample, of = fit.sample, "response" if fit.method.needs_tail == "response" else "error"
     reason = f"{percent(tail.thin)} of the {of} distribution is hidden"
+    where = (
+        f"beyond the last {words(sample).event}, or at it"
+        if sample.one_side
+        else "where no row could show it"
+    )
     text = (
         f"An estimated {percent(max(tail.thin, tail.leftover))} of the {of} distribution lies "
-        "where no row could show it."
+        f"{where}."
     )
     if fit.method.estimates == MEDIAN:
         # As for any Kaplan-Meier median, the interval needs the curve to fall well past a half.

@@ -38,7 +38,7 @@ def check(fit: Fit) -> Iterator[Finding]:
 
 def tie_finding(touches: Touches) -> Finding:
     text = (
-        "Many rows share the fitted value behind {names}, as in a heavily tied response, so no "
+        "The rows behind {names} collapse to one value, as in a heavily tied response, so no "
         "standard error or p-value is given. A mean method, such as method='buckley_james', does "
         "not mind ties."
     )

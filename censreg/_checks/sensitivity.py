@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -110,8 +110,10 @@ class Assumption:
     question: str
     """What it would be for the assumption to fail, as a sentence without its full stop."""
 
-    def __init__(self, fit: Fit, refits: Refits) -> None:
+    def __init__(self, fit: Fit, refits: Refits, earlier: Sequence[Assumption] = ()) -> None:
         self.fit, self.sample, self.refits = fit, fit.net_sample, refits
+        self.earlier = list(earlier)
+        """The assumptions whose failure could make this one seem to fail."""
 
     @property
     def assumed(self) -> bool:

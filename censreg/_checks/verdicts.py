@@ -83,7 +83,8 @@ class Verdicts:
         self, relaxed: Relaxed, quantities: Quantities, fit: Fit, only: Array | bool = True
     ) -> None:
         """Mark the quantities that a relaxed fit moves, with the values that it gives them."""
-        if not (self._open & only).any():
+        tied = self.withheld & ~self.unidentified & (relaxed.cause is Cause.TIES)
+        if not ((self._open | tied) & only).any():
             return
         values = relaxed.values(quantities, fit)
         alone = np.count_nonzero(quantities.rows, axis=1) == 1
@@ -109,13 +110,21 @@ class Verdicts:
         advice = relaxed.advice
         if relaxed.remedy and not advice:
             changes = ", ".join(relaxed.remedy.arguments(fit.call))
-            advice = "Use that fit." if relaxed.how == f"with {changes}" else f"Use {changes}."
+            advice = (
+                "Use that fit."
+                if len(changes) > 40 and changes in relaxed.how
+                else f"Use {changes}."
+            )
         if relaxed.cause is Cause.DISTRIBUTION and any(one.finding.remedy for one in self.marks()):
             advice = "That may follow from the other doubts: diagnose() mends those first."
         reason, how = (text[0].upper() + text[1:] for text in (relaxed.reason, relaxed.how))
         text = f"{reason}. {how}, {{moves}}. {advice}".strip()
         finding = Finding(relaxed.cause, Gravity.BIASED, text, None, relaxed.reason, relaxed.remedy)
-        self.add(Verdict(finding, relaxed.moves(quantities, values) & only, size, move))
+        moved = relaxed.moves(quantities, values) & only
+        self.add(Verdict(finding, moved, size, move))
+        if (tied & moved & ~np.isclose(values, quantities.values)).any():
+            text = f"Ties also bias the estimates that have no standard error. {advice}"
+            self.found.append(Verdict(Finding(Cause.TIES, Gravity.WARNING, text), None))
 
     def for_other_combinations(self, findings: Sequence[Finding]) -> list[Finding]:
         """From these verdicts on the coefficients, the findings as they bear on anything else.

@@ -172,7 +172,9 @@ class IntervalBuckleyJames(Iterated):
                 "errors' "
                 "law, so the estimate rests on a guess at it. A likelihood states its guess."
             )
-            yield biased(Cause.WIDE, text, "the intervals' ends lie far apart", Call("tobit"))
+            yield biased(
+                Cause.WIDE, text, "the residuals' few distinct ends lie far apart", Call("tobit")
+            )
 
     def report(self, fit: Solutions, report: Report) -> None:
         report.facts["Errors"] = f"self-consistent histogram of {fit.extra['mass'].size} bins"

@@ -14,5 +14,7 @@ class Plan:
     progress: bool | None
     widens: bool = True
     """Whether errors and intervals allow for resting on few rows or clusters."""
+    weighs_rows: bool = True
+    """Whether that allowance takes exact account of the rows' weights."""
     automatic: bool = False
     """Whether `se` is only the default, which a large sample may replace by a cheaper kind."""

@@ -56,7 +56,7 @@ def _with_scale(sample: Sample, record: Record, scale: str) -> tuple[Sample, Rec
 def refit(fit: Fit, call: Call) -> Fit:
     """Another method gets its own default errors. Raises `CensregError` if the call fails."""
     method, sample, record = METHODS[call.method], fit.sample, fit.record
-    plan, scale = replace(fit.plan, widens=True), call.options.get("scale")
+    plan, scale = replace(fit.plan, widens=True, weighs_rows=True), call.options.get("scale")
     if call.method != fit.method_name or plan.automatic:
         plan = replace(plan, se=method.kind_of_error(None, not fit.has_plain_rows), automatic=True)
     method.check_options(call.options, [])

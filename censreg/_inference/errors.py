@@ -84,7 +84,10 @@ class StandardErrors(ABC):
         fit = self.fit
         if not fit.plan.widens:
             return Precision.exact(len(combinations))
-        share, df = (fit.clusters or fit.support).precision(combinations)
+        if fit.clusters:
+            share, df = fit.clusters.precision(combinations)
+        else:
+            share, df = fit.support.precision(combinations, fit.plan.weighs_rows)
         if self.kind == "perturbation":  # k exponential weights vary k / (k + 1) times as much
             share = share * (1 - 1 / (df + 2))
         few = np.inf if fit.clusters else _FEW_DF_LOCAL if fit.method.local else _FEW_DF
@@ -146,7 +149,7 @@ class Resampling(StandardErrors):
         names = {
             "perturbation": "perturbation by exponential weights",
             "conditional": "bootstrap from Beran's estimates",
-            PARTLY_LINEARISED: "linearised sandwich, with refits for rare levels",
+            PARTLY_LINEARISED: "linearised sandwich with refits for rare levels",
         }
         text = f"{names.get(self.kind, self.kind)}{self._over_units()}"
         return f"{text}, {self.fit.plan.n_boot:,} replicates, seed {self.fit.plan.seed}"

@@ -107,9 +107,9 @@ class Inference:
 
 
 def rough_errors(fit: Fit) -> StandardErrors:
-    """Errors for a check's own refit. A hundred replicates give them to within 7%."""
+    """Errors for a check's own refit, from all of a hundred replicates: good to about 7%."""
     fit = fit.with_plan(replace(fit.plan, n_boot=min(fit.plan.n_boot, 100), progress=False))
-    return Inference([fit]).errors(fit, np.ones(fit.sample.p, bool))
+    return Inference([fit]).errors(fit, np.zeros(fit.sample.p, bool))
 
 
 def _together(fits: Sequence[Fit]) -> tuple[Array, Array]:

@@ -135,13 +135,13 @@ class Diagnosis(Table, Generic[View]):
         ]
         if not advice:
             return []
-        if own.fit.tau and lacks_follow_up(own):
+        if own.fit.tau and lacks_follow_up(own, finally_too=True):
             say, tau = words(own.fit.sample), self.highest_tau
             advice.append(
                 "The data reach no quantile for every slope."
                 if tau is None
                 else f"The {say.outermost} quantile that the data reach for every slope is tau = "
-                f"{tau:g}; a {say.inward} tau is reached too."
+                f"{tau:g}, or any {say.inward} tau."
             )
         if best is None:
             return [*advice, "No other call does better on these data."]
@@ -183,10 +183,8 @@ class Diagnosis(Table, Generic[View]):
         --------
         >>> import censreg
         >>> res = censreg.fit("Surv(y, d) ~ rx", censreg.datasets.load_colon())
-        >>> res.doubts.iloc[2]
-        'not reached: the median lies beyond follow-up'
-        >>> res.diagnose().refit().doubts.iloc[2]
-        ''
+        >>> res.diagnose().refit().tau
+        0.25
         """
         if self._best is not None:
             self._best.announce(self._best.final)

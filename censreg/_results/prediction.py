@@ -12,7 +12,7 @@ from .._checks.assessment import Assessment
 from .._errors import InputError, check_choice, listing, warn
 from .._estimators.registry import CENTRE, MEDIAN, QUANTILE
 from .._fitting.fit import Fit
-from .._formula.other_scale import looks_unlogged, warn_of_other_scale
+from .._formula.other_scale import warn_of_other_scale
 from .._types import Array
 from . import rows as fitted_rows
 from .combinations import Combinations
@@ -31,18 +31,16 @@ def on_response_scale(fit: Fit, name: str, values: Any, scale: str) -> Array:
         times = scale_maps(fit, scale)[0](given)
     times = np.where(np.isnan(times) & ~np.isnan(given), -np.inf, times)  # before every time
     y, logarithm = fit.sample.to_response(fit.sample.y), fit.record.log_base
-    remedy = "pass scale='original'" if name == "times" else ""
-    warn_of_other_scale(name, given, logarithm, y, original=scale == "original", remedy=remedy)
     far = np.isfinite(times) & (times > y.max() + np.ptp(y))
-    if (
-        far.any()
-        and scale == "response"
-        and not (logarithm and looks_unlogged(given, logarithm, y))
-    ):
+    undo = "pass scale='original'" if logarithm and name == "times" else ""
+    if far.any() and scale == "response":
         warn(
             f"{name} is on the scale of {fit.record.response!r}, whose largest value is "
-            f"{y.max():.3g}, but holds {listing(times[far], 3)}. Put it on that scale."
+            f"{y.max():.3g}, but holds {listing(times[far], 3)}. Put it on that scale"
+            + (f", or {undo}." if undo else ".")
         )
+    else:
+        warn_of_other_scale(name, given, logarithm, y, original=scale == "original", remedy=undo)
     return times
 
 

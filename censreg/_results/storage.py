@@ -89,9 +89,13 @@ def _from_format_1(state: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_2(state: Mapping[str, Any]) -> dict[str, Any]:
-    """Format 2 took a linearised covariance from its draws, and so its results still do."""
+    """Format 2 took a linearised covariance from its draws, and so its results still do.
+
+    They also keep their degrees of freedom for weighted rows, which were an approximation.
+    """
     draws, sandwich = state["stored_draws"], None
     if draws and state["plan"]["se"] == LINEARISED:
         sandwich = np.atleast_2d(np.cov(draws["beta"].T))
     sample = {**state["sample"], "log_unit": natural_unit(state["record"]["log_base"])}
-    return {**state, "sample": sample, "sandwich": sandwich}
+    plan = {**state["plan"], "weighs_rows": False}
+    return {**state, "sample": sample, "plan": plan, "sandwich": sandwich}

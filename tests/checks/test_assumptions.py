@@ -29,7 +29,7 @@ def test_staggered_entry_marks_the_year_and_names_a_call_that_clears_it(method):
 
 
 def test_where_a_censoring_model_is_not_enough_frumento_is_tried(monkeypatch):
-    monkeypatch.setattr(censreg._checks.weights, "_SMALLEST_WINDOW", 1000)
+    monkeypatch.setattr(censreg._checks.support, "EVENTS_A_PARAMETER", 1000)
     advised = censreg.fit(*staggered(), n_boot=40).diagnose().refit()
     assert (advised.method, advised.tau) == ("frumento", 0.5)
     assert advised.params["year"] == pytest.approx(0.05, abs=0.05)
@@ -51,7 +51,8 @@ def test_unequal_spread_marks_the_methods_that_rule_it_out(method):
     frame = design("hkp_6").sample(400)
     res = censreg.fit("Surv(y, d) ~ x", frame, method, n_boot=50)
     assert "unequal spread" in res.doubts["x"]
-    assert res.diagnose().refit().method == "rclad"
+    advised = res.diagnose().refit()
+    assert (advised.method, list(advised.scale_params.index)) == ("tobit", ["Intercept", "x"])
 
 
 def replayed(variant, method="tobit", count=40):
@@ -74,9 +75,9 @@ def test_an_equal_spread_is_seldom_doubted_whatever_the_errors_law(variant):
     assert sum(res.doubts.str.contains("unequal spread").any() for res in fits) <= 5  # 2 expected
 
 
-def test_skewed_errors_mark_tobits_intercept_in_a_small_study():
+def test_skewed_errors_are_found_in_a_small_study():
     def marked(variant):
-        return sum("not normal" in res.doubts["Intercept"] for res in replayed(variant))
+        return sum(res.diagnose().checks.pvalue["distribution"] < 0.01 for res in replayed(variant))
 
     assert marked("skewed") >= 14  # the smooth test alone marks about six
     assert marked(None) <= 3

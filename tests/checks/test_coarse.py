@@ -100,15 +100,15 @@ def test_a_level_that_is_open_on_one_side_is_set_aside(method, ends):
 
 
 @pytest.mark.parametrize(
-    ("name", "check"), [("visits_skewed", "distribution"), ("entry", "spread")]
+    ("name", "check", "option"),
+    [("visits_skewed", "distribution", "dist="), ("entry", "spread", "scale=")],
 )
-def test_a_wrong_tobit_is_sent_to_a_method_that_takes_the_response(name, check):
+def test_a_wrong_tobit_is_mended_whatever_the_response(name, check, option):
     frame = design(name).sample(1500)
-    if "lower" in frame:  # under a law that it lacks, frumento too needs visits to be frequent
-        frame = frame.assign(lower=frame.time // 0.2 * 0.2, upper=lambda f: f.lower + 0.2)
-    diagnosis = censreg.fit(design(name).formula, frame, "tobit", n_boot=30).diagnose()
-    assert list(diagnosis.checks.query("found").index) == [check]
-    assert diagnosis.refit().method == "frumento"
+    diagnosis = censreg.fit(design(name).formula, frame, "tobit").diagnose()
+    assert diagnosis.checks.loc[check, "found"]
+    assert option in diagnosis.call
+    assert (diagnosis.refit().doubts == "").all()
 
 
 @pytest.mark.parametrize("name", ["visits", "entry", "truncated"])

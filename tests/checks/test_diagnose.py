@@ -33,8 +33,7 @@ def test_it_finds_what_is_there_and_little_else(name, truth):
 def test_the_advice_fits_the_method():
     assert "censoring=censreg.Beran('x')" in diagnose("kt_3").advice[0]
     assert diagnose("kt_2").advice == []
-    assert "Use method='rclad'." in diagnose("kt_2", method="gehan").advice[0]
-    assert "'rclad', censoring=censreg.Beran('x')" in diagnose("kt_4", method="gehan").call
+    assert "method='tobit', scale='x'" in diagnose("kt_2", method="gehan").advice[0]
     assert diagnose("kt_4", method="portnoy").advice == []
     assert diagnose("kt_4", censoring=censreg.Beran()).advice == []
 

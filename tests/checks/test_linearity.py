@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import censreg
+from censreg._estimators.kernel_hessian import misfit
 from tests.helpers import text
 
 pytestmark = pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
@@ -34,9 +35,9 @@ def test_the_fit_is_in_doubt_until_the_formula_bends(response, method):
     assert res.doubts.str.startswith("not linear").all()
     assert "linearised" not in text(res.summary())
 
-    diagnosis = res.diagnose()
-    assert diagnosis.call is None  # no method that cannot see the misfit is offered as a cure
-    assert diagnosis.advice[-1].endswith("Try terms that bend.")
+    advised = res.diagnose().refit()
+    assert (advised.method, advised.tau) == (method, 0.5)
+    assert advised.predict({"x": [0.3, 1]}).tolist() == pytest.approx([sign * 0.6, sign], abs=0.1)
     assert (censreg.fit(f"{response} ~ bs(x, df=5)", frame, method, n_boot=100).doubts == "").all()
 
 
@@ -64,8 +65,9 @@ def test_the_whole_curvature_is_the_objectives_second_difference():
     step = fit.sample.factor @ [-0.04, 0.15] / fit.sample.scale  # tilts it amid the rows it fits
     losses = [fit.estimator.losses(fit.beta + k * step).sum() for k in (-1, 0, 1)]
     near, whole = np.array(fit.estimator.curvatures(fit.beta)) @ (step @ fit.sample.XT) ** 2
+    noise = misfit(fit.sample, *fit.estimator.curvatures(fit.beta)).noise
     second = np.diff(losses, 2)[0]
-    assert whole == pytest.approx(second, abs=3 * fit.misfit.noise[1, 0] * near)
+    assert whole == pytest.approx(second, abs=3 * noise[1, 0] * near)
     assert near > 1.4 * second
 
 
@@ -79,7 +81,9 @@ def test_linearised_errors_allow_for_a_slight_misfit():
         rows = fit.sample
         tilt = 0.005 * rows.XT[1] * np.sign(rows.y - fit.beta @ rows.XT)
         up, down = fit.estimator.solve(1 + np.array([tilt, -tilt]), fit.beta).beta[:, 1]
-        influences = fit.influence()[1], fit.estimator.influence(fit.solution)[1]
+        influences = [fit.estimator.influence(fit.solution)[1]]
+        fit.estimator._misfit_exceeds = lambda *_: False
+        influences.append(fit.estimator.influence(fit.solution)[1])
         return np.array(influences) @ tilt / ((up - down) / 2)
 
     # So slight a move, as linearity needs, is 4% off in any one sample.

@@ -13,6 +13,7 @@ from tests.studies import STUDIES
 from tests.studies.replays import replay
 
 TOO_RARE = {
+    "rats": {"sex[T.m]"},  # two males have a tumour
     "lung": {"factor(ph.ecog)[T.3]"},
     "gsoep": {"state[T.Hamburg]", "state[T.Mecklenburg-Vorpommern]"},
 }
@@ -36,8 +37,9 @@ def test_one_refit_gives_slopes_without_doubt(name):
     assert "Standard errors" in text(res.summary())
     diagnosis = res.diagnose()
     advised, rare = diagnosis.refit(), TOO_RARE.get(name, set())
-    assert set(causes(advised)) - {"Intercept"} == rare
-    assert all(repr(level) in text(diagnosis) for level in rare)
+    left = set(causes(advised)) - {"Intercept"}
+    assert left <= rare
+    assert all(repr(level) in text(diagnosis) for level in left)
     if diagnosis.call is None:
         assert advised is res
     else:

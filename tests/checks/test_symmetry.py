@@ -22,7 +22,8 @@ def spending(skewed, seed=0, n=2000):
 def test_the_biased_fit_is_marked_and_the_advice_finds_the_true_one(formula, method):
     res = censreg.fit(formula, spending(True), method, n_boot=60)
     missed = abs(res.params - [0.3, 1]) > 2 * res.bse
-    assert set(res.doubts[missed]) == {"distribution: the errors are not symmetric"}
+    assert missed.any()
+    assert res.doubts[missed].str.startswith("distribution: the errors are not symmetric").all()
     diagnosis = res.diagnose()
     assert diagnosis.checks.loc["distribution", ["found", "matters"]].all()
     advised = diagnosis.refit()

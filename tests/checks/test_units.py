@@ -27,9 +27,11 @@ def fit(frame, formula=FORMULA, **options):
 @pytest.mark.parametrize("censoring", ["shared", "by effect"])
 def test_pairwise_is_marked_and_gehan_is_not(censoring, model):
     res = fit(families(censoring), censoring=model)
-    assert "censored alike" in res.doubts.x
-    advised = res.diagnose().refit()
-    assert advised.method == "gehan"
+    advised = censreg.fit(FORMULA, families(censoring), "gehan", panel="unit", n_boot=30)
+    assert res.sensitivity().loc["x", "censoring"] == pytest.approx(advised.params.x)
+    moved = abs(advised.params.x - res.params.x) > res.bse.x / 2
+    assert moved or (censoring, model) == ("shared", None)
+    assert ("censored alike" in res.doubts.x) == moved == (res.diagnose().refit().method == "gehan")
     assert advised.doubts.x == ""
     assert abs(advised.params.x - 0.5) < 2.5 * advised.bse.x
 

@@ -49,7 +49,7 @@ def test_the_fit_from_below_is_kaplan_meiers_quantile_or_past_all_responses(meth
     frame.loc[frame.late, "y"] = [-2.0, 3.0, 3.1, 3.2]
     model = censreg.Strata("late")
     fit = censreg.fit("Surv(y, d) ~ 0 + late", frame, method, tau=0.4, censoring=model)._fit
-    others, late = fit.sample.to_params(fit.estimator.from_below())
+    others, late = fit.sample.to_params(fit.estimator.unbiased_fit())
     rest = frame[~frame.late]
     curve = ecdf(CensoredData.right_censored(rest.y, rest.d == 0)).cdf
     assert others == pytest.approx(curve.quantiles[np.argmax(curve.probabilities >= 0.4)])

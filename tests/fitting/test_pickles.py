@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import censreg
-from censreg._inference import inference as draws_module
 from censreg._results.storage import FORMAT
 from tests.helpers import ROOT, python, refused, text
 from tests.stored import make_large
@@ -17,11 +16,13 @@ from tests.stored.make import figures, results
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_every_format_still_opens_with_its_draws(version, monkeypatch):
-    monkeypatch.setattr(draws_module, "resample", None)
+def test_every_format_still_opens_with_its_draws(version):
     for stored, expected in pickle.loads(
         (ROOT / f"tests/stored/format_{version}.pickle").read_bytes()
     ):
+        for res in stored.values() if isinstance(stored, censreg.QuantileResults) else [stored]:
+            inference = res._assessment.inference
+            assert inference.known[res._fit].draws or not inference.has_draws
         assert_allclose(figures(stored), expected, rtol=1e-9, atol=1e-12)
         assert "Standard errors" in text(stored.summary())
 

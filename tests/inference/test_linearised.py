@@ -118,11 +118,10 @@ def test_a_panels_influence_foretells_its_refits(method, units):
 def test_large_fixed_effects_change_no_error():
     frame = heavy(4000).assign(unit=lambda f: f.index % 1000)
     plain, shifted = (
-        censreg.fit(FORMULA, data, "gehan", panel="unit", se="linearised")._fit
+        censreg.fit(FORMULA, data, "gehan", panel="unit", se="linearised")
         for data in (frame, frame.assign(y=frame.y + frame.unit % 50))
     )
-    covariances = (fit.sample.scale**2 * fit.linearised_covariance for fit in (plain, shifted))
-    assert_allclose(*covariances, rtol=0.01)
+    assert_allclose(plain.cov_params(), shifted.cov_params(), rtol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -219,7 +218,8 @@ def test_the_default_takes_them_only_where_they_are_as_good():
     assert chosen(tau=0.05) == "bootstrap"
     assert chosen(FORMULA + " + rare", frame.assign(rare=frame.index < 40)) == "bootstrap"
     assert chosen("Surv(round(y), d) ~ g") == "bootstrap"
-    assert chosen(cluster=frame.index % 50) == "bootstrap"
+    assert chosen(cluster=frame.index % 15) == "bootstrap"
+    assert chosen(cluster=frame.index % 50) == "linearised"
 
 
 @pytest.mark.parametrize("formula", ["Surv(t) ~ level", "Surv(t) ~ level + z"])

@@ -12,7 +12,7 @@ from censreg._sampling import SamplingDesign
 from tests.helpers import sample, text
 
 FORMULA = "Surv(y, d) ~ x + g + site"
-PARTLY = "linearised bootstrap with refits for rare levels"
+PARTLY = "linearised sandwich with refits for rare levels"
 
 
 def registry(n=10_000, sizes=(25, 60)):
@@ -88,7 +88,7 @@ def test_the_stand_in_has_the_whole_samples_fit(method):
     assert_allclose(common.XT, rest.sample.XT, atol=1e-9)
     assert_allclose(common.to_params(split.restriction @ fit.beta), fit.params[[0, 1, 2, 5, 6]])
 
-    stand_in = split.stand_in(common, rest.influence())
+    stand_in = split.stand_in(common, rest.estimator.influence(rest.solution))
     assert stand_in.n < 1100
     assert stand_in.nobs == pytest.approx(30_000, rel=0.02)
     miss = split.restriction @ (fit.beta_on(stand_in, {}) - fit.beta)

@@ -39,10 +39,8 @@ class NamedLaw(Assumption):
     def question(self) -> str:  # type: ignore[override]
         model = self.fit.parametric
         assert model is not None
-        return (
-            f"The {'times' if model.law.of_time else 'errors'} do not follow the "
-            f"{model.law.title} law"
-        )
+        title = "of the extreme value law" if model.dist == "extreme" else model.law.title
+        return f"The {'times' if model.law.of_time else 'errors'} are not {title}"
 
     @property
     def is_listed(self) -> bool:

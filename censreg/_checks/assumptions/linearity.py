@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import CensregError, listing
+from ..._estimators.base import RESAMPLING
 from ..._estimators.likelihoods.tobit import Tobit
-from ..._finding import Cause
+from ..._finding import Call, Cause
 from ..._fitting.fit import Fit
 from ..._inference.inference import rough_errors
 from ..._inference.wald import wald
@@ -21,7 +22,6 @@ from ..._score_tests import Evidence, can_test, joint_test, least_of, unexplaine
 from ..._solvers.base.solution import CONVERGED
 from ..._thresholds import LEVEL
 from ..._types import Array
-from ..._words import words
 from ..sensitivity import Assumption, Relaxed
 from ..sides import Sides
 from ..verdicts import figures
@@ -108,7 +108,7 @@ class Linearity(Assumption):
         worst = repr(self._terms[suspects[int(pvalues.argmin())]].name)
         return Evidence(max(found.pvalue, float(pvalues.min())), worst, against)
 
-    def _bent(self, curved: list[Term]) -> tuple[Fit, dict[str, str]] | None:
+    def _bent(self, curved: list[Term], call: Call) -> tuple[Fit, dict[str, str]] | None:
         """The fit with these terms as splines, and how each is then written."""
         factors, written = self.fit.record.design.term_factors, {}
         in_products = {one.label for term in factors.values() if term[1:] for one in term}
@@ -118,8 +118,8 @@ class Linearity(Assumption):
             written[name] = f"{source} + I(({source})**2)" if name in in_products else spline
         terms = [written.get(t, ":".join(one.source for one in e)) for t, e in factors.items()]
         terms = ["0"] * ("Intercept" not in self.sample.names) + terms
-        options = {name: value for name, value in self.fit.call.options.items() if name != "start"}
-        other = self.refits(replace(self.fit.call, options=options, terms=" + ".join(terms)))
+        options = {name: value for name, value in call.options.items() if name != "start"}
+        other = self.refits(replace(call, options=options, terms=" + ".join(terms)))
         return (other, written) if other else None
 
     def _parts(self, other: Fit, curved: list[Term]) -> list[tuple[Array, Array, Array]]:
@@ -137,16 +137,22 @@ class Linearity(Assumption):
         return found
 
     def _confirm(self, curved: list[Term]) -> Array | None:
-        """For each term, the p-value of its bend by the method's own standard errors."""
-        if (bent := self._bent(curved)) is None:
+        """For each term, the p-value of its bend in a refit that also mends any earlier failure."""
+        mended = (one.relaxed.remedy for one in self.earlier if one.relaxed and one.relaxed.remedy)
+        if (bent := self._bent(curved, next(mended, self.fit.call))) is None:
             return None
         other, pvalues = bent[0], []
+        sides = Sides(other.net_sample, other.location) if other.method.local else None
         with suppress(CensregError):
             errors, sample = rough_errors(other), other.sample
             for at, _, rest in self._parts(other, curved):
                 rows = np.linalg.svd(rest, full_matrices=False)[2][: max(at.size - 1, 1)]
                 white = rows @ sample.unwhitener[at]
+                if sides and sides.hidden(white).any():  # a bend beyond follow-up is no evidence
+                    pvalues.append(1.0)
+                    continue
                 share, df = errors.precision(white)
+                df = np.minimum(df, len(errors.deviations) if errors.kind in RESAMPLING else np.inf)
                 covariance = white @ errors.covariance[: sample.p, : sample.p] @ white.T
                 pvalues.append(
                     wald("", white @ other.location, covariance, share.min(), df.min()).pvalue
@@ -158,7 +164,7 @@ class Linearity(Assumption):
         """A curved term's counterpart, and the intercept's, come from the line nearest its
         curve."""
         curved, names = [self._terms[k] for k in evidence.against], self.sample.names
-        if (bent := self._bent(curved)) is None:
+        if (bent := self._bent(curved, self.fit.call)) is None:
             return None
         other, written = bent
         theirs = dict(zip(other.sample.names, other.params, strict=True))
@@ -172,11 +178,6 @@ class Linearity(Assumption):
                 *(np.polyfit(term.values[side], curve[side], 1)[0] for side in _ends(term))
             )
             lost[j] = f"its slope is {low} at low values and {high} at high ones"
-            if (
-                other.method.local
-                and Sides(other.sample, other.location).hidden(other.sample.unwhitener[at]).any()
-            ):
-                lost[j] = f"a part of it lies {words(self.sample).beyond}"
         reason = f"the effect of {listing([term.name for term in curved])} is curved"
         call = replace(other.call, terms=other.record.terms)
         how = f"with {' + '.join(written.values())}"

@@ -42,10 +42,11 @@ def law_name(dist: Any, sample: Sample) -> str:
     name = name.lower() if isinstance(name, str) and name.lower() in LAWS else name
     law = LAWS[check_choice("dist", name, list(LAWS))]
     if law.of_time and sample.log_unit is None:
-        plain = law.errors in OF_TIME and not law.unit_scale
+        own = law.errors if law.errors in OF_TIME and not law.unit_scale else name
         raise InputError(
-            f"For dist={dist!r}, write Surv(log(time), d): we never take the logarithm for you."
-            + f" If the response is a logarithm already, pass dist={law.errors!r}." * plain
+            f"For dist={dist!r}, write Surv(log(time), d) and pass dist={own!r}"
+            + f" or {name!r}" * (own != name)
+            + ". We never take the logarithm for you."
         )
     return str(name)
 
