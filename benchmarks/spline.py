@@ -45,7 +45,9 @@ def cell(study, errors, n_jobs=None):
 
 
 def rows():
-    return [{"Errors": k, **{study: cell(study, e) for study in STUDIES}} for k, e in ERRORS.items()]
+    return [
+        {"Errors": k, **{study: cell(study, e) for study in STUDIES}} for k, e in ERRORS.items()
+    ]
 
 
 if __name__ == "__main__":

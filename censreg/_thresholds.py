@@ -27,7 +27,7 @@ FEW_CLUSTERS, VERY_FEW_CLUSTERS = 20, 8
 """Cameron and Miller (2015) put "few" at under 20. Under 8, Student's t does not make up for it."""
 NEARLY_ALL = 0.8
 """With a larger share of the fits beyond follow-up, replays of the Wilms' tumour study find the
-objective too flat for its replicates to measure."""
+objective too flat for its replicates to measure, unless every row's limit is known."""
 MANY_BEYOND, MANY_AT_A_LIMIT = 0.2, 0.75
 """Smaller shares draw only a warning. It comes later for a known limit, where users expect many
 fits to lie, as in any model of spending that stops at zero."""

@@ -93,14 +93,19 @@ def _sides(fit: Fit, own: Sides) -> Iterator[Finding]:
 
 def _extrapolated(fit: Fit) -> Iterator[Finding]:
     sample, share = fit.sample, fit.measures.beyond or 0.0
-    if share <= (MANY_BEYOND if fit.estimator.follow_up.limit is None else MANY_AT_A_LIMIT):
+    known = fit.estimator.follow_up.limit is not None
+    if share <= (MANY_AT_A_LIMIT if known else MANY_BEYOND):
         return
     reason = f"{share:.0%} of the fits lie {words(sample).beyond}"
     text = (
         f"{reason}. They are extrapolated from the other rows, and only as good as the model is "
         "linear."
     )
-    if share > NEARLY_ALL:
+    if share > NEARLY_ALL and not known:
+        text += (
+            " Where follow-up ends is itself estimated from few rows. If every row's limit is "
+            "known, Censored(...) uses that."
+        )
         yield biased(Cause.EXTRAPOLATED, f"{text} {ASK}", reason)
     else:
         yield Finding(Cause.EXTRAPOLATED, Gravity.WARNING, text)

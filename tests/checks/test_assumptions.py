@@ -62,11 +62,12 @@ def replayed(variant, method="tobit", count=40):
         yield censreg.fit(f"Surv(y, d) ~ {chosen.terms}", frame, method, n_boot=40)
 
 
-@pytest.mark.parametrize("method", ["tobit", "buckley_james"])
-def test_a_spread_that_follows_one_column_of_many_is_seen_in_a_small_study(method):
-    marked = [res for res in replayed("spread", method) if "unequal spread" in res.doubts.iloc[1]]
-    assert len(marked) >= 10  # the test of all nine columns together marks about one
-    assert marked[0].diagnose().checks.loc["spread", "found"]
+def test_a_spread_that_follows_one_column_is_seen_among_many_and_in_few_clusters():
+    frame = sample(3000).assign(k=lambda f: f.index % 60, site=lambda f: f.index % 47)
+    time = frame.x + np.exp(frame.g / 2) * frame.z
+    frame = frame.assign(y=np.minimum(time, 0), d=time < 0)
+    res = censreg.fit("Surv(y, d) ~ x + g + C(k)", frame, "tobit", cluster="site")
+    assert "unequal spread" in res.doubts["g"]
 
 
 @pytest.mark.parametrize("variant", [None, "skewed"])

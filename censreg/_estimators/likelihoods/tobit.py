@@ -232,8 +232,19 @@ class Tobit(Estimator):
         inverse = self.inverse_information(fit)
         if kind == "robust":
             meat = SamplingDesign(self.sample).covariance(self.row_scores(fit).parameters)
-            return inverse @ meat @ inverse
-        return inverse / self.sample.rows_a_weight
+            return self._overfitting * inverse @ meat @ inverse
+        return self._overfitting * inverse / self.sample.rows_a_weight
+
+    @property
+    def _overfitting(self) -> float:
+        """The factor by which a spline's variances are too small.
+
+        The usual factor for degrees of freedom enters twice: the law follows the residuals, which
+        are too tight, and its own noise then adds to that of the coefficients.
+        """
+        events = self.sample.count(self.sample.informative)
+        left = max(events - self.parameter_count, events / 2)
+        return (events / left) ** 2 if self.dist == "spline" else 1.0
 
     def influence(self, fit: Solutions) -> Array:
         return self.inverse_information(fit) @ self.row_scores(fit).parameters
