@@ -7,7 +7,7 @@ from . import _collector
 
 with _collector.paused(keeping=True):
     from . import datasets, simulate
-    from ._api import compare, fit, fit_quantiles, methods, pool
+    from ._api import compare, curves, fit, fit_quantiles, methods, pool
     from ._censoring.models import Beran, KaplanMeier, KnownLimits, RiskScore, Strata
     from ._errors import CensregError, CensregWarning
     from ._frames.bounds import parse_bounds
@@ -27,6 +27,7 @@ __all__ = [
     "RiskScore",
     "Strata",
     "compare",
+    "curves",
     "datasets",
     "fit",
     "fit_quantiles",

@@ -11,14 +11,16 @@ import pandas as pd
 
 from ._checks.assessment import Assessment
 from ._errors import InputError, check_number
-from ._estimators.registry import METHODS, lookup
+from ._estimators.registry import METHODS
 from ._fitting.request import COMMON, Request, run
 from ._inference.inference import Inference
 from ._response import Kind
 from ._results.compare import Comparison, titled_columns
+from ._results.curves import Curves
 from ._results.pooled import Pooled
 from ._results.quantiles import QuantileResults
 from ._results.result import Result
+from ._results.statsmodels_results import is_statsmodels
 from ._results.style import Names, Stars, Style
 from ._solvers.base.blas import one_blas_thread
 
@@ -26,7 +28,7 @@ from ._solvers.base.blas import one_blas_thread
 def fit(
     formula: str,
     data: Any,
-    method: str = "rclad",
+    method: str | None = None,
     *,
     weights: Any = None,
     freq_weights: Any = None,
@@ -51,8 +53,10 @@ def fit(
     data : DataFrame
         Or a polars frame, a dict of columns or a record array. Rows that lack a value that the
         model uses are dropped, and the summary counts them.
-    method : str
-        A name from `censreg.methods()`.
+    method : str, optional
+        A name from `censreg.methods()`. By default the response picks it: "rclad" for censoring on
+        one side, "clad" for two limits, "frumento" for intervals or truncation on one side, and
+        "tobit" for the rest. The summary says which.
     weights : str or array, optional
         Sampling weights, whose scale changes nothing.
     freq_weights : str or array, optional
@@ -95,7 +99,7 @@ def fit_quantiles(
     formula: str,
     data: Any,
     taus: Iterable[float],
-    method: str = "rclad",
+    method: str | None = None,
     **options: Any,
 ) -> QuantileResults:
     """Fit several quantiles, with the same replicate weights at each.
@@ -132,27 +136,21 @@ def fit_quantiles(
 
 
 def _results(
-    formula: str, data: Any, method: str, each_options: Sequence[dict[str, Any]], request: Request
+    formula: str,
+    data: Any,
+    method: str | None,
+    each_options: Sequence[dict[str, Any]],
+    request: Request,
 ) -> list[Result]:
     frame = sys._getframe(2)
     caller = ChainMap(dict(frame.f_locals), frame.f_globals)
     with one_blas_thread():  # on a busy machine, BLAS's threads make a wide fit five times slower
-        fits = run(formula, data, lookup(method), each_options, request, caller)
+        fits = run(formula, data, method, each_options, request, caller)
         inference = Inference(fits)
         assessments = [Assessment(one, inference) for one in fits]
         for assessment in assessments:
             assessment.announce(assessment.early)
     return list(map(Result, assessments))
-
-
-def _several(results: Iterable[Result] | Mapping[Any, Result], taker: str) -> list[Result]:
-    given = results.values() if isinstance(results, Mapping) else results
-    fits = list(given) if isinstance(given, Iterable) else [given]
-    if not fits or not all(isinstance(one, Result) for one in fits):
-        raise InputError(
-            f"{taker} takes a list of censreg.fit's results, or a dict of labels to them."
-        )
-    return fits
 
 
 def compare(
@@ -194,19 +192,19 @@ def compare(
     return Comparison(titled_columns(results), scale, style)
 
 
-def pool(results: Iterable[Result]) -> Pooled:
+def pool(results: Iterable[Any]) -> Pooled:
     """Combine fits to imputed data sets by Rubin's rules.
 
     Parameters
     ----------
-    results : list of Result
+    results : list of Result, or of statsmodels' results
         The same call on each of two or more completed data sets.
 
     Returns
     -------
     Pooled
-        With `params`, `bse`, `conf_int()` and `summary()`. Intervals use Barnard and Rubin's
-        (1999) degrees of freedom.
+        With `params`, `bse`, `summary()`, tests, predictions and margins. Intervals use Barnard and
+        Rubin's (1999) degrees of freedom.
 
     Examples
     --------
@@ -219,10 +217,56 @@ def pool(results: Iterable[Result]) -> Pooled:
     >>> censreg.pool(fits).conf_int().shape
     (3, 2)
     """
-    fits = _several(results, "pool")
+    given = results.values() if isinstance(results, Mapping) else results
+    fits = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(one, Result) or is_statsmodels(one) for one in fits):
+        raise InputError("pool takes a list of censreg.fit's results, or of statsmodels'.")
     if len(fits) < 2:
         raise InputError("pool needs fits to two or more imputed data sets.")
-    return Pooled([one._coefficients for one in fits])
+    return Pooled(fits)
+
+
+def curves(
+    formula: str,
+    data: Any,
+    *,
+    cause: Any = None,
+    weights: Any = None,
+    freq_weights: Any = None,
+    seed: int = 0,
+) -> Curves:
+    """Estimate the response's distribution in each group, without a model.
+
+    That is Kaplan-Meier's estimate for censoring on either side and for delayed entry, Turnbull's
+    for intervals, two limits and double truncation, and with `cause` Aalen and Johansen's.
+
+    Parameters
+    ----------
+    formula : str
+        Any response of `censreg.fit`, and on the right the groups, or 1 for none.
+    data : DataFrame
+    cause : str or array, optional
+        The cause of each event. The curves are then each cause's cumulative incidence.
+    weights, freq_weights : str or array, optional
+        As for `censreg.fit`.
+    seed : int
+        For the bootstrap that gives Turnbull's estimate its standard errors.
+
+    Returns
+    -------
+    Curves
+        With `at(times)`, `summary_frame()` and `plot()`. Times are in the data's own unit.
+
+    Examples
+    --------
+    >>> import censreg
+    >>> found = censreg.curves("Surv(time, d) ~ sex", censreg.datasets.load_lung())
+    >>> found.summary_frame()["median"].tolist()
+    [270.0, 426.0]
+    """
+    frame = sys._getframe(1)
+    caller = ChainMap(dict(frame.f_locals), frame.f_globals)
+    return Curves(formula, data, cause, weights, freq_weights, seed, caller)
 
 
 def methods() -> pd.DataFrame:

@@ -48,6 +48,7 @@ class Cause(StrEnum):
     WEIGHTS = "extreme weights"
     WINDOWS = "small windows"
     METHOD = "biased method"
+    WEAK = "weak instruments"
     REPLICATES = "failed replicates"
     UNSTABLE = "unstable"
     RIVAL = "rival minimum"

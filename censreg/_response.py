@@ -24,6 +24,7 @@ class Kind(StrEnum):
     INTERVALS = "intervals"
     ENTRY = "delayed entry or truncation on one side"
     TRUNCATION = "truncation on both sides"
+    TRUNCATED_INTERVALS = "intervals or two limits under truncation"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +53,8 @@ class Response:
 
     @property
     def kind(self) -> Kind:
+        if self.entry is not None and self.low is not None:
+            return Kind.TRUNCATED_INTERVALS
         if self.entry is not None:
             return Kind.ENTRY if self.cutoff is None else Kind.TRUNCATION
         if self.low is not None:

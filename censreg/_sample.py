@@ -57,6 +57,9 @@ class Sample(Response):
     scale_names: list[str] = field(default_factory=list)
     counts: Array | None = None
     """How many alike rows each one stands for. `weights` are those of all of them together."""
+    designs: dict[str, Array] = field(default_factory=dict)
+    """Further named blocks of columns, such as a hurdle's, in the user's units: each (n, k)."""
+    design_names: dict[str, list[str]] = field(default_factory=dict)
     log_unit: float | None = None
     """If the response is a logarithm, what turns it into a natural one."""
 
@@ -143,6 +146,7 @@ class Sample(Response):
         """Some of the sorted rows, in the same coordinates."""
         by_row = ("weights", "cluster", "panel", "order", "idle", "scale_design", "counts")
         parts = {name: v[rows] for name in by_row if (v := getattr(self, name)) is not None}
+        parts["designs"] = {name: design[rows] for name, design in self.designs.items()}
         return replace(self.take(rows), XT=self.XT.take(rows, axis=1), **parts)
 
     def thinned(self, most: int) -> tuple[Sample, Array | slice]:

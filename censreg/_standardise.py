@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -165,6 +166,19 @@ def with_design(sample: Sample, X: Array, names: list[str]) -> Sample:
     if loose := wider.unidentified(_event_grams(wider, (weights * sample.informative)[None])[0]):
         raise InputError(f"The events do not identify {listing(loose)}.")
     return wider
+
+
+def with_designs(sample: Sample, blocks: Mapping[str, tuple[Array, list[str]]]) -> Sample:
+    """The same sample with further named columns, whose rows are in the user's order."""
+    designs = {name: design[sample.order] for name, (design, _) in blocks.items()}
+    names = {name: columns for name, (_, columns) in blocks.items()}
+    for parts in (["hurdle"], ["exogenous", "instruments", "endogenous"]):
+        if parts[0] in designs:
+            together = np.hstack([designs[part] for part in parts])
+            _centre_and_triangle(
+                together, [n for part in parts for n in names[part]], sample.weights
+            )
+    return replace(sample, designs=designs, design_names=names) if blocks else sample
 
 
 def with_scale(sample: Sample, design: Array, names: list[str]) -> Sample:

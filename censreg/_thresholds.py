@@ -36,6 +36,8 @@ FAR_OUTSIDE = 0.25
 is a convention, which lets a round number just past the data pass."""
 UNSEEN_LOCATION = 0.3
 """With more of the errors unseen, replays with skewed errors find a law's location biased."""
+WEAK_INSTRUMENTS = 10
+"""Staiger and Stock's (1997) bound on the first stage's F."""
 
 # Health
 

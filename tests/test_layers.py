@@ -9,7 +9,16 @@ from .helpers import ROOT
 LAYERS = [
     *("_types", "_errors", "_collector", "_memory", "_progress", "_thresholds", "_response"),
     *("_sample", "_solvers", "_words", "_support", "_sampling", "_score_tests", "_standardise"),
-    *("_frames", "_formula", "_censoring", "_finding", "_estimators", "_fitting", "_inference"),
+    *(
+        "_frames",
+        "_formula",
+        "_curves",
+        "_censoring",
+        "_finding",
+        "_estimators",
+        "_fitting",
+        "_inference",
+    ),
     *("_checks", "_results"),
     *("_api", "datasets", "simulate", "sklearn"),
 ]

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._errors import CensregError
-from .._estimators.registry import MEAN, METHODS, RESTRICTED, quantile_method
+from .._estimators.registry import MEAN, METHODS, RESTRICTED, WRAPPERS, quantile_method
 from .._finding import Call, Cause, Finding
 from .._fitting.refit import refit
 from .._fitting.request import Request
@@ -19,6 +19,7 @@ from .support import too_rare
 from .verdicts import Verdict, Verdicts
 
 _OF_THE_DATA = (
+    Cause.WEAK,
     Cause.ONE_ROW,
     Cause.ROUNDING,
     Cause.FEW_CLUSTERS,
@@ -69,7 +70,8 @@ class Adviser:
 
     def _assess(self, call: Call, start: Assessment) -> Assessment | None:
         """The fit of `call`, with the terms of `start` unless it has its own."""
-        call = replace(call, terms=call.terms or start.fit.record.terms)
+        kept = {name: value for name, value in self.fit.options.items() if name in WRAPPERS}
+        call = replace(call.changed(**kept), terms=call.terms or start.fit.record.terms)
         key = repr((sorted(call.arguments()), call.terms))
         if key not in self._tried:
             try:

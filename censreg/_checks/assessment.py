@@ -148,9 +148,13 @@ class Assessment:
     def judge(self, quantities: Quantities) -> Verdicts:
         findings = self.final.for_other_combinations([*self._early_findings, *self._late_findings])
         verdicts = self._judge(findings, quantities)
+        if self._can_relax:
+            verdicts.add(predictions.without_an_error(quantities))
         for relaxed in self.relaxed:
             verdicts.hold_against(relaxed, quantities, self.fit)
-        if quantities.reads is not None and self.fit.parametric is not None:
+        if quantities.reads is not None and self.fit.parametric is None:
+            verdicts.add(predictions.mean_of_a_hidden_tail(self.fit, quantities.reads))
+        elif quantities.reads is not None:
             beyond = predictions.beyond_the_responses(self.fit, quantities.reads)
             for relaxed in self._other_tails if beyond.any() else ():
                 verdicts.hold_against(relaxed, quantities, self.fit, beyond)

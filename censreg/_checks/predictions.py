@@ -12,7 +12,7 @@ from .._finding import Cause, Finding, Gravity
 from .._fitting.fit import Fit
 from .._thresholds import FAR_OUTSIDE, LEVEL, material_share
 from .._types import Array
-from .sensitivity import Refits, Relaxed
+from .sensitivity import Quantities, Refits, Relaxed
 from .verdicts import Verdict
 
 
@@ -41,6 +41,17 @@ def beyond_the_responses(fit: Fit, reads: Array) -> Array:
     ends = sample.to_response(ends[np.isfinite(ends)])
     hidden = tail is not None and tail.thin > material_share(sample.nobs)
     return np.where(np.isinf(reads), hidden, (reads < ends.min()) | (reads > ends.max()))
+
+
+def mean_of_a_hidden_tail(fit: Fit, reads: Array) -> Verdict:
+    """Without a law, a mean puts the hidden mass at the last residual."""
+    finding = Finding(Cause.TAIL, Gravity.BIASED, "", None, "a mean needs the errors' hidden tail")
+    return Verdict(finding, np.isinf(reads) & beyond_the_responses(fit, reads))
+
+
+def without_an_error(quantities: Quantities) -> Verdict:
+    finding = Finding(Cause.TAIL, Gravity.BIASED, "", None, "many refits do not reach it")
+    return Verdict(finding, np.isnan(quantities.errors()) & np.isfinite(quantities.values))
 
 
 def other_tails(fit: Fit, refits: Refits) -> Iterator[Relaxed]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,10 +90,12 @@ class Verdicts:
         values = relaxed.values(quantities, fit)
         alone = np.count_nonzero(quantities.rows, axis=1) == 1
 
+        @cache
+        def shown() -> list[Array]:
+            return [quantities.shown(one) for one in (quantities.values, values)]
+
         def both(k: int) -> tuple[str, str]:
-            return figures(
-                *(quantities.shown(one[k : k + 1])[0] for one in (quantities.values, values))
-            )
+            return figures(shown()[0][k], shown()[1][k])
 
         def instead(k: int) -> str:
             j = int(np.abs(quantities.rows[k]).argmax())

@@ -172,6 +172,10 @@ class Estimator(ABC):
         """The covariance of `fit.beta`, for a kind of error that needs no resampling."""
         raise NotImplementedError
 
+    def profile(self, fit: Solutions, row: Array) -> Callable[[float], float]:
+        """A chi-square statistic, as a function of the value of ``row @ beta`` that it tests."""
+        raise InputError("kind='profile' needs method='tobit'. Leave kind= out.")
+
     def influence(self, fit: Solutions) -> Array:
         """The derivative of `fit.beta` in each row's weight, (p, n), for ``se="linearised"``."""
         raise NotImplementedError

@@ -14,6 +14,7 @@ from .._thresholds import EVENTS_A_PARAMETER, FEWEST, LEVEL, material_share
 from .._types import Array
 from .._words import quantity
 from .first_step import Distributions, FirstStep
+from .likelihoods.likelihood import Bounds
 from .likelihoods.tobit import tilt_scores
 
 _NEAR = 0.1
@@ -72,7 +73,9 @@ def plausible(chosen: FirstStep, others: list[FirstStep]) -> Iterator[FirstStep]
     if not others:
         return
     sample, own = chosen.sample, chosen.likelihood.row_scores(chosen.natural).parameters
-    tilts = tilt_scores(sample, lambda values: chosen.fitted.plain(values)[0])
+    tilts = tilt_scores(
+        Bounds(*sample.ends, sample.entry), lambda values: chosen.fitted.plain(values)[0]
+    )
     found = joint_test(sample, unexplained(tilts, own, sample.weights))
     worst = np.inf if found and found.rejects else chosen.deviance - 2 * np.log(LEVEL)
     yield from (step for step in others if step.deviance < worst)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Literal
@@ -13,11 +13,13 @@ from .._formula.other_packages import ARGUMENTS
 from .._response import Kind
 from .._sample import Sample
 from .base import Estimator
+from .control_function import ControlFunction
 from .frumento import Frumento
 from .hvk import Hvk
 from .interval_means import IntervalBuckleyJames
 from .ipcw import Ipcw, Zhou
 from .iterated import BjA, BuckleyJames, Lam, Miller
+from .likelihoods.hurdle import Hurdle
 from .likelihoods.tobit import Tobit
 from .pairs import Gehan, Pairwise
 from .process import PengHuang, Portnoy
@@ -53,6 +55,13 @@ _LIMITS = (Kind.LIMIT, Kind.TWO_LIMITS)
 _BOTH_SIDES = (*_ONE_SIDE, Kind.TWO_LIMITS, Kind.INTERVALS)
 
 
+WRAPPERS: dict[str, Callable[[Sample, Any, dict[str, Any]], Estimator]] = {
+    "hurdle": lambda sample, _, options: Hurdle(sample, **options),
+    "instruments": ControlFunction,
+}
+"""The options that put a method inside a larger model."""
+
+
 @dataclass(frozen=True)
 class Method:
     """One row of the table."""
@@ -70,11 +79,14 @@ class Method:
     """Whether a quantile that is not reached draws the fit inwards, and so looks reached."""
     two_sided: type[Estimator] | None = None
     """The estimator, with the same options, for a response that is not censored on one side."""
+    extras: tuple[str, ...] = ()
+    """The options in `WRAPPERS` that it takes."""
 
     @cached_property
     def options(self) -> list[str]:
         parameters = inspect.signature(self.estimator).parameters.values()
-        return [option.name for option in parameters if option.kind is option.KEYWORD_ONLY]
+        own = [option.name for option in parameters if option.kind is option.KEYWORD_ONLY]
+        return [*own, *self.extras]
 
     @property
     def independent_errors(self) -> bool:
@@ -118,7 +130,11 @@ class Method:
         if sample.kind not in self.takes:
             raise InputError(self._refusal(sample.kind))
         chosen = self.estimator if sample.one_sided else self.two_sided or self.estimator
-        return chosen(sample, **options)
+        own = {name: value for name, value in options.items() if name not in WRAPPERS}
+        extras = [name for name in WRAPPERS if options.get(name) not in (None, False)]
+        if len(extras) > 1:
+            raise InputError(f"{extras[0]}= cannot be combined with {extras[1]}=. Leave one out.")
+        return WRAPPERS[extras[0]](sample, chosen, own) if extras else chosen(sample, **own)
 
     def _refusal(self, kind: Kind) -> str:
         able = [method for method in METHODS.values() if kind in method.takes]
@@ -143,8 +159,17 @@ _FRUMENTO = "after Frumento and Bottai (2017), Frumento (2022)"
 _BJ = "Buckley and James (1979)"
 
 _TABLE = [
-    Method("rclad", Rclad, QUANTILE, ANY_ERRORS, MODELLED, _HKP),
-    Method("clad", Clad, QUANTILE, ANY_ERRORS, ANY_CENSORING, "Powell (1984, 1986)", _LIMITS),
+    Method("rclad", Rclad, QUANTILE, ANY_ERRORS, MODELLED, _HKP, extras=("instruments",)),
+    Method(
+        "clad",
+        Clad,
+        QUANTILE,
+        ANY_ERRORS,
+        ANY_CENSORING,
+        "Powell (1984, 1986)",
+        _LIMITS,
+        extras=("instruments",),
+    ),
     _Inward(
         "ipcw", Ipcw, QUANTILE, ANY_ERRORS, MODELLED, f"{_HKP}; Zhou (2006)", needs_tail="response"
     ),
@@ -186,6 +211,7 @@ _TABLE = [
         ANY_CENSORING,
         "Tobin (1958)",
         tuple(Kind),
+        extras=("hurdle", "instruments"),
     ),
     Method("rmst", Rmst, RESTRICTED, ANY_ERRORS, MODELLED, "Tian, Zhao and Wei (2014)"),
     Method(
@@ -214,3 +240,12 @@ def quantile_method(sample: Sample) -> str:
     """The plainest quantile method for a response, which uses known limits where there are any."""
     able = (name for name in ("clad", "rclad", "frumento") if sample.kind in METHODS[name].takes)
     return next(able, "frumento")
+
+
+def default_method(sample: Sample) -> str:
+    """What `fit` takes when no method is named."""
+    return next(
+        name
+        for name in ("rclad", "clad", "frumento", "tobit")
+        if sample.kind in METHODS[name].takes
+    )

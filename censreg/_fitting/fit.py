@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -93,8 +93,13 @@ class Fit:
 
     @property
     def has_plain_rows(self) -> bool:
-        """Whether the rows are independent and sampled alike, as a likelihood ratio needs."""
-        return self.sample.cluster is None and self.record.weight_label is None
+        """Whether rows are independent, sampled alike and fitted in one step, as a likelihood ratio
+        needs."""
+        return (
+            self.sample.cluster is None
+            and self.record.weight_label is None
+            and not self.options.get("instruments")
+        )
 
     @property
     def target(self) -> str:
@@ -212,4 +217,5 @@ def _storable(options: dict[str, Any], sample: Sample) -> dict[str, Any]:
     stored = {name: value for name, value in options.items() if name != "panel"}
     if stored.get("start") is not None:
         stored["start"] = sample.to_params(sample.to_beta(stored["start"]))
+    stored |= {name: dict(value) for name, value in stored.items() if isinstance(value, Mapping)}
     return {k: list(v) if isinstance(v, list) or np.ndim(v) else v for k, v in stored.items()}

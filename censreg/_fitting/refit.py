@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
 
 import pandas as pd
 
-from .._errors import quiet
-from .._estimators.registry import METHODS
+from .._errors import InputError, quiet
+from .._estimators.registry import METHODS, WRAPPERS
 from .._finding import Call
 from .._formula.design import Design
-from .._formula.prepare import parse_scale
 from .._formula.record import Record
 from .._formula.scope import Scope
+from .._formula.side_terms import parse_side
 from .._formula.terms import Terms, parse_terms
 from .._formula.tokens import split
 from .._sample import NEGLIGIBLE_WEIGHT, Sample
@@ -30,13 +31,12 @@ def _scope(record: Record) -> Scope:
 
 
 def _recorded(record: Record, terms: Terms) -> Record:
-    design = Design(terms, _columns(record), record.index)
-    other = replace(record, terms=terms.text, columns=design.columns, fitted=None)
-    other.design = design
-    return other
+    return record.with_design(Design(terms, _columns(record), record.index))
 
 
 def _with_terms(sample: Sample, record: Record, terms: str) -> tuple[Sample, Record]:
+    if "exogenous" in sample.designs:
+        raise InputError("New terms would need a new first stage.")
     record = _recorded(record, parse_terms(terms, _scope(record)))
     sample = with_design(sample, record.design.matrix(), record.design.names)
     record.formula = f"{split(record.formula)[0].strip()} ~ {terms}"
@@ -46,11 +46,11 @@ def _with_terms(sample: Sample, record: Record, terms: str) -> tuple[Sample, Rec
 
 def _with_scale(sample: Sample, record: Record, scale: str) -> tuple[Sample, Record]:
     scope = _scope(record)
-    terms = parse_scale(scale, scope, parse_terms(record.terms, scope, stored=True))
+    terms = parse_side("scale", scale, scope, parse_terms(record.terms, scope, stored=True))
     assert terms is not None
-    own = _recorded(replace(record), terms)
-    own.scale, matrix = None, own.design.matrix()
-    return with_scale(sample, matrix, own.design.names), replace(record, scale=own)
+    own, wider = _recorded(record, terms), copy(record)
+    own.scale, wider.scale, matrix = None, own, own.design.matrix()
+    return with_scale(sample, matrix, own.design.names), wider
 
 
 def refit(fit: Fit, call: Call) -> Fit:
@@ -60,6 +60,8 @@ def refit(fit: Fit, call: Call) -> Fit:
     if call.method != fit.method_name or plan.automatic:
         plan = replace(plan, se=method.kind_of_error(None, not fit.has_plain_rows), automatic=True)
     method.check_options(call.options, [])
+    if any(fit.options.get(name) and name not in call.options for name in WRAPPERS):
+        raise InputError("That call is of another model.")
     with quiet():  # the fit has given these warnings
         if call.terms not in (None, record.terms):
             sample, record = _with_terms(sample, record, str(call.terms))

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._censoring.fitted import check_model
 from .._errors import InputError, check_count, recording, warn
-from .._estimators.registry import Method
+from .._estimators.registry import Method, default_method, lookup
 from .._formula.other_scale import warn_of_other_scale
 from .._formula.prepare import prepare
 from .._response import Kind
@@ -33,9 +33,12 @@ class Request:
     context: Mapping[str, Any] | None = None
     freq_weights: Any = None
 
-    def plan(self, method: Method) -> Plan:
+    def plan(self, method: Method, options: Mapping[str, Any]) -> Plan:
         clustered, seed = self.cluster is not None, self.seed
-        kind = method.kind_of_error(self.se, clustered or self.weights is not None)
+        two_steps = options.get("instruments") is not None
+        kind = method.kind_of_error(self.se, clustered or two_steps or self.weights is not None)
+        if kind == "asymptotic" and two_steps:
+            raise InputError("se='asymptotic' leaves out the first stage. Use se='bootstrap'.")
         if kind == "conditional" and clustered:
             raise InputError("se='conditional' treats rows as independent. Use se='bootstrap'.")
         if kind == "conditional" and self.freq_weights is not None:
@@ -68,23 +71,19 @@ COMMON = [one.name for one in fields(Request)]
 def run(
     formula: str,
     data: Any,
-    method: Method,
+    name: str | None,
     each_options: Sequence[dict[str, Any]],
     request: Request,
     caller: Mapping[str, Any],
 ) -> list[Fit]:
     """One fit for each set of the method's options. `caller` has the caller's variables."""
-    options = each_options[0]
-    method.check_options(options, ["method", *COMMON])
+    options, method = each_options[0], None if name is None else lookup(name)
     check_model(options.get("censoring"))
-    plan = request.plan(method)
+    if method is not None:  # before the data are read, which can take a while
+        method.check_options(options, ["method", *COMMON])
+        request.plan(method, options)
+    has_likelihood = method is None or method.has_likelihood
     with recording() as heard:
-        if request.se == "analytic" != plan.se:
-            warn(
-                "The errors are a sandwich, since the information alone is wrong for sampling "
-                "weights and clusters. In place of se='analytic' write se='robust', or pass "
-                "weights that count rows as freq_weights=."
-            )
         sample, record = prepare(
             formula,
             data,
@@ -93,13 +92,31 @@ def run(
             cluster=request.cluster,
             panel=options.get("panel"),
             conditioning=getattr(options.get("censoring"), "variables", ()),
-            scale=options.get("scale") if method.has_likelihood else None,
-            one_limit=Kind.TWO_LIMITS not in method.takes or method.two_sided is not None,
+            scale=options.get("scale") if has_likelihood else None,
+            hurdle=options.get("hurdle"),
+            instruments=options.get("instruments"),
+            one_limit=_wants_one_limit(method, options),
             context=request.context,
             caller=caller,
         )
+        if method is None:
+            method, record.method_was_chosen = lookup(default_method(sample)), True
+            method.check_options(options, ["method", *COMMON])
+        plan = request.plan(method, options)
+        if request.se == "analytic" != plan.se:
+            warn(
+                "The errors are a sandwich, since the information alone is wrong for sampling "
+                "weights, clusters and instruments. In place of se='analytic' write se='robust', "
+                "or pass weights that count rows as freq_weights=."
+            )
         if isinstance(horizon := options.get("horizon"), Real):
-            y = sample.to_response(sample.y)
-            warn_of_other_scale("horizon", horizon, record.log_base, y)
+            warn_of_other_scale("horizon", horizon, record.log_base, sample.to_response(sample.y))
     record.warnings = list(dict.fromkeys(heard))
     return estimate(method, each_options, sample, record, plan)
+
+
+def _wants_one_limit(method: Method | None, options: Mapping[str, Any]) -> bool:
+    """Whether a second limit that no row reaches is to be left out."""
+    if method is None or options.get("hurdle"):
+        return True
+    return Kind.TWO_LIMITS not in method.takes or method.two_sided is not None

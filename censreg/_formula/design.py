@@ -33,7 +33,7 @@ class Design:
     """Evaluates terms. Its first matrix, of the fitted rows, fixes levels, knots and names."""
 
     def __init__(self, terms: Terms, columns: Mapping[str, pd.Series], index: pd.Index) -> None:
-        self._terms = terms
+        self._terms, self.text = terms, terms.text
         self.uses = columns_used(terms.factors.values())
         self.columns = {name: columns[name] for name in self.uses}
         self.index = index
@@ -169,10 +169,14 @@ class Design:
         return {":".join(one.label for one in term): term for term in terms}
 
     def matrix(self, columns: Mapping[str, pd.Series] | None = None) -> Array:
-        """The (n, p) matrix of the fitted rows, or of a changed copy of their `columns`."""
+        """The (n, p) matrix of the fitted rows, or of other cleaned `columns`."""
         if columns is not None:
             self._check_row_by_row()
-        matrix = self._matrix(self.columns if columns is None else columns, self.index)
+            count = len(next(iter(columns.values()), self.index))
+            return self._matrix(
+                columns, self.index if count == len(self.index) else pd.RangeIndex(count)
+            )
+        matrix = self._matrix(self.columns, self.index)
         if not self._probes:
             n = len(matrix)
             self._probes = [(rows, matrix[rows]) for rows in ([0], [n - 1], [n // 2, n // 3])]

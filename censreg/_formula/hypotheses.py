@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -43,14 +44,16 @@ def _in_order(matrix: Any, names: list[str]) -> Any:
 
 
 def parse_hypothesis(
-    hypothesis: Any, names: list[str], jointly: bool = True
+    hypothesis: Any, names: list[str], jointly: bool = True, further: Sequence[str] = ()
 ) -> tuple[Array, Array]:
     """R and q of ``R @ params = q``. Spaces within a coefficient's name do not matter.
 
-    Equations that are to be tested `jointly` may not follow from each other.
+    Equations that are to be tested `jointly` may not follow from each other. Text may also name
+    `further` parameters, which then get columns after the coefficients'.
     """
     if isinstance(hypothesis, list) and all(isinstance(part, str) for part in hypothesis):
         hypothesis = ", ".join(hypothesis)
+    names = [*names, *further] if isinstance(hypothesis, str) else names
     aliases = [f"_coefficient{k}_" for k in range(len(names))]
     spec: Any
     if isinstance(hypothesis, str):

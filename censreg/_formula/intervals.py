@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -130,6 +131,31 @@ def truncated(y: Array, bounds: Mapping[str, Array], label: str, index: pd.Index
     if left is None and right is not None:
         return Response(y=-y, event=event, sign=-1.0, entry=-right)
     return Response(y=y, event=event, entry=left, cutoff=right)
+
+
+def within_bounds(
+    inner: Response, bounds: Mapping[str, Array], labels: list[str], index: pd.Index
+) -> Response:
+    """A censored response under truncation. A sampled value lies within its bounds, so those cut
+    its interval."""
+    low, high = np.sort(inner.sign * np.array(inner.ends), axis=0)
+    left, right = (
+        bounds.get(s, np.full(low.size, e)) for s, e in (("left", -np.inf), ("right", np.inf))
+    )
+    if inner.entry is not None:
+        left = np.maximum(left, inner.entry)
+    if (beyond := (high <= left) | (low >= right)).any():
+        raise InputError(
+            f"{labels[0]!r} lies at or beyond its bounds in {rows_text(index, beyond)}, but "
+            "truncation means that no such row was sampled. Drop those rows, or move the bound."
+        )
+    if (low == high).all():
+        return truncated(low, {"left": left, "right": right}, labels[0], index)
+    found = between(np.maximum(low, left), np.minimum(high, right), labels * 2, index)
+    entry, cutoff = (left, right) if found.sign > 0 else (-right, -left)
+    if not np.isfinite([entry, cutoff]).any():
+        return found
+    return replace(found, entry=entry, cutoff=cutoff if np.isfinite(cutoff).any() else None)
 
 
 def refuse_episodes(response: Response, cluster: Array | None) -> None:

@@ -30,7 +30,9 @@ _CALLS = {
 }
 BAR = (
     "A formula cannot hold | there. If the terms after it model the scale, as in crch, pass "
-    "method='tobit', scale='z'. If they are fixed effects, as in fixest, write + C(id), or pass "
+    "method='tobit', scale='z'. If they are instruments, as in ivreg, pass "
+    "instruments={'w': 'z'}. If they model a hurdle, pass method='tobit', hurdle='z'. If they are "
+    "fixed effects, as in fixest, write + C(id), or pass "
     "method='gehan', panel='id'."
 )
 _LIMITS = "Limits go in the formula, as in Censored(y, left=0, right=100) ~ x."

@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from .._frames.columns import clean, is_factor, is_missing
 from .._frames.frames import as_frame, column, per_row
 from .._frames.text import warn_of_doubtful_levels
 from .._sample import Sample
-from .._standardise import Observations, standardise
+from .._standardise import Observations, standardise, with_designs
 from .._types import Array
 from .design import Design
 from .expressions import columns_used
@@ -33,12 +32,29 @@ from .response import (
 )
 from .rows import blanks_as_missing, incomplete_rows, labels_as_numbers, read_blanks
 from .scope import Scope
+from .side_terms import first_stages, parse_instruments, parse_side
 from .terms import Terms, parse_terms
 from .tokens import ASSIGNED, CALLED, TOKEN, backtick_hint, split
 from .weights import read_counts, read_weights, refuse_missing, warn_of_uncounted
 
 
-def prepare(
+class Rows(NamedTuple):
+    """What a formula reads from a frame."""
+
+    observations: Observations
+    record: Record
+    kept: Array
+    """Which rows of the frame are used."""
+    designs: dict[str, tuple[Array, list[str]]]
+
+
+def prepare(formula: str, data: Any, **options: Any) -> tuple[Sample, Record]:
+    """Read one model's data, with the options of `read_rows`, and standardise them."""
+    observations, record, _, designs = read_rows(formula, data, **options)
+    return with_designs(standardise(observations), designs), record
+
+
+def read_rows(
     formula: str,
     data: Any,
     *,
@@ -48,14 +64,17 @@ def prepare(
     panel: Any = None,
     conditioning: Sequence[str] = (),
     scale: Any = None,
+    hurdle: Any = None,
+    instruments: Any = None,
     one_limit: bool = False,
+    with_matrix: bool = True,
     context: Mapping[str, Any] | None = None,
     caller: Mapping[str, Any] | None = None,
-) -> tuple[Sample, Record]:
-    """Read one model's data. `conditioning` names further columns for the censoring model.
+) -> Rows:
+    """`conditioning` names further columns for the censoring model.
 
-    `scale` is the right side of a formula for the log scale. With `one_limit`, a second limit that
-    no row reaches is left out.
+    `scale`, `hurdle` and `instruments` are the options that bring further terms. With `one_limit`,
+    a second limit that no row reaches is left out. Without `with_matrix` the terms are not coded.
     """
     left, right = split(formula)
     frame = as_frame(data)
@@ -67,12 +86,17 @@ def prepare(
     roles = {"weights": weights, "freq_weights": freq_weights, "cluster": cluster, "panel": panel}
     labels = {role: _label(value) for role, value in roles.items() if value is not None}
     spare = [name for name in dict.fromkeys(frame.columns) if name not in labels.values()]
-    frame = _with_outside_columns(frame, f"{formula} {scale or ''}", context, caller)
+    frame = _with_outside_columns(
+        frame, f"{formula} {scale} {hurdle} {instruments}", context, caller
+    )
     scope = Scope(frame, context, caller)
     response, terms = _parse(left, right, scope, spare)
-    spread = parse_scale(scale, scope, terms)
+    spread = parse_side("scale", scale, scope, terms)
+    passing = None if isinstance(hurdle, bool) else parse_side("hurdle", hurdle, scope, terms)
+    stages = parse_instruments(instruments, scope, terms)
 
-    explaining = [*terms.factors.values(), *(spread.factors.values() if spread else ())]
+    sides = [terms, spread, passing, *(side for stage in stages for side in stage)]
+    explaining = [factor for side in sides if side for factor in side.factors.values()]
     expressions = [*response.parts.values(), *explaining]
     uses = columns_used(expressions)
     raw = {name: read_blanks(name, column(frame, name), expressions) for name in uses}
@@ -96,6 +120,7 @@ def prepare(
         with quiet():  # they are read again, with their warnings
             low, high = read_ends(response.parts, own, frame.index[asked])
         unmeasured[asked] = (low == -np.inf) & (high == np.inf)
+        unmeasured |= incomplete_rows(list(response.bounds.values()), raw, read, len(frame))
     else:
         unmeasured = incomplete_rows(list(response.parts.values()), raw, read, len(frame))
     incomplete = unexplained | unmeasured
@@ -130,24 +155,26 @@ def prepare(
         name: _variable(columns[name], uses.get(name, False))
         for name in [*design.uses, *conditioning]
     }
-    matrix = design.matrix()
+    matrix = design.matrix() if with_matrix else np.empty((len(index), 0))
     _check_names(design.names)
-    sample = standardise(
-        Observations(
-            response=observed.without_idle_limit() if one_limit else observed,
-            X=matrix,
-            names=design.names,
-            weights=row_weights[rows],
-            cluster=groups["cluster"],
-            panel=groups["panel"],
-            variables=variables,
-            formula_variables=list(design.uses),
-            scale_design=None if scale_design is None else scale_design.matrix(),
-            scale_names=[] if scale_design is None else scale_design.names,
-            counts=None if repeats is None else repeats[rows],
-            log_unit=natural_unit(response.log_base),
-        )
+    observations = Observations(
+        response=observed.without_idle_limit() if one_limit else observed,
+        X=matrix,
+        names=design.names,
+        weights=row_weights[rows],
+        cluster=groups["cluster"],
+        panel=groups["panel"],
+        variables=variables,
+        formula_variables=list(design.uses),
+        scale_design=None if scale_design is None else scale_design.matrix(),
+        scale_names=[] if scale_design is None else scale_design.names,
+        counts=None if repeats is None else repeats[rows],
+        log_unit=natural_unit(response.log_base),
     )
+    hurdle_design = None if passing is None else Design(passing, columns, index)
+    designs = first_stages(stages, design, matrix, columns)
+    if hurdle_design is not None:
+        designs["hurdle"] = (hurdle_design.matrix(), hurdle_design.names)
     if repeats is not None:
         warn_of_uncounted(expressions)
     record = Record(
@@ -170,10 +197,10 @@ def prepare(
         competing=competing_events(response, columns, observed.event),
     )
     record.design = design
-    if spread is not None and scale_design is not None:
-        record.scale = replace(record, terms=spread.text, columns=scale_design.columns)
-        record.scale.design = scale_design
-    return sample, record
+    record.scale, record.hurdle = (
+        record.with_design(side) if side else None for side in (scale_design, hurdle_design)
+    )
+    return Rows(observations, record, keep, designs)
 
 
 def _missing_by_column(raw: Mapping[str, pd.Series], drops: Mapping[str, Array]) -> dict[str, int]:
@@ -184,21 +211,6 @@ def _missing_by_column(raw: Mapping[str, pd.Series], drops: Mapping[str, Array])
 
 def _rows(mask: Array) -> Array | slice:
     return slice(None) if mask.all() else mask
-
-
-def parse_scale(text: Any, scope: Scope, location: Terms) -> Terms | None:
-    """Here ``.`` stands for the location's variables."""
-    if text is None:
-        return None
-    if not isinstance(text, str) or "~" in text.strip()[1:] or not text.strip("~ "):
-        raise InputError(
-            f"scale must be the right side of a formula, as in scale='x + g', not {text!r}."
-        )
-    used = list(columns_used(location.factors.values()))
-    terms = parse_terms(text.strip().removeprefix("~"), scope, used)
-    if () not in terms.products:
-        raise InputError("scale= needs an intercept. Remove the 0 or -1 from it.")
-    return terms
 
 
 def _parse(left: str, right: str, scope: Scope, spare: list[str]) -> tuple[LeftSide, Terms]:

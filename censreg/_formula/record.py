@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta, timezone
 from functools import cached_property
 from typing import Any
@@ -20,6 +20,7 @@ from .scope import Scope
 from .stored_code import PYTHON, restore
 from .terms import parse_terms
 
+_SIDES = ("scale", "hurdle")
 _CHANGED = (
     "This stored fit's formula no longer gives the columns that were fitted: censreg now reads it "
     "as R does, or a function that it calls has changed. Refit to predict."
@@ -54,9 +55,13 @@ class Record:
     """The outside objects that did not survive pickling, with the reason."""
     scale: Record | None = None
     """The same for a formula of the log scale."""
+    hurdle: Record | None = None
+    """And of the hurdle."""
     count_label: str | None = None
     limits: dict[str, str] = field(default_factory=dict)
     """The left or right limit as the formula spells it, if it comes from columns."""
+    method_was_chosen: bool = False
+    """Whether the response picked the method, since the call named none."""
     competing: str = ""
     """A clause that names the codes of the censored rows, if they have several.
 
@@ -86,9 +91,16 @@ class Record:
             raise InputError(_CHANGED)
         return design
 
+    def with_design(self, design: Design) -> Record:
+        """The same rows under other terms."""
+        other = replace(self, terms=design.text, columns=design.columns, fitted=None)
+        other.design = design
+        return other
+
     def to_state(self) -> dict[str, Any]:
         state = {key: value for key, value in vars(self).items() if key not in ("design", "fitted")}
-        state["python"], state["scale"] = PYTHON, self.scale and self.scale.to_state()
+        state |= {side: state[side] and state[side].to_state() for side in _SIDES}
+        state["python"] = PYTHON
         levels = [self.index.get_level_values(k) for k in range(self.index.nlevels)]
         state["index"] = {"levels": list(map(_to_plain, levels)), "names": list(self.index.names)}
         state["columns"] = {name: _to_plain(values) for name, values in self.columns.items()}
@@ -103,8 +115,7 @@ class Record:
     @classmethod
     def from_state(cls, state: dict[str, Any], fitted: Sample | None = None) -> Record:
         state = {**state, "fitted": fitted}
-        if state.get("scale"):
-            state["scale"] = cls.from_state(state["scale"])
+        state |= {side: cls.from_state(state[side]) for side in _SIDES if state.get(side)}
         python = state.pop("python", None)  # format 1 did not record it
         levels, names = list(map(_from_plain, state["index"]["levels"])), state["index"]["names"]
         index = (

@@ -31,6 +31,8 @@ from .tokens import USAGE
 
 _BOUNDS = ("y", "left", "right")
 _ARGUMENTS = {"Surv": ("time", "time2", "event"), "Censored": _BOUNDS, "Truncated": _BOUNDS}
+_BOUND = "truncated "
+"""Starts the name of a bound around a censored response."""
 _TYPES = ("right", "left", "interval", "interval2", "counting")
 
 
@@ -54,6 +56,11 @@ class LeftSide:
         return self.form.startswith("interval")
 
     @property
+    def bounds(self) -> dict[str, Expression]:
+        """The truncation around a censored response, by side."""
+        return {k.removeprefix(_BOUND): v for k, v in self.parts.items() if k.startswith(_BOUND)}
+
+    @property
     def limit_sources(self) -> dict[str, str]:
         sides = [side for side in ("left", "right") if side in self.parts]
         return {side: self.sources[side] for side in sides if self.parts[side].columns}
@@ -65,7 +72,11 @@ class LeftSide:
 
 
 def parse_response(text: str, scope: Scope) -> LeftSide:
-    call = parse(re.sub(r"^(censreg\.|survival::)", "", text), scope)
+    call = parse(re.sub(r"\b(censreg\.|survival::)(?=Surv|Censored|Truncated)", "", text), scope)
+    return _parse_call(call, text, scope)
+
+
+def _parse_call(call: ast.expr, text: str, scope: Scope) -> LeftSide:
     kind = getattr(getattr(call, "func", None), "id", None)
     if not isinstance(call, ast.Call) or kind not in _ARGUMENTS:
         raise InputError(f"The response {text!r} does not say how it is censored. {USAGE}")
@@ -84,6 +95,13 @@ def parse_response(text: str, scope: Scope) -> LeftSide:
     if names[0] not in given or (kind != "Surv" and len(given) == 1):
         raise InputError(f"{text!r} lacks an argument. {USAGE}")
     given["value"] = given.pop(names[0])
+    inner = getattr(getattr(given["value"], "func", None), "id", None)
+    if kind == "Truncated" and inner in ("Surv", "Censored"):
+        side = _parse_call(given.pop("value"), text, scope)
+        for key, node in given.items():
+            side.sources[_BOUND + key] = source_text(node)
+            side.parts[_BOUND + key] = Expression(node, scope)
+        return side
     form = _name_roles(given, text) if kind == "Surv" else kind
     # Everything is taken from the trees before Expression rewrites them.
     logarithm = _logarithm(given["value"])
@@ -181,6 +199,7 @@ def _keeping_advice(response: LeftSide, part: str, name: str) -> str:
         return (
             f"If a blank means at risk from the start, write ifelse(is.na({name}), -Inf, {source})."
         )
+    part = part.removeprefix(_BOUND)
     none = "-Inf" if part == "left" else "Inf"
     return f"If a blank means no limit, write {part}=ifelse(is.na({name}), {none}, {source})."
 
@@ -189,6 +208,21 @@ def read_response(
     response: LeftSide, columns: Columns, index: pd.Index, precision: float
 ) -> Response:
     """`precision` is that of the response's coarsest column."""
+    inner = _read_censored(response, columns, index, precision)
+    if not response.bounds:
+        return inner
+    bounds = {
+        side: numbers(part.label, part(columns), index, infinite=True)
+        for side, part in response.bounds.items()
+    }
+    for side, bound in bounds.items():
+        _check_scale_of_bound(response, _BOUND + side, bound, inner.sign * inner.y)
+    return intervals.within_bounds(inner, bounds, [response.label], index)
+
+
+def _read_censored(
+    response: LeftSide, columns: Columns, index: pd.Index, precision: float
+) -> Response:
     parts = response.parts
     labels = [parts[key].label for key in ("entry", "value", "time2") if key in parts]
     if response.has_open_ends:

@@ -40,7 +40,7 @@ class _WithStatistic(Estimator):
         values = np.zeros((len(weights), self.size))
         for b in np.flatnonzero(np.isfinite(found.beta).all(axis=1)):
             values[b] = self.statistic(found, int(b), weights[b])
-        values = np.nan_to_num(values, posinf=_HUGE, neginf=-_HUGE)
+        values = np.nan_to_num(values, nan=_HUGE, posinf=_HUGE, neginf=-_HUGE)
         return replace(found, beta=np.hstack([found.beta, values]))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from .._fitting.fit import Fit
 from .combinations import Combinations
 from .estimates import Estimates
+from .parameters import further_estimates
 from .style import Style, plain
 from .tables import Marked, Row
 
@@ -51,7 +52,10 @@ def fit_column(coefficients: Combinations) -> Column:
         about["Scale"] = f"{details['scale']:.4g}"
     return Column(
         fit.method_name + ("" if fit.tau in (None, 0.5) else f" {fit.tau:g}"),
-        lambda alpha, scale: [Estimates.of(coefficients, alpha).on(scale, fit)],
+        lambda alpha, scale: [
+            Estimates.shown(coefficients, alpha, scale),
+            *further_estimates(coefficients.assessment, alpha, "normal", scale != "response"),
+        ],
         about,
         coefficients.assessment.notes(coefficients.verdicts),
         ["Unit effects"] * (sample.panel is not None),

@@ -6,18 +6,23 @@ by the same route.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._checks.assessment import Assessment
 from .._checks.sensitivity import Quantities
 from .._checks.verdicts import Verdicts
 from .._errors import FitError, InputError, check_choice, check_number, warn
+from .._inference.profile import profile_intervals
 from .._inference.wald import WaldTest, wald
 from .._support import Precision
+from .._thresholds import MANY_REPLICATES
 from .._types import Array
 
 
@@ -26,7 +31,8 @@ class Combinations:
 
     For a smooth function of the parameters give its `values`, and its gradient as `rows`, with
     any further columns for the solution's other parameters. `about` holds what else `Quantities`
-    can be told of them.
+    can be told of them. Where the errors' law is estimated too, `replicates` gives the values in
+    refits, (B, m), and their standard errors come from those.
     """
 
     def __init__(
@@ -34,6 +40,7 @@ class Combinations:
         assessment: Assessment,
         rows: Array | None = None,
         values: Array | None = None,
+        replicates: Callable[[], Array] | None = None,
         **about: Any,
     ) -> None:
         self.assessment, self.fit, self._own = assessment, assessment.fit, rows is None
@@ -45,10 +52,15 @@ class Combinations:
         )
         if values is None:
             values = self.fit.params if self._own else rows @ self.fit.params
-        self.values = values
+        self.values, self._replicates = values, replicates
         self._quantities = Quantities(
             rows[:, : sample.p], values, lambda: self._all_errors, **about
         )
+
+    def showing(self, shown: Callable[[Array], Array]) -> Combinations:
+        """Let the doubts quote values on the scale that the user sees."""
+        self._quantities = replace(self._quantities, shown=shown)
+        return self
 
     @cached_property
     def early(self) -> Verdicts:
@@ -66,7 +78,35 @@ class Combinations:
 
     @cached_property
     def _all_errors(self) -> Array:
+        if self._replicates is not None:
+            return np.asarray(self._draws.std().where(self._draws.count() >= self._enough))
         return self.assessment.errors.of(self._gradient)
+
+    @cached_property
+    def _draws(self) -> pd.DataFrame:
+        assert self._replicates is not None
+        return pd.DataFrame(self._replicates()).replace([np.inf, -np.inf], np.nan)
+
+    @property
+    def _enough(self) -> int:
+        """A value that fewer replicates reach has no standard error."""
+        return int((1 - MANY_REPLICATES) * len(self._draws))
+
+    def as_log_hazard(self) -> Combinations:
+        """For combinations of a Weibull fit's coefficients: minus each over the scale."""
+        fit, model = self.fit, self.fit.parametric
+        if not (model and model.law.errors == "extreme" and model.time_law and model.has_one_law):
+            raise InputError(
+                "Hazard ratios need method='tobit' with dist='weibull' or 'exponential' and one "
+                "scale. Other fits have no proportional hazards: scale='original' gives time "
+                "ratios."
+            )
+        sigma, rows = fit.report.details["scale"], self._quantities.rows
+        other = Combinations(
+            self.assessment, np.c_[-rows, self.values] / sigma, -self.values / sigma
+        )
+        other.early, other.verdicts = self.early, self.verdicts
+        return other
 
     @cached_property
     def errors(self) -> Array:
@@ -81,7 +121,11 @@ class Combinations:
     def covariance(self) -> Array:
         size, withheld = self._gradient.shape[1], np.isnan(self.errors)
         inner = self.assessment.errors.covariance[:size, :size]
-        covariance = self._gradient @ inner @ self._gradient.T
+        covariance = (
+            np.array(self._draws.cov())
+            if self._replicates
+            else self._gradient @ inner @ self._gradient.T
+        )
         covariance = (covariance + covariance.T) / 2
         covariance[withheld] = covariance[:, withheld] = np.nan
         return covariance
@@ -110,9 +154,13 @@ class Combinations:
     def intervals(self, alpha: float, kind: str = "normal") -> Array:
         """(m, 2) bounds; NaN where the error is withheld."""
         check_number("alpha", alpha, 0, 1)
-        if check_choice("kind", kind, ("normal", "percentile")) == "normal":
+        if check_choice("kind", kind, ("normal", "percentile", "profile")) == "normal":
             reach = self.critical(alpha) * self.errors_if_any
             return self.values[:, None] + np.outer(reach, [-1, 1])
+        if kind == "profile":
+            return profile_intervals(
+                self.fit, self._gradient, self.values, self.errors_if_any, alpha
+            )
         if not self.assessment.inference.has_draws:
             raise InputError("Percentile intervals need replicates. Refit with se='bootstrap'.")
         if not self.assessment.wants_errors or not self.assessment.has_errors:

@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._fitting.fit import Fit
 from .columns import Column, SideBySide, fit_column
 from .contrasts import Contrasts
-from .likelihoods import bic, on_one_scale
+from .likelihoods import bic, on_one_scale, parameter_count
 from .plots.canvas import chosen_terms
 from .plots.forest import forest
 from .pooled import Pooled
@@ -64,7 +64,7 @@ def _likelihoods(columns: Mapping[str, Column]) -> tuple[dict[str, dict[str, str
     cells = {
         label: {
             "Log-likelihood": f"{llf:.1f}",
-            "AIC": f"{2 * (fit.beta.size - llf):.1f}",
+            "AIC": f"{2 * (parameter_count(fit) - llf):.1f}",
             "BIC": f"{bic(fit, llf):.1f}",
         }
         for (label, fit), llf in zip(fits.items(), llfs, strict=False)

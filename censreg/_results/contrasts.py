@@ -18,12 +18,15 @@ from .._types import Array
 from .columns import Column
 from .combinations import Combinations
 from .estimates import Estimates, Link, estimates_table
+from .parameters import combined, testable
 from .plots.forest import forest
 from .style import Names, Stars, Style
 from .tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_NOTES = 4
 
 
 def _written(row: Array, null: float, names: Sequence[str]) -> str:
@@ -51,7 +54,7 @@ class Contrasts(Table):
 
     def __init__(
         self,
-        found: Combinations,
+        found: Any,
         names: Sequence[str],
         *,
         title: str,
@@ -73,6 +76,8 @@ class Contrasts(Table):
         self._content = self.summary()._content
 
     def _estimates(self, alpha: float = 0.05, scale: str = "response") -> Estimates:
+        if scale == "hazard" and self._linear:
+            return Estimates.shown(self._found, alpha, scale, names=self._names)
         shown = Estimates.of(self._found, alpha, names=self._names)
         gaps = copy(self._found)
         gaps.values = self._found.values - self._null
@@ -143,7 +148,15 @@ class Contrasts(Table):
             self._estimates(alpha, scale),
             Style(digits, labels, stars, keep, drop, notes),
         )
-        return estimates_table(self._title, [shown], alpha, style, self._facts, self._notes)
+        doubts = [
+            f"{name}: {text}." for name, text in zip(self._names, shown.doubts, strict=True) if text
+        ]
+        said = [
+            *self._notes,
+            *doubts[:_MOST_NOTES],
+            *["doubts has the rest."] * bool(doubts[_MOST_NOTES:]),
+        ]
+        return estimates_table(self._title, [shown], alpha, style, self._facts, said)
 
     def plot(
         self,
@@ -165,32 +178,42 @@ class Contrasts(Table):
         shown = self._estimates(alpha, scale)
         return forest({"": shown}, shown.names, alpha, Style(digits), ax)
 
+    def _with(self, found: Any) -> Contrasts:
+        """The same lines, with other estimates of them."""
+        other = copy(self)
+        other._found = found
+        other._content = other.summary()._content
+        return other
 
-def linear_contrasts(assessment: Assessment, hypothesis: Any) -> Contrasts:
-    """The combinations of the coefficients that a hypothesis, or a dict of them, names."""
-    names = assessment.fit.sample.names
+
+def named_rows(
+    hypothesis: Any, names: list[str], further: Sequence[str] = ()
+) -> tuple[Array, Array, list[str]]:
+    """The rows, right sides and labels that a hypothesis, or a dict of them, gives."""
     # A dict of numbers, as in {"a - b": 0}, gives equations their right sides, not labels.
-    if isinstance(hypothesis, Mapping) and not any(
-        isinstance(q, Real) for q in hypothesis.values()
-    ):
-        matrix, null = _named(hypothesis, names)
-        labels = list(map(str, hypothesis))
-    else:
-        matrix, null = parse_hypothesis(hypothesis, names, jointly=False)
-        labels = [_written(row, q, names) for row, q in zip(matrix, null, strict=True)]
-    title = f"Contrasts of {assessment.fit.record.response}"
-    return Contrasts(Combinations(assessment, matrix), labels, title=title, null=null, linear=True)
-
-
-def _named(hypotheses: Mapping[Any, Any], names: list[str]) -> tuple[Array, Array]:
-    if not hypotheses:
+    if not isinstance(hypothesis, Mapping) or any(isinstance(q, Real) for q in hypothesis.values()):
+        matrix, null = parse_hypothesis(hypothesis, names, False, further)
+        return (
+            matrix,
+            null,
+            [_written(r, q, [*names, *further]) for r, q in zip(matrix, null, strict=True)],
+        )
+    if not hypothesis:
         raise InputError("The dict of contrasts is empty. Write it as {'label': 'a - b'}.")
-    parsed = [parse_hypothesis(one, names, jointly=False) for one in hypotheses.values()]
-    for label, (rows, _) in zip(hypotheses, parsed, strict=True):
+    matrix, null = np.zeros((len(hypothesis), len(names) + len(further))), np.zeros(len(hypothesis))
+    for k, (label, one) in enumerate(hypothesis.items()):
+        rows, values = parse_hypothesis(one, names, False, further)
         if len(rows) > 1:
             raise InputError(f"{label!r} names {len(rows)} contrasts. Give each its own label.")
-    matrices, nulls = zip(*parsed, strict=True)
-    return np.vstack(matrices), np.concatenate(nulls)
+        matrix[k, : rows.size], null[k] = rows[0], values[0]
+    return matrix, null, list(map(str, hypothesis))
+
+
+def linear_contrasts(assessment: Assessment, hypothesis: Any) -> Contrasts:
+    fit, p = assessment.fit, assessment.fit.sample.p
+    matrix, null, labels = named_rows(hypothesis, fit.sample.names, testable(fit).names[p:])
+    title, linear = f"Contrasts of {fit.record.response}", not matrix[:, p:].any()
+    return Contrasts(combined(assessment, matrix), labels, title=title, null=null, linear=linear)
 
 
 def term_tests(assessment: Assessment) -> pd.DataFrame:

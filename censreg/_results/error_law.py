@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from .._errors import InputError, listing
-from .._estimators.likelihoods.distributions import DISTRIBUTIONS
+from .._estimators.likelihoods.distributions import Errors
 from .._estimators.registry import METHODS
 from .._fitting.fit import Fit
 from .._sample import TIE, Sample
@@ -16,7 +16,8 @@ from .._solvers.base.solution import Solutions
 from .._solvers.product_limits.residuals import kaplan_meier
 from .._solvers.product_limits.self_consistency import Histograms
 from .._types import Array
-from .scales import scales
+
+_POINTS_A_BIN, _SCALES = 32, 12
 
 
 class Law(Protocol):
@@ -25,9 +26,35 @@ class Law(Protocol):
     def quantile(self, levels: Array) -> Array: ...
     def survival(self, errors: Array) -> Array: ...
     def mean_beyond(self, errors: Array) -> Array: ...
+    def mean_below(self, errors: Array | float, unit: float | None) -> Array:
+        """``E[g(e); e <= errors]``, where g is ``exp(unit e)``, or without a unit e itself."""
+
+    def draw(self, low: Array, high: Array, rng: np.random.Generator) -> Array:
+        """An error within each row's interval, (n, 1)."""
 
 
-class ResidualLaw:
+class _Discrete:
+    """A law whose `mass` lies at ascending `values`."""
+
+    values: Array
+    mass: Array
+    tie = 0.0
+
+    def _passed(self, errors: Array | float) -> Array:
+        return np.asarray(np.searchsorted(self.values, errors + self.tie, side="right"))
+
+    def mean_below(self, errors: Array | float, unit: float | None) -> Array:
+        terms = self.values if unit is None else np.exp(unit * self.values)
+        return np.r_[0.0, np.cumsum(self.mass * terms)][self._passed(errors)]
+
+    def draw(self, low: Array, high: Array, rng: np.random.Generator) -> Array:
+        below = np.r_[0.0, np.cumsum(self.mass)]
+        levels = rng.uniform(below[self._passed(low)], below[self._passed(high)])
+        at = np.searchsorted(below[1:], levels).clip(max=self.values.size - 1)
+        return np.clip(self.values[at], low, high)
+
+
+class ResidualLaw(_Discrete):
     """The residuals' Kaplan-Meier estimate. Its mean puts the hidden mass at the last residual."""
 
     def __init__(self, sample: Sample, beta: Array, weights: Array) -> None:
@@ -46,9 +73,6 @@ class ResidualLaw:
         unseen = levels > 1 - self.hidden + 1e-12 if self.hidden_above else levels <= self.hidden
         return np.where(unseen, self.far, self.values[at])
 
-    def _passed(self, errors: Array) -> Array:
-        return np.searchsorted(self.values, errors + self.tie, side="right")
-
     def survival(self, errors: Array) -> Array:
         passed = self._passed(errors)
         unseen = passed == (self.values.size if self.hidden_above else 0)
@@ -61,11 +85,14 @@ class ResidualLaw:
         return ratio(moment[passed], self.beyond[passed], np.nan)
 
 
-class HistogramLaw:
+class HistogramLaw(_Discrete):
     """The residual intervals' self-consistent estimate. Its outer bins lie beyond every end."""
 
     def __init__(self, knots: Array, mass: Array) -> None:
         self.knots, self.law = knots, Histograms(knots, mass[None])
+        within = (np.arange(_POINTS_A_BIN) + 0.5) / _POINTS_A_BIN
+        self.values = (knots[:-1, None] + np.diff(knots)[:, None] * within).ravel()
+        self.mass = np.repeat(mass / _POINTS_A_BIN, _POINTS_A_BIN)
         first, last = self.law.mass[0, [0, -1]] > 1e-4
         self.seen = (self.knots[1] if first else -np.inf, self.knots[-2] if last else np.inf)
 
@@ -81,29 +108,67 @@ class HistogramLaw:
         return np.where(np.isnan(errors), np.nan, chances)
 
     def mean_beyond(self, errors: Array) -> Array:
-        starts = np.clip(errors[:, None], self.knots[:-1], self.knots[1:])
+        starts = np.clip(errors.reshape(-1, 1), self.knots[:-1], self.knots[1:])
         mass = self.law.mass * (self.knots[1:] - starts) / np.diff(self.knots)
-        return ratio((mass * (starts + self.knots[1:]) / 2).sum(axis=1), mass.sum(axis=1), np.nan)
+        means = ratio((mass * (starts + self.knots[1:]) / 2).sum(axis=1), mass.sum(axis=1), np.nan)
+        return means.reshape(errors.shape)
 
 
 class ParametricLaw:
-    """Tobit's fitted distribution, with the scale of each row of `newdata`."""
+    """A fitted law of the `errors`, with each row's `scale`, (n, 1)."""
 
-    def __init__(self, fit: Fit, newdata: Any) -> None:
-        self.errors = DISTRIBUTIONS[fit.report.details["dist"]]
-        self.scale = scales(fit, newdata)[:, None]
+    def __init__(self, errors: Errors, scale: Array) -> None:
+        self.errors, self.scale = errors, scale
+
+    def _standard(self, errors: Array | float) -> Array:
+        return np.clip(errors / self.scale, -1e12, 1e12)
 
     def quantile(self, levels: Array) -> Array:
         return self.scale * self.errors.quantile(levels)
 
+    @np.errstate(all="ignore")
     def survival(self, errors: Array) -> Array:
-        return np.exp(self.errors.upper(np.clip(errors / self.scale, -1e3, 1e3))[0])
+        return np.exp(self.errors.upper(self._standard(errors))[0])
 
     def mean_beyond(self, errors: Array) -> Array:
-        errors = errors[:, None]
         z = np.maximum(errors / self.scale, -100.0)
-        means = z + ratio(self.errors.excess(z), self.survival(errors), np.nan)
-        return (self.scale * means)[:, 0]
+        return self.scale * (z + ratio(self.errors.excess(z), self.survival(errors), np.nan))
+
+    @np.errstate(all="ignore")
+    def mean_below(self, errors: Array | float, unit: float | None) -> Array:
+        law, z = self.errors, self._standard(errors)
+        if np.isposinf(errors).all():
+            return (
+                self.scale * law.mean if unit is None else law.exponential_mean(unit * self.scale)
+            )
+        if unit is None:
+            return self.scale * (law.mean - law.excess(z) - z * self.survival(np.asarray(errors)))
+        return np.exp(unit * self.scale * z) * _discounted(law, z, unit * self.scale)
+
+    def draw(self, low: Array, high: Array, rng: np.random.Generator) -> Array:
+        levels = rng.uniform(*(self.errors.cdf(self._standard(end)) for end in (low, high)))
+        return np.clip(self.quantile(levels.clip(1e-300, 1 - 1e-16)), low, high)
+
+
+def _discounted(law: Errors, z: Array, s: Array) -> Array:
+    """``E[exp(s (e - z)); e <= z]``, from one table, or from a few if s differs by row."""
+    from scipy.interpolate import BarycentricInterpolator, CubicSpline
+    from scipy.special import ndtr
+
+    grid = np.unique(law.quantile(ndtr(np.linspace(-7, 7, 1401))))
+    grid = grid[: max(np.searchsorted(grid, np.nanmax(z)) + 3, 4)]
+    density, inside = np.exp(law.density(grid)[0]), np.clip(z, grid[0], grid[-1])
+
+    def at(rate: float) -> Array:
+        areas = CubicSpline(grid, np.exp(rate * (grid - grid[-1])) * density).antiderivative()
+        return np.asarray(areas(inside) * np.exp(rate * (grid[-1] - np.maximum(z, grid[0]))))
+
+    low, high = np.log([np.nanmin(s), np.nanmax(s)])
+    if high - low < 1e-12:
+        return at(float(np.exp(low)))
+    nodes = (low + high + (high - low) * np.cos(np.linspace(0, np.pi, _SCALES))) / 2
+    shares = BarycentricInterpolator(nodes, np.eye(_SCALES))(np.log(s))
+    return np.sum([shares[..., k] * at(rate) for k, rate in enumerate(np.exp(nodes))], axis=0)
 
 
 def empirical_law(sample: Sample, found: Solutions, b: int, weights: Array) -> Law:
@@ -113,13 +178,10 @@ def empirical_law(sample: Sample, found: Solutions, b: int, weights: Array) -> L
     return HistogramLaw(sample.scale * found.extra["knots"][b], found.extra["mass"][b])
 
 
-def error_law(fit: Fit, newdata: Any) -> Law:
+def require_one_law(fit: Fit) -> None:
     if not fit.method.independent_errors or fit.sample.panel is not None:
         able = [name for name, method in METHODS.items() if method.independent_errors]
         raise InputError(
             "This needs one error distribution for all rows, which this fit does not assume. Use "
             f"fit_quantiles, or without panel= one of {listing(able, 30)}."
         )
-    if "dist" in fit.report.details:
-        return ParametricLaw(fit, newdata)
-    return empirical_law(fit.sample, fit.solution, 0, fit.sample.weights)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from .tables import Grid, Marked, Row, Table, probability
 
 
 def wants_ratios(scale: str) -> bool:
-    return check_choice("scale", scale, ("response", "original")) == "original"
+    return check_choice("scale", scale, ("response", "original", "hazard")) != "response"
 
 
 class Link(NamedTuple):
@@ -30,6 +30,7 @@ class Link(NamedTuple):
 
 
 LOG = Link(np.exp, np.exp)
+LOGIT = Link(lambda x: 0.5 + np.tanh(x / 2) / 2, lambda x: 0.25 / np.cosh(x / 2) ** 2)
 
 
 @dataclass(frozen=True)
@@ -70,10 +71,22 @@ class Estimates:
             verdicts.unidentified,
         )
 
+    @classmethod
+    def shown(
+        cls, found: Any, alpha: float, scale: str, kind: str = "normal", names: Sequence[str] = ()
+    ) -> Estimates:
+        """Linear combinations of the coefficients: as they are, or as time or hazard ratios."""
+        if scale != "hazard":
+            return cls.of(found, alpha, kind, names).on(scale, found.fit)
+        ratios = cls.of(found.as_log_hazard(), alpha, kind, names).as_ratios()
+        return replace(ratios, what="Hazard ratio")
+
     def on(self, scale: str, fit: Fit) -> Estimates:
         """As they are, or as ratios."""
         if not wants_ratios(scale):
             return self
+        if scale == "hazard":
+            raise InputError("scale='hazard' serves a Weibull fit's coefficients and contrasts.")
         if fit.record.log_base == "log1p":
             raise InputError(
                 f"The coefficients of {fit.record.response!r} give no ratios of the response "
@@ -112,7 +125,7 @@ class Estimates:
         if self.unidentified[k]:
             return Marked(self.marks[k])
         text = style.number(self.values[k], self.errors[k])
-        return Marked(text, style.stars_for(self.pvalues[k]), self.marks[k])
+        return Marked(text, style.stars_for(self.pvalues[k]) * self.tested, self.marks[k])
 
 
 _Cells = Callable[[Estimates, int, Style], dict[str, str | Marked]]
@@ -126,8 +139,8 @@ def _screen_row(shown: Estimates, k: int, style: Style) -> dict[str, str | Marke
     return {
         **row,
         "error": style.number(error),
-        "z": "n/a" if np.isnan(shown.z[k]) else f"{shown.z[k]:.2f}",
-        "p": probability(shown.pvalues[k]),
+        "z": ("n/a" if np.isnan(shown.z[k]) else f"{shown.z[k]:.2f}") * shown.tested,
+        "p": probability(shown.pvalues[k]) * shown.tested,
         "lower": style.number(shown.bounds[k, 0], error),
         "upper": style.number(shown.bounds[k, 1], error),
         "doubt": shown.marks[k],
@@ -142,7 +155,7 @@ def _paper_row(shown: Estimates, k: int, style: Style) -> dict[str, str | Marked
         **row,
         "error": style.number(error),
         "interval": " to ".join(style.number(end, error) for end in shown.bounds[k]),
-        "p": "" if np.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}",
+        "p": "" if np.isnan(p) or not shown.tested else "<0.001" if p < 0.001 else f"{p:.3f}",
     }
 
 

@@ -14,8 +14,8 @@ from .._response import INTERVAL
 from .._types import Array
 from .combinations import Combinations
 from .logarithm import log_of_base, original_label, scale_maps
+from .parameters import likelihood_of
 from .rows import fitted_matrix
-from .scales import scale_matrix
 
 
 class LikelihoodRatioTest(NamedTuple):
@@ -25,7 +25,7 @@ class LikelihoodRatioTest(NamedTuple):
 
 
 def bic(fit: Fit, llf: float) -> float:
-    return float(fit.beta.size * np.log(fit.sample.nobs) - 2 * llf)
+    return float(parameter_count(fit) * np.log(fit.sample.nobs) - 2 * llf)
 
 
 def _recorded(fit: Fit, original: bool) -> Array:
@@ -76,6 +76,18 @@ def on_one_scale(fits: Sequence[Fit]) -> tuple[list[float], list[str]]:
     return [], ["Likelihoods are left out, since the fits differ in their rows or responses."]
 
 
+def parameter_count(fit: Fit) -> int:
+    return round(fit.report.details["aic"] / 2 + fit.report.details["llf"])
+
+
+def _side_designs(fit: Fit) -> list[Array]:
+    """Of the log scale, and of any hurdle."""
+    sample, model = fit.sample, likelihood_of(fit, "likelihood")
+    designs = [np.vstack([np.ones(sample.n), model.WT]).T]
+    designs += [sample.designs.get("hurdle", sample.XT.T)] * bool(model.hurdle_names)
+    return list(map(sample.unsorted, designs))
+
+
 def _within(small: Array, large: Array) -> Array | None:
     """The coefficients on the columns of `large` that give those of `small`, if any do."""
     sizes = np.linalg.norm(large, axis=0)
@@ -85,9 +97,10 @@ def _within(small: Array, large: Array) -> Array | None:
 
 
 def _check_comparable(full: Fit, small: Fit) -> None:
-    if any(fit.record.weight_label or fit.sample.cluster is not None for fit in (full, small)):
+    if not (full.has_plain_rows and small.has_plain_rows):
         raise InputError(
-            "With weights= or cluster= the likelihood ratio is not chi-squared. Use wald_test."
+            "With weights=, cluster= or instruments= the likelihood ratio is not chi-squared. Use "
+            "wald_test."
         )
     if full.sample.nobs != small.sample.nobs:
         raise InputError(
@@ -99,8 +112,17 @@ def _check_comparable(full: Fit, small: Fit) -> None:
             "The fits have different rows or responses. Fit both to the same data, with the same "
             "left side of the formula."
         )
-    if full.report.details["dist"] != small.report.details["dist"]:
-        raise InputError("The fits differ in dist=, so neither holds the other. Compare their aic.")
+    large, less = likelihood_of(full, "likelihood"), likelihood_of(small, "likelihood")
+    same = (large.law.errors, large.df) == (less.law.errors, less.df) and large.dist != "spline"
+    if not (same or (large.dist == "gengamma" and less.law.errors in ("normal", "extreme"))):
+        raise InputError(
+            "The fits differ in dist=, and neither law holds the other. Compare their aic."
+        )
+    if (
+        bool(large.hurdle_names) != bool(less.hurdle_names)
+        and "tobit_test" not in full.report.details
+    ):
+        raise InputError("This hurdle model does not hold the plain Tobit. Compare their aic.")
     if not (full.converged and small.converged):
         raise FitError("A fit did not converge, so its likelihood is no maximum. See its summary.")
 
@@ -111,8 +133,15 @@ def likelihood_ratio(assessment: Assessment, small: Fit) -> LikelihoodRatioTest:
     full = assessment.fit
     _check_comparable(full, small)
     kept = _within(fitted_matrix(small), fitted_matrix(full))
-    df = full.beta.size - small.beta.size
-    if kept is None or df <= 0 or _within(scale_matrix(small), scale_matrix(full)) is None:
+    df = parameter_count(full) - parameter_count(small)
+    if (
+        kept is None
+        or df <= 0
+        or any(
+            _within(*pair) is None
+            for pair in zip(_side_designs(small), _side_designs(full), strict=False)
+        )
+    ):
         raise InputError(
             "The restricted model is not a special case of this one with fewer parameters. Call "
             "larger.compare_lr_test(smaller), or for models that are not nested compare their aic."

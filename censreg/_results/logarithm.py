@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import ast
+import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from .._errors import InputError, check_choice
 from .._fitting.fit import Fit
+from .._formula.other_scale import natural_unit
+from .._formula.record import Record
 from .._types import Array
 
 Map = Callable[[Array], Array]
@@ -34,17 +39,38 @@ def scale_maps(fit: Fit, scale: str) -> tuple[Map, Map]:
     """The maps from `scale` to the response's, and back."""
     if check_choice("scale", scale, ("response", "original")) == "response":
         return np.asarray, np.asarray
-    unit = log_of_base(fit)
-    any_base: tuple[Map, Map] = (lambda t: np.log(t) / unit, lambda y: np.exp(unit * y))
-    return _LOGARITHMS.get(str(fit.record.log_base), any_base)
+    log_of_base(fit)  # which refuses a response that is no logarithm
+    return maps_of(fit.record.log_base)
+
+
+def maps_of(log_base: str | None) -> tuple[Map, Map]:
+    """The logarithm of this name, and its inverse."""
+    if log_base is None:
+        return np.asarray, np.asarray
+    unit = natural_unit(log_base) or 1.0
+    return _LOGARITHMS.get(log_base, (lambda t: np.log(t) / unit, lambda y: np.exp(unit * y)))
 
 
 def axis_label(fit: Fit, scale: str) -> str:
-    return original_label(fit) if scale == "original" else fit.record.response
+    return original_label(fit) if scale == "original" else _of_interval(fit.record.response)
 
 
 def original_label(fit: Fit) -> str:
-    """The response's name, without its logarithm where that is plain to see."""
-    inside = fit.record.response.partition("(")[2].removesuffix(")").partition(",")[0]
-    plain = inside.replace(".", "_").isidentifier()
-    return inside if plain else f"{fit.record.response}, with {fit.record.log_base} undone"
+    return unlogged_label(fit.record)
+
+
+def unlogged_label(record: Record) -> str:
+    """The response in the user's words, without any logarithm."""
+    return _of_interval(record.response, bool(record.log_base))
+
+
+def _of_interval(response: str, unlogged: bool = False) -> str:
+    """A response as it stands, or an interval as "lo to hi"."""
+    try:
+        tree = ast.parse(f"({response[1:-1]})" if response[0] + response[-1] == "(]" else response)
+    except SyntaxError:  # a column's name that needs backticks
+        return re.sub(r"\blog\w*\(([^()]*)\)", r"\1", response) if unlogged else response
+    whole: Any = tree.body[0].value  # type: ignore[attr-defined]
+    ends = getattr(whole, "elts", [whole])
+    ends = [end.args[0] if unlogged and isinstance(end, ast.Call) else end for end in ends]
+    return " to ".join(map(ast.unparse, ends))

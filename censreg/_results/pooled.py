@@ -2,19 +2,35 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, check_number, warn
+from .._errors import InputError, quiet, warn
+from .._estimators.registry import WRAPPERS
 from .._fitting.fit import Fit
+from .._formula.hypotheses import parse_hypothesis
+from .._inference.wald import WaldTest
 from .._types import Array
 from .columns import Column, fit_column
 from .combinations import Combinations
+from .contrasts import Contrasts, named_rows
 from .estimates import Estimates, estimates_table
+from .prediction import Prediction
+from .result import Result
+from .rubin import PooledEstimates
+from .statsmodels_results import (
+    LinearEstimates,
+    coefficient_names,
+    model_name,
+    on_scale,
+    response_name,
+    row_count,
+    statsmodels_column,
+)
 from .style import Names, Stars, Style
 from .summary import ratio_facts
 from .tables import Table
@@ -24,104 +40,111 @@ def _roles(fit: Fit) -> list[str | None]:
     return [fit.record.weight_label, fit.record.count_label, fit.record.cluster_label]
 
 
-def _check_alike(fits: Sequence[Combinations]) -> None:
-    kinds: dict[str, list[Any]] = {
-        "method": [one.fit.method_name for one in fits],
-        "estimand": [one.fit.target for one in fits],
-        "response": [one.fit.record.response for one in fits],
-        "distribution": [one.fit.report.details.get("dist") for one in fits],
-        "kind of response": [str(one.fit.sample.kind) for one in fits],
-        "scale formula": [getattr(one.fit.record.scale, "terms", None) for one in fits],
-        "weights and clusters": [_roles(one.fit) for one in fits],
-        "coefficients": [one.fit.sample.names for one in fits],
-        "number of rows": [one.fit.sample.nobs for one in fits],
+def _traits(result: Any) -> dict[str, Any]:
+    """What must be the same in all the fits."""
+    if not isinstance(result, Result):
+        own = {"method": model_name(result), "coefficients": coefficient_names(result)}
+        return own | {"number of rows": row_count(result)}
+    fit = result._fit
+    return {
+        "method": fit.method_name,
+        "estimand": fit.target,
+        "response": fit.record.response,
+        "distribution": fit.report.details.get("dist"),
+        "kind of response": str(fit.sample.kind),
+        "scale formula": getattr(fit.record.scale, "terms", None),
+        "hurdle or instruments": [fit.options.get(name) for name in WRAPPERS],
+        "weights and clusters": _roles(fit),
+        "coefficients": fit.sample.names,
+        "number of rows": fit.sample.nobs,
     }
-    for kind, (first, *others) in kinds.items():
-        for other in others:
-            if other != first:
-                fixed = ", and the same horizon=" * (fits[0].fit.method_name == "rmst")
-                raise InputError(
-                    f"The fits differ in their {kind}: {first!r} and {other!r}. Make the same "
-                    f"call on each imputed data set, with the same rows and levels in each{fixed}."
-                )
 
 
-def _gathered(texts: Sequence[Array], counted: bool) -> Array:
-    """For each coefficient, the doubts that any fit has of it."""
-    found = [Counter(filter(None, column)) for column in zip(*texts, strict=True)]
-    lines = [
-        "; ".join(text + f" (in {k} of {len(texts)} fits)" * counted for text, k in one.items())
-        for one in found
-    ]
-    return np.array(lines, object)
+def _check_alike(results: Sequence[Any]) -> None:
+    first, *others = map(_traits, results)
+    for kind, own in first.items():
+        for other in (one.get(kind) for one in others if one.get(kind) != own):
+            fixed = ", and the same horizon=" * (first["method"] == "rmst")
+            raise InputError(
+                f"The fits differ in their {kind}: {own!r} and {other!r}. Make the same "
+                f"call on each imputed data set, with the same rows and levels in each{fixed}."
+            )
 
 
 class Pooled:
     """What `censreg.pool` returns. A doubt of any one fit is a doubt of the pooled estimate."""
 
-    def __init__(self, fits: Sequence[Combinations]) -> None:
-        _check_alike(fits)
-        self._fits, self._fit, count = fits, fits[0].fit, len(fits)
-        estimates = np.array([one.estimates for one in fits])
-        within = np.array([one.errors**2 for one in fits])
-        share, own_df = np.array([one.precision for one in fits]).transpose(1, 0, 2)
-        between = (1 + 1 / count) * estimates.var(axis=0, ddof=1)
-        self._values, self._errors = estimates.mean(axis=0), np.sqrt(within.mean(axis=0) + between)
-        # As for one fit, intervals allow for errors that rest on few rows or clusters.
-        self._spread = np.sqrt((within / share).mean(axis=0) + between)
-        self._missing = between / self._spread**2
-        complete = np.minimum(own_df.min(axis=0), self._fit.sample.nobs - self._fit.beta.size)
-        observed = (complete + 1) / (complete + 3) * complete * (1 - self._missing)
-        self._df = 1 / (self._missing**2 / (count - 1) + 1 / observed)
-        if (np.ptp(estimates, axis=0) == 0).all():
+    def __init__(self, results: Sequence[Any]) -> None:
+        _check_alike(results)
+        self._results, traits = results, _traits(results[0])
+        self._names, self._rows = traits["coefficients"], traits["number of rows"]
+        self._fit = results[0]._fit if isinstance(results[0], Result) else None
+        own = (
+            [one._coefficients for one in results]
+            if self._fit
+            else self._linear(np.eye(len(self._names)))
+        )
+        self._all = self._pooled(own)
+        if all(np.array_equal(one.estimates, own[0].estimates) for one in own):
             warn("The fits to be pooled are all the same. Fit each imputed data set once.")
 
     def __repr__(self) -> str:
-        return f"<censreg pool of {len(self._fits)} fits of {self._fit.record.formula}>"
+        what = self._fit.record.formula if self._fit else model_name(self._results[0])
+        return f"<censreg pool of {len(self._results)} fits of {what}>"
 
-    def _by_name(self, values: Array) -> pd.Series:
-        return pd.Series(values, self._fit.sample.names, values.dtype, copy=True)
-
-    def _estimates(self, alpha: float) -> Estimates:
-        from scipy.special import stdtr, stdtrit
-
-        reach = stdtrit(self._df, 1 - check_number("alpha", alpha, 0, 1) / 2) * self._spread
-        return Estimates(
-            self._fit.sample.names,
-            self._values,
-            self._errors,
-            self._values / self._errors,
-            2 * stdtr(self._df, -np.abs(self._values) / self._spread),
-            self._values[:, None] + np.outer(reach, [-1, 1]),
-            _gathered([one.verdicts.doubts() for one in self._fits], True),
-            _gathered([one.verdicts.doubts(in_full=False) for one in self._fits], False),
-            np.any([one.verdicts.unidentified for one in self._fits], axis=0),
+    def _pooled(self, each: Sequence[Any]) -> PooledEstimates:
+        return PooledEstimates(
+            each, self._rows - (self._fit.beta.size if self._fit else len(self._names))
         )
 
+    def _linear(self, rows: Array) -> list[Any]:
+        if self._fit is None:
+            return [LinearEstimates(one, rows) for one in self._results]
+        return [Combinations(one._assessment, rows) for one in self._results]
+
+    def _ours(self, wanted: str) -> Sequence[Result]:
+        if self._fit is None:
+            raise InputError(f"Pooled {wanted} need censreg's own fits. For others use t_test.")
+        return self._results
+
+    def _by_name(self, values: Array) -> pd.Series:
+        return pd.Series(values, self._names, values.dtype, copy=True)
+
+    def _estimates(self, alpha: float, scale: str = "response") -> Estimates:
+        if self._fit is None:
+            found: Any = self._all
+            return on_scale(Estimates.of(found, alpha, names=self._names), scale, self._results[0])
+        return Estimates.shown(self._all, alpha, scale)
+
+    def _notes(self) -> list[str]:
+        """Each fit words its notes with its own numbers, so the fullest set stands for all."""
+        return max((one.notes for one in self._results), key=len) if self._fit else []
+
     def _column(self) -> Column:
-        own = fit_column(self._fits[0])
-        about = {**own.about, "Imputations": str(len(self._fits))}
+        first = self._results[0]
+        own = fit_column(first._coefficients) if self._fit else statsmodels_column(first)
+        about = {k: v for k, v in own.about.items() if k not in ("R-squared", "Scale")}
         return Column(
             f"{own.title}, pooled",
-            lambda alpha, scale: [self._estimates(alpha).on(scale, self._fit)],
-            about,
-            max((one.assessment.notes(one.verdicts) for one in self._fits), key=len),
+            lambda alpha, scale: [self._estimates(alpha, scale)],
+            {**about, "Imputations": str(len(self._results))},
+            self._notes(),
         )
 
     @property
     def params(self) -> pd.Series:
         """The mean of the estimates; NaN if some fit does not identify it."""
-        return self._by_name(self._values)
+        return self._by_name(self._all.values)
 
     @property
     def bse(self) -> pd.Series:
         """Standard errors, from the variances within and between the fits."""
-        return self._by_name(self._errors)
+        return self._by_name(self._all.errors)
 
     @property
     def df(self) -> pd.Series:
         """Barnard and Rubin's (1999) degrees of freedom."""
-        return self._by_name(self._df)
+        return self._by_name(self._all.df)
 
     @property
     def pvalues(self) -> pd.Series:
@@ -135,11 +158,11 @@ class Pooled:
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals, in columns 0 and 1."""
-        return pd.DataFrame(self._estimates(alpha).bounds, self._fit.sample.names)
+        return pd.DataFrame(self._estimates(alpha).bounds, self._names)
 
     def summary_frame(self, alpha: float = 0.05, *, scale: str = "response") -> pd.DataFrame:
         """One row a coefficient, as in `Result.summary_frame`."""
-        return self._estimates(alpha).on(scale, self._fit).frame()
+        return self._estimates(alpha, scale).frame()
 
     def summary(
         self,
@@ -154,18 +177,58 @@ class Pooled:
         notes: bool = True,
     ) -> Table:
         """The pooled table. The options are those of `Result.summary`."""
-        fit, style = self._fit, Style(digits, labels, stars, keep, drop, notes)
-        shown = self._estimates(alpha).on(scale, fit)
-        facts = {"Formula": fit.record.formula, "Rows": f"{fit.sample.nobs:,} in each fit"}
-        facts["Pooled"] = f"{len(self._fits)} fits, by Rubin's rules"
-        if np.isfinite(self._df).any():
+        fit, found, first = self._fit, self._all, self._results[0]
+        facts = {"Formula": fit.record.formula} if fit else {}
+        facts["Rows"] = f"{self._rows:,} in each fit"
+        facts["Pooled"] = f"{len(self._results)} fits, by Rubin's rules"
+        if np.isfinite(found.df).any():
             facts["Pooled"] += (
-                f"; imputation gives up to {np.nanmax(self._missing):.0%} of a variance"
+                f"; imputation gives up to {np.nanmax(found.missing):.0%} of a variance"
             )
             facts["Intervals"] = (
-                f"Student's t, at the fewest {np.nanmin(self._df):.1f} degrees of freedom"
+                f"Student's t, at the fewest {np.nanmin(found.df):.1f} degrees of freedom"
             )
-        # Each fit words its notes with its own numbers, so the fullest set stands for all.
-        said = max((one.assessment.notes(one.verdicts) for one in self._fits), key=len)
-        title = f"Pooled regressions by {fit.method_name}: {fit.target} of {fit.record.response}"
-        return estimates_table(title, [shown], alpha, style, facts | ratio_facts(fit, scale), said)
+        title = f"{model_name(first)} of {response_name(first)}"
+        if fit:
+            title = f"{fit.method_name}: {fit.target} of {fit.record.response}"
+            facts |= ratio_facts(fit, scale)
+        parts, style = (
+            [self._estimates(alpha, scale)],
+            Style(digits, labels, stars, keep, drop, notes),
+        )
+        return estimates_table(
+            f"Pooled regressions by {title}", parts, alpha, style, facts, self._notes()
+        )
+
+    def t_test(self, hypothesis: Any) -> Contrasts:
+        """Pooled contrasts of the coefficients, as in `Result.t_test`."""
+        rows, null, labels = named_rows(hypothesis, self._names)
+        found = self._pooled(self._linear(rows))
+        return Contrasts(found, labels, title="Pooled contrasts", null=null, linear=bool(self._fit))
+
+    def wald_test(self, hypothesis: Any) -> WaldTest:
+        """A joint test, as in `Result.wald_test`, by Li, Raghunathan and Rubin's (1991) F."""
+        rows, null = parse_hypothesis(hypothesis, self._names)
+        label = hypothesis if isinstance(hypothesis, str) else "the linear hypothesis"
+        return self._pooled(self._linear(rows)).joint_test(label, null)
+
+    def margins(self, *arguments: Any, **options: Any) -> Contrasts:
+        """Pooled margins. The arguments are those of `Result.margins`."""
+        first, *others = self._ours("margins")
+        each = [first.margins(*arguments, **options)]
+        with quiet():
+            each += [one.margins(*arguments, **options) for one in others]
+        if any(one._names != each[0]._names for one in each):
+            raise InputError("The fits' margins have different lines. Give each the same groups.")
+        return each[0]._with(self._pooled([one._found for one in each]))
+
+    def get_prediction(self, newdata: Any, *, scale: str = "response") -> Prediction:
+        """Pooled predictions, as in `Result.get_prediction`."""
+        each = [one.get_prediction(newdata, scale=scale) for one in self._ours("predictions")]
+        pooled: Any = copy(each[0])
+        pooled._rows = self._pooled([one._rows for one in each])
+        return pooled
+
+    def predict(self, newdata: Any, *, scale: str = "response") -> pd.Series:
+        """The pooled fitted values, as in `Result.predict`."""
+        return self.get_prediction(newdata, scale=scale).predicted_mean

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -10,15 +11,16 @@ import pandas as pd
 
 from .._checks.assessment import Assessment
 from .._errors import InputError, check_choice, listing, warn
-from .._estimators.registry import CENTRE, MEDIAN, QUANTILE
+from .._estimators.registry import CENTRE, MEAN, MEDIAN, QUANTILE
 from .._fitting.fit import Fit
 from .._formula.other_scale import warn_of_other_scale
 from .._types import Array
+from . import readings
 from . import rows as fitted_rows
 from .combinations import Combinations
+from .conditional import Conditional
 from .logarithm import Map, scale_maps
-from .observed import censored_outcome, farthest, limits
-from .scales import scale_gradient, scales
+from .observed import limits
 
 
 def on_response_scale(fit: Fit, name: str, values: Any, scale: str) -> Array:
@@ -59,20 +61,37 @@ def centres(assessment: Assessment, newdata: Any) -> pd.Series:
     return pd.Series(identified(slopes), matrix.index)
 
 
-def linear_predictor(fit: Fit, newdata: Any) -> Array:
-    return fitted_rows.matrix(fit, newdata).to_numpy() @ fit.params
+def warn_of_competing_events(fit: Fit) -> None:
+    if fit.record.competing:
+        warn(
+            f"In this fit {fit.record.competing}. If some are competing events, this is the "
+            "survival in a world without them, and 1 less it overstates the risk. For the risk "
+            "itself use censreg.curves(..., cause=)."
+        )
 
 
-def _linear(
+def location_under(other: Fit, fit: Fit, newdata: Any) -> Array:
+    """Another fit's linear predictor. Under another law, that is the same quantile of it."""
+    if fit.parametric and other.parametric and other.parametric.law != fit.parametric.law:
+        with suppress(InputError):  # a hurdle or instruments leave no such quantile
+            level = fit.parametric.errors_law(fit.beta).cdf(np.zeros(1))
+            return readings.quantile(level, Conditional(other, newdata).fitted)[:, 0]
+    return np.asarray(fitted_rows.matrix(other, newdata).to_numpy() @ other.params)
+
+
+def linear_predictions(
     assessment: Assessment, newdata: Any, matrix: Array, values: Array | None = None
 ) -> Combinations:
-    fit, under = assessment.fit, partial(linear_predictor, newdata=newdata)
+    fit = assessment.fit
     values = matrix @ fit.params if values is None else values
-    about = {
-        "predicts": None if newdata is None else matrix,
-        "reads": values if fit.parametric else None,
-    }
-    return Combinations(assessment, matrix, values, under=under, **about)
+    return Combinations(
+        assessment,
+        matrix,
+        values,
+        under=partial(location_under, fit=fit, newdata=newdata),
+        reads=values if fit.parametric else None,
+        predicts=None if newdata is None else matrix,
+    )
 
 
 def predict(assessment: Assessment, newdata: Any, scale: str) -> pd.Series:
@@ -80,7 +99,9 @@ def predict(assessment: Assessment, newdata: Any, scale: str) -> pd.Series:
     if newdata is not None or scale != "response":
         return Prediction(assessment, newdata, scale).predicted_mean
     matrix, values = fitted_rows.fitted_matrix(fit), fitted_rows.fitted(fit).to_numpy()
-    return pd.Series(identified(_linear(assessment, None, matrix, values)), fit.record.index)
+    return pd.Series(
+        identified(linear_predictions(assessment, None, matrix, values)), fit.record.index
+    )
 
 
 def is_quantile(fit: Fit) -> bool:
@@ -88,34 +109,47 @@ def is_quantile(fit: Fit) -> bool:
     return fit.method.estimates in (QUANTILE, MEDIAN, CENTRE) and fit.sample.panel is None
 
 
-def _observed_mean(
-    latent: Combinations, matrix: pd.DataFrame, newdata: Any, ends: list[Array]
-) -> Combinations:
-    fit = latent.fit
-    if "dist" not in fit.report.details:
+def within_the_data(fit: Fit, count: int) -> Array:
+    """What `reads` is for a quantity that needs the errors' law only between the limits."""
+    return np.full(count, fit.sample.to_response(np.median(fit.sample.y)))
+
+
+def _observed_mean(assessment: Assessment, newdata: Any, ends: list[Array]) -> Combinations:
+    fit = assessment.fit
+    if fit.parametric is None:
         raise InputError(
             f"The {fit.target} of the uncensored response does not give that of the censored one. "
             "Use method='tobit' for its mean, or a quantile method such as 'clad'."
         )
-    mean, slope, by_scale = censored_outcome(
-        fit, "observed", latent.values, scales(fit, newdata), ends
-    )
-    slope = np.maximum(slope, 1e-12)  # so that a row far beyond its limit keeps its doubts
-    parts = (slope[:, None] * matrix.to_numpy(), by_scale[:, None] * scale_gradient(fit, newdata))
-
-    def under(other: Fit) -> Array:
-        if "dist" not in other.report.details:
-            raise InputError(f"method={other.method_name!r} has no mean of the censored response.")
-        centre, scale = linear_predictor(other, newdata), scales(other, newdata)
-        return censored_outcome(other, "observed", centre, scale, ends)[0]
-
+    rows, read = Conditional(fit, newdata), partial(readings.observed, [e[:, None] for e in ends])
+    values, gradient = read(rows.fitted)[:, 0], rows.gradient(read)
+    gradient[:, : fit.sample.p] += (
+        1e-12 * rows.X
+    )  # so that a row far beyond its limit keeps its doubts
     return Combinations(
-        latent.assessment,
-        np.hstack(parts),
-        mean,
-        under=under,
-        reads=np.broadcast_to(farthest(ends), mean.shape),
-        predicts=matrix.to_numpy(),
+        assessment,
+        gradient,
+        values,
+        under=lambda other: read(Conditional(other, newdata).fitted)[:, 0],
+        reads=within_the_data(fit, values.size),
+        predicts=None if newdata is None else rows.X,
+    )
+
+
+def _undone(fit: Fit) -> str:
+    """What the linear predictor is once its logarithm is undone."""
+    if is_quantile(fit):
+        return "conditional median" if fit.target == MEDIAN else fit.target
+    if fit.method.estimates == MEAN:
+        return "geometric mean"
+    if fit.parametric is None or fit.parametric.hurdle_names:
+        raise InputError(
+            f"The {fit.target} of a logarithm does not carry over to the original scale; a "
+            "quantile does. Use method='rclad'."
+        )
+    law = fit.parametric.errors_law(fit.beta)
+    return (
+        "geometric mean and median" if law.mean == 0 else f"{law.cdf(np.zeros(1))[0]:.3g} quantile"
     )
 
 
@@ -125,23 +159,22 @@ class Prediction:
     def __init__(self, assessment: Assessment, newdata: Any, scale: str) -> None:
         fit = assessment.fit
         matrix = fitted_rows.matrix(fit, newdata)
-        self._index, self._rows = matrix.index, _linear(assessment, newdata, matrix.to_numpy())
+        self._index, self._rows = (
+            matrix.index,
+            linear_predictions(assessment, newdata, matrix.to_numpy()),
+        )
         self._kind = check_choice("scale", scale, ("response", "original", "observed"))
         what = "conditional median" if fit.target == MEDIAN else fit.target
         if scale == "observed":
             ends = limits(fit, newdata)
             self._back: Map = partial(np.clip, a_min=ends[0], a_max=ends[1])
             if not is_quantile(fit):
-                what, self._rows = "mean", _observed_mean(self._rows, matrix, newdata, ends)
+                what, self._rows = "mean", _observed_mean(assessment, newdata, ends)
             self.scale = f"{what} of the censored {fit.record.response}"
             return
         self._back = scale_maps(fit, scale)[1]
-        if scale == "original" and not is_quantile(fit):
-            own = "predict_quantile(..., scale='original') or " * fit.method.independent_errors
-            raise InputError(
-                f"The {fit.target} of a logarithm does not carry over to the original scale; a "
-                f"quantile does. Use {own}method='rclad'."
-            )
+        if scale == "original":
+            what, self._rows = _undone(fit), self._rows.showing(self._back)
         undone = f", with {fit.record.log_base} undone" if scale == "original" else ""
         self.scale = f"{what} of the uncensored {fit.record.response}{undone}"
 

@@ -19,15 +19,17 @@ from .._types import Array
 from . import rows
 from .combinations import Combinations
 from .concordance import concordance
+from .conditional import Conditional
 from .contrasts import Contrasts, linear_contrasts, term_tests
 from .diagnosis import Diagnosis, sensitivity
 from .distribution import Distribution
 from .estimates import Estimates
+from .imputation import impute
 from .likelihoods import LikelihoodRatioTest, bic, likelihood_ratio
-from .margins import marginal_effects
+from .margins import marginal_effects, margins
+from .parameters import combined, hurdle, log_scale, testable
 from .plots.result import plot_result
 from .prediction import Prediction, predict
-from .scales import scale_coefficients, scale_params, scales
 from .storage import from_states, to_states
 from .style import Names, Stars, Style
 from .summary import summarise
@@ -167,17 +169,23 @@ class Result:
         """Tobit's scale of the errors; under ``scale=``, that of each row."""
         if len(self.scale_params) == 1:
             return self._detail("scale")
-        return pd.Series(scales(self._fit, None), self._fit.record.index)
+        return pd.Series(Conditional(self._fit).scales, self._fit.record.index)
 
     @property
     def scale_params(self) -> pd.Series:
         """The coefficients of Tobit's log scale."""
-        return scale_params(self._fit)
+        return log_scale(self._fit).series()
 
     @property
     def scale_bse(self) -> pd.Series:
         """Their standard errors."""
-        return pd.Series(scale_coefficients(self._assessment).errors, self.scale_params.index)
+        block = log_scale(self._fit)
+        return block.series(block.combinations(self._assessment).errors)
+
+    @property
+    def hurdle_params(self) -> pd.Series:
+        """Under ``hurdle=``, the probit's coefficients for passing the limit."""
+        return hurdle(self._fit).series()
 
     @property
     def llf(self) -> float:
@@ -233,7 +241,8 @@ class Result:
         Parameters
         ----------
         alpha : float
-        kind : {"normal", "percentile"}
+        kind : {"normal", "percentile", "profile"}
+            "profile" inverts a likelihood's ratio test, which is the better choice for few events.
 
         Examples
         --------
@@ -252,6 +261,7 @@ class Result:
         ----------
         hypothesis : str, array or (R, q)
             Equations with commas between them, or the matrix form of ``R @ params = q``.
+            Equations may also name `scale`, `shape` and the summary's further rows, such as `Q`.
 
         Returns
         -------
@@ -266,8 +276,11 @@ class Result:
         2
         """
         label = hypothesis if isinstance(hypothesis, str) else "the linear hypothesis"
-        matrix, null = parse_hypothesis(hypothesis, self._fit.sample.names)
-        return Combinations(self._assessment, matrix).joint_test(label, null)
+        names = self._fit.sample.names
+        matrix, null = parse_hypothesis(
+            hypothesis, names, True, testable(self._fit).names[len(names) :]
+        )
+        return combined(self._assessment, matrix).joint_test(label, null)
 
     def wald_test_terms(self) -> pd.DataFrame:
         """A joint test for each term, such as all of a factor's levels; NaN where there is none.
@@ -337,7 +350,8 @@ class Result:
     ) -> pd.DataFrame:
         """One row a coefficient: its estimate, error, z, p-value, interval and doubt.
 
-        With ``scale="original"`` a logged response gives time ratios, whatever the base. An
+        With ``scale="original"`` a logged response gives time ratios, whatever the base, and
+        with ``scale="hazard"`` a Weibull or exponential fit gives hazard ratios. An
         estimate that the data do not identify is NaN.
 
         Examples
@@ -347,7 +361,7 @@ class Result:
         >>> list(res.summary_frame(scale="original"))
         ['ratio', 'std_err', 'z', 'pvalue', 'ci_lower', 'ci_upper', 'doubt']
         """
-        return Estimates.of(self._coefficients, alpha, kind).on(scale, self._fit).frame()
+        return Estimates.shown(self._coefficients, alpha, scale, kind).frame()
 
     def summary(
         self,
@@ -368,8 +382,9 @@ class Result:
         ----------
         alpha, kind
             As for `conf_int`.
-        scale : {"response", "original"}
-            "original" shows the time ratios of a logged response.
+        scale : {"response", "original", "hazard"}
+            "original" shows the time ratios of a logged response, and "hazard" a Weibull or
+            exponential fit's hazard ratios.
         digits : int, optional
             Decimal places; by default four significant digits, or as many as the error needs.
         labels : dict, optional
@@ -440,8 +455,9 @@ class Result:
         newdata : frame, optional
         scale : {"response", "original", "observed"}
             "original" undoes the logarithm of a response such as ``Surv(log(time), d)``.
-            That is valid for quantiles, not for means. "observed" is for the response as
-            recorded between its known limits: tobit's mean of it, or a method's quantile.
+            A quantile stays one, and a mean becomes a geometric mean. "observed" is for the
+            response as recorded between its known limits: tobit's mean of it, or a method's
+            quantile.
 
         Examples
         --------
@@ -471,11 +487,18 @@ class Result:
         return Distribution(self._assessment, newdata).quantiles(taus, scale, alpha)
 
     def predict_survival(
-        self, newdata: Any, times: Any, *, scale: str = "response", alpha: float | None = None
+        self,
+        newdata: Any,
+        times: Any,
+        *,
+        scale: str = "response",
+        alpha: float | None = None,
+        survived: Any = None,
     ) -> pd.DataFrame:
         """The chance that the response exceeds each of `times`. Needs independent errors.
 
         With `alpha`, each row and time gets a line: `survival`, `ci_lower`, `ci_upper` and `doubt`.
+        With `survived`, as for `predict_beyond`, the chance is conditional on having got that far.
 
         Examples
         --------
@@ -484,13 +507,13 @@ class Result:
         >>> res.predict_survival({"age": [60]}, [180, 365], scale="original").shape
         (1, 2)
         """
-        return Distribution(self._assessment, newdata).survival(times, scale, alpha)
+        return Distribution(self._assessment, newdata).survival(times, survived, scale, alpha)
 
-    def predict_beyond(self, newdata: Any, survived: Any) -> pd.Series:
+    def predict_beyond(self, newdata: Any, survived: Any, *, scale: str = "response") -> pd.Series:
         """The expected response given that it exceeds `survived`. Needs independent errors.
 
         `survived` is a number, a column's name or a value for each row. It is on the formula's
-        scale, as is the answer.
+        scale, as is the answer; with ``scale="original"`` both are in the data's own unit.
 
         Examples
         --------
@@ -499,10 +522,76 @@ class Result:
         >>> bool(res.predict_beyond({"age": [60]}, 2.5)[0] > 2.5)
         True
         """
-        return Distribution(self._assessment, newdata).beyond(survived)
+        return Distribution(self._assessment, newdata).beyond(survived, scale)
+
+    def margins(
+        self,
+        of: str = "latent",
+        effect: Any = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        by: Any = None,
+        time: Any = None,
+        tau: Any = None,
+        ratio: bool = False,
+        newdata: Any = None,
+    ) -> Contrasts:
+        """Average a prediction over the rows, or find how some variables change that average.
+
+        Parameters
+        ----------
+        of : str
+            On the formula's scale: "latent", the linear predictor; "observed", the response
+            between its known limits; "probability" of not being censored; and "uncensored", the
+            mean between the limits. With any logarithm undone: "mean", "quantile", "survival" and
+            "rmst", the restricted mean.
+        effect : str or list of str, optional
+            Variables. A number gets its average slope, and a factor the change from its first
+            level.
+        at : dict, optional
+            Values to give to every row. Each combination of them gets a line.
+        by : str, Series or list of those, optional
+            Groups of rows, each of which gets a line.
+        time : number or list, optional
+            For "survival" and "rmst", in the data's own unit.
+        tau : number or list, optional
+            For "quantile".
+        ratio : bool
+            Whether effects are ratios of the averages. For a number, that is for one more unit.
+        newdata : frame, optional
+            Rows to average over, in place of the fitted ones.
+
+        Returns
+        -------
+        What `t_test` returns, with `summary()`, `summary_frame()` and `plot()`.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> lung = censreg.datasets.load_lung()
+        >>> res = censreg.fit("Surv(log(time), d) ~ age + sex", lung, "tobit", dist="weibull")
+        >>> res.margins("survival", at={"sex": [1, 2]}, time=365).effect.round(2).tolist()
+        [0.35, 0.52]
+        """
+        return margins(self._assessment, of, effect, at, by, time, tau, ratio, newdata)
+
+    def impute(self, m: int = 5, seed: int | None = 0) -> pd.DataFrame:
+        """Draw each censored value m times, allowing for the parameters' uncertainty.
+
+        Each column is a completed response, on the formula's scale. Analyse each, and combine the
+        results with `censreg.pool`. It needs independent errors.
+
+        Examples
+        --------
+        >>> import censreg
+        >>> res = censreg.fit("Surv(log(time), d) ~ age", censreg.datasets.load_lung(), "tobit")
+        >>> res.impute(3).shape
+        (228, 3)
+        """
+        return impute(self._assessment, m, seed)
 
     def get_margeff(self, on: str = "observed") -> pd.DataFrame:
-        """Tobit's average marginal effects, for each variable through all of its terms.
+        """Every variable's average marginal effect, through all of its terms: a view of `margins`.
 
         A factor, or a variable with two values, gets the change from its first level. One that
         enters only by steps, as in ``cut(age, 3)``, gets the change from its lowest value to the
@@ -522,7 +611,6 @@ class Result:
         >>> list(res.get_margeff().index)
         ['age']
         """
-        self._detail("dist", "marginal effects beyond its coefficients")
         return marginal_effects(self._assessment, on)
 
     def sensitivity(self) -> pd.DataFrame:
@@ -572,11 +660,12 @@ class Result:
 
         Parameters
         ----------
-        kind : {"fit", "coefficients", "survival", "residuals", "censoring", "draws"}
+        kind : {"fit", "coefficients", "survival", "residuals", "probability", "censoring", "draws"}
             The data with the fitted curve and its band, other variables at their median or
-            commonest level; the slopes with their intervals; predicted survival curves beside
-            Kaplan-Meier's; the Kaplan-Meier curve of the residuals, for tobit against its
-            distribution; that of the censoring times; or the replicates of one coefficient.
+            commonest level; the slopes with their intervals; predicted survival curves with
+            bands, beside those without a model; the residuals' curve, for tobit against its law;
+            the same on probability paper; the censoring times' curve; or the replicates of one
+            coefficient.
         x : str, optional
             The variable on the axis of "fit", or to split the curves by.
         term : str, optional

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._checks.verdicts import Verdicts
 from .._errors import InputError
+from .._support import Precision
 from .._types import Array
 from .columns import Column
 from .estimates import Estimates, wants_ratios
@@ -85,3 +87,23 @@ def statsmodels_column(result: Any) -> Column:
         lambda alpha, scale: [on_scale(_estimates(result, alpha), scale, result)],
         about,
     )
+
+
+class LinearEstimates:
+    """Linear combinations of a statsmodels fit's coefficients, as pooling reads `Combinations`."""
+
+    fit = None
+
+    def __init__(self, result: Any, rows: Array) -> None:
+        size = rows.shape[1]
+        self.estimates = rows @ np.asarray(result.params, float)[:size]
+        self._covariance = rows @ np.asarray(result.cov_params(), float)[:size, :size] @ rows.T
+        self.errors, self.verdicts = np.sqrt(np.diag(self._covariance)), Verdicts([], rows)
+        df = getattr(result, "df_resid_inference", np.inf)  # that of clustered errors
+        self.precision = Precision(np.ones(len(rows)), np.full(len(rows), float(df)))
+
+    def covariance(self) -> Array:
+        return np.asarray(self._covariance)
+
+    def as_log_hazard(self) -> LinearEstimates:
+        raise InputError("scale='hazard' serves censreg's Weibull fits.")

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from .._checks.assessment import Assessment
 from .._checks.verdicts import Verdicts
+from .._errors import FitError
 from .._finding import Cause
 from .._fitting.fit import Fit
 from .._fitting.measures import beyond_follow_up, beyond_label
@@ -17,8 +19,8 @@ from .._types import Array
 from .combinations import Combinations
 from .estimates import Estimates, estimates_table, wants_ratios
 from .logarithm import original_label
+from .parameters import control, further_estimates
 from .rows import SIDES
-from .scales import scale_coefficients
 from .style import Style
 from .tables import Table, number
 
@@ -56,6 +58,8 @@ def data_facts(fit: Fit) -> dict[str, str]:
     if record.weightless:
         rows.append(f"{record.weightless:,} left out for zero weight")
     facts = {"Formula": record.formula, "Rows": ", ".join(rows), **_kinds_of_row(sample)}
+    if record.method_was_chosen:
+        facts["Method"] = f"{fit.method_name}, the default for {sample.kind}"
     if record.weight_label:
         facts["Weights"] = f"sampling weights ({record.weight_label})"
     facts["Censoring model"] = fit.censoring or "none needed"
@@ -93,6 +97,7 @@ def _error_facts(coefficients: Combinations, facts: dict[str, str], kind: str) -
         error = fit.report.details["scale"] * np.sqrt(assessment.errors.covariance[at, at])
         facts["Errors"] += f" (std err {number(error)})"
     ways = ["percentiles of all the replicates"] * (kind == "percentile")
+    ways += ["by the profile likelihood"] * (kind == "profile")
     df = coefficients.precision.df
     if np.isfinite(df).any():
         units = "rows" if fit.sample.cluster is None else "clusters"
@@ -107,31 +112,46 @@ def _error_facts(coefficients: Combinations, facts: dict[str, str], kind: str) -
 def ratio_facts(fit: Fit, scale: str) -> dict[str, str]:
     if not wants_ratios(scale):
         return {}
-    text = f"the factor on {original_label(fit)}, for one unit of each term"
-    if "dist" in fit.report.details and "scale" not in fit.report.details:
+    text = (
+        f"the factor on {'the hazard' if scale == 'hazard' else original_label(fit)}, for one unit "
+        "of each term"
+    )
+    if fit.parametric and "scale" not in fit.report.details:
         text += ", at the location only, since the scale varies; the rows below are factors on it"
     return {"Ratios": text + "; the intercept's is a baseline" * ("Intercept" in fit.sample.names)}
 
 
-def _scale_estimates(
-    assessment: Assessment, alpha: float, kind: str, ratios: bool
-) -> list[Estimates]:
-    fit = assessment.fit
-    if "dist" not in fit.report.details or "scale" in fit.report.details:
-        return []
-    names = [f"{'scale' if ratios else 'log scale'}: {name}" for name in fit.sample.scale_names]
-    shown = Estimates.of(scale_coefficients(assessment), alpha, kind, names)
-    return [shown.as_ratios() if ratios else shown]
+def _title(fit: Fit) -> str:
+    model, response = fit.parametric, fit.record.response
+    if model and model.hurdle_names:
+        return f"Cragg's hurdle model: location of {response} past its limit"
+    if model and model.time_law:
+        name = model.time_law.title
+        return (
+            f"{name[0].upper()}{name[1:]} regression: accelerated failure time model of {response}"
+        )
+    return f"Censored regression by {fit.method_name}: {fit.target} of {response}"
+
+
+def _exogeneity(assessment: Assessment) -> dict[str, str]:
+    """The residuals' coefficients are 0 if the instruments were not needed."""
+    if "control" not in assessment.fit.estimator.blocks or not assessment.has_errors:
+        return {}
+    with suppress(FitError):
+        test = control(assessment.fit).combinations(assessment).joint_test("exogeneity")
+        return {
+            "Test of exogeneity": f"chi2({test.df}) = {test.statistic:.2f}, p = {test.pvalue:.3g}"
+        }
+    return {}
 
 
 def summarise(
     coefficients: Combinations, alpha: float, kind: str, scale: str, style: Style
 ) -> Table:
     assessment, fit = coefficients.assessment, coefficients.fit
-    shown = Estimates.of(coefficients, alpha, kind).on(scale, fit)
-    parts = [shown, *_scale_estimates(assessment, alpha, kind, wants_ratios(scale))]
-    facts = {**data_facts(fit), **_fit_facts(assessment)}
+    parts = [Estimates.shown(coefficients, alpha, scale, kind)]
+    parts += further_estimates(assessment, alpha, kind, wants_ratios(scale))
+    facts = {**data_facts(fit), **_fit_facts(assessment), **_exogeneity(assessment)}
     _error_facts(coefficients, facts, kind)
-    title = f"Censored regression by {fit.method_name}: {fit.target} of {fit.record.response}"
     notes = assessment.notes(coefficients.verdicts)
-    return estimates_table(title, parts, alpha, style, facts | ratio_facts(fit, scale), notes)
+    return estimates_table(_title(fit), parts, alpha, style, facts | ratio_facts(fit, scale), notes)

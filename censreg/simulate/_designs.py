@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from .._errors import check_choice, check_count
 from .._types import Array
-from . import _interval_designs
+from . import _interval_designs, _model_designs
 
 Truth = Mapping[str, float]
 
@@ -286,12 +286,13 @@ def _unequal_designs() -> Iterator[tuple[str, Design]]:
 @cache
 def _all() -> dict[str, Design]:
     families = (_hkp_designs, _zhou_designs, _hvk_designs, _khan_tamer_designs, _unequal_designs)
-    beyond = {name: Design(*parts) for name, parts in _interval_designs.DESIGNS.items()}
+    others: dict[str, Any] = {**_interval_designs.DESIGNS, **_model_designs.DESIGNS}
+    beyond = {name: Design(*parts) for name, parts in others.items()}
     return dict(pair for family in families for pair in family()) | beyond
 
 
 def designs() -> pd.DataFrame:
-    """The papers' designs, and those for intervals, entry and truncation, indexed by name.
+    """The papers' designs, and those for the other responses and models, indexed by name.
 
     Examples
     --------

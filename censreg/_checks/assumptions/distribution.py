@@ -50,7 +50,11 @@ class NamedLaw(Assumption):
     def assumed(self) -> bool:
         """Normal errors without censoring give least squares, which needs no law."""
         sample, model = self.sample, self.fit.parametric
-        complete = sample.entry is None and sample.censored_share < material_share(sample.nobs)
+        complete = (
+            model
+            and model.bounds.entry is None
+            and sample.censored_share < material_share(sample.nobs)
+        )
         return self.is_listed and not (
             complete and model and model.law.errors == "normal" and model.has_one_law
         )

@@ -277,6 +277,7 @@ class LogLikelihood:
             if found.status[0] == CONVERGED and np.abs(a * y - b).max() < 20:
                 return found.beta[0]
         y = middles(low, high)
+        weights = weights * (np.isfinite(low) | np.isfinite(high))
         beta = least_squares(self.XT, y, weights[None])[0]
         residuals = np.abs(y - beta @ self.XT)
         # No residual starts so far out that its likelihood underflows.
@@ -316,4 +317,5 @@ class LogLikelihood:
 
 def middles(low: Array, high: Array) -> Array:
     """A finite stand-in for each row: the middle of its interval, or its only finite end."""
-    return np.where(np.isfinite(low), low, high) / 2 + np.where(np.isfinite(high), high, low) / 2
+    first, second = np.where(np.isfinite(low), low, high), np.where(np.isfinite(high), high, low)
+    return np.nan_to_num(first, posinf=0) / 2 + np.nan_to_num(second, neginf=0) / 2

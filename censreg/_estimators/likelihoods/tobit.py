@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -21,7 +21,7 @@ from ..._types import Array
 from ..base import RESAMPLING, Estimator, Report
 from .distributions import DISTRIBUTIONS, Errors, Family, Negated, Student, oriented
 from .gengamma import GeneralisedGamma
-from .laws import LAWS, law_name
+from .laws import LAWS, OF_TIME, Law, law_name
 from .likelihood import MANY_ROWS, THINNING, Bounds, LogLikelihood, RowScores
 from .spline import Splines, knots_for
 
@@ -39,6 +39,8 @@ class Tobit(Estimator):
 
     se_kinds = ("analytic", "robust", *RESAMPLING)
     step_name = "Newton steps"
+    hurdle_names: Sequence[str] = ()
+    to_hurdle = np.empty((0, 0))
 
     def __init__(
         self,
@@ -71,6 +73,12 @@ class Tobit(Estimator):
     def has_one_law(self) -> bool:
         """Whether all rows' residuals are independent draws from one law."""
         return not len(self.WT)
+
+    @property
+    def time_law(self) -> Law | None:
+        """The law of the time, if the response is its logarithm and the law has a name for it."""
+        name = self.dist if self.law.of_time else OF_TIME.get(self.dist)
+        return LAWS[name] if name and self.sample.log_unit else None
 
     def _under(self, errors: Errors | Family) -> LogLikelihood:
         return LogLikelihood(errors, self.sample.XT, self.WT, self.bounds)
@@ -129,7 +137,9 @@ class Tobit(Estimator):
 
     def natural(self, beta: Array) -> Array:
         p = self.sample.p
-        return np.r_[np.append(beta[:p], 1.0) * np.exp(-beta[p]), beta[p + 1 :]]
+        return np.r_[
+            np.append(beta[:p], 1.0) * np.exp(-beta[p]), beta[p + 1 : self.blocks["shape"].stop]
+        ]
 
     @cached_property
     def _ridge(self) -> Array | None:
@@ -173,7 +183,7 @@ class Tobit(Estimator):
         beta[:, p] = -np.log(precision)
         if sample.low is not None:
             found.status[np.abs(found.extra["loss"]) < _CERTAIN] = UNBOUNDED
-        if sample.entry is not None:
+        if self.bounds.entry is not None:
             found.status[precision < _FLATTEST] = UNBOUNDED
         found.status[self._runs_off(beta)] = UNBOUNDED
         if self._ridge is not None:
@@ -185,7 +195,8 @@ class Tobit(Estimator):
         return self.solve(self.sample.weights[None], None, within**2 / self.sample.nobs)
 
     def _runs_off(self, beta: Array) -> Array:
-        return (self.law.errors == "gengamma") & (np.abs(beta[:, -1]) > _LARGEST_Q)
+        shape = beta[:, self.blocks["shape"]] * (self.law.errors == "gengamma")
+        return np.asarray((np.abs(shape) > _LARGEST_Q).any(axis=1))
 
     def caveats(self, fit: Solutions) -> Iterator[Finding]:
         if self._runs_off(fit.beta)[0]:
@@ -211,7 +222,7 @@ class Tobit(Estimator):
         # A law with a fixed scale can also be wrong in that, which the second polynomial shows.
         degrees = (2, 3) if self.law.unit_scale else (3, 4)
         return tilt_scores(
-            self.sample,
+            self.bounds,
             lambda values: errors.cdf(np.clip(self.standard_residuals(fit, values), -200, 200)),
             degrees,
         )
@@ -260,6 +271,27 @@ class Tobit(Estimator):
         first, last = self.flipped_law(fit.beta[0]).cdf(edges)
         return float(first + 1 - last)
 
+    def profile(self, fit: Solutions, row: Array) -> Callable[[float], float]:
+        """Twice the fall of the log-likelihood, as a function of the value at which a combination
+        `row` of the standardised coefficients is held."""
+        sample, p = self.sample, self.sample.p
+        rotation = np.linalg.svd(row[None])[2]
+        unit, others = float(rotation[0] @ row), rotation[1:] @ sample.XT
+        natural, shares = self.natural(fit.beta[0]), (sample.weights / sample.weights.sum())[None]
+        start, free = np.r_[rotation[1:] @ natural[:p], natural[p:]], self._free[None, 1:]
+        ridge = None if self._ridge is None else self._ridge[1:, 1:]
+        least = self.likelihood.maximise(shares, natural, 5, self._ridge, EXACT, self._free[None])
+
+        def deviance(value: float) -> float:
+            held = value / unit * rotation[0] @ sample.XT
+            bounds = Bounds._make(None if end is None else end - held for end in self.bounds)
+            likelihood = LogLikelihood(self.likelihood.errors, others, self.WT, bounds)
+            found = likelihood.maximise(shares, start, 100, ridge, EXACT, free)
+            fall = 2 * sample.nobs * (found.extra["loss"] - least.extra["loss"]).item()
+            return fall / self._overfitting
+
+        return deviance
+
     def objective(self, beta: Array, fit: Solutions) -> float:
         """The mean negative log-likelihood, at the fitted scale and shape."""
         sample, loss = self.sample, fit.extra["loss"]
@@ -305,7 +337,7 @@ def report_likelihood(estimator: Estimator, fit: Solutions, count: int, report: 
     report.facts["Log-likelihood"] = f"{llf:.3f} (AIC {2 * (count - llf):.3f})"
 
 
-def tilt_scores(sample: Sample, cdf: Any, degrees: tuple[int, int] = (3, 4)) -> Array:
+def tilt_scores(bounds: Bounds, cdf: Any, degrees: tuple[int, int] = (3, 4)) -> Array:
     """The scores of Neyman's (1937) smooth test, (2, n).
 
     They tilt the density by Legendre polynomials of its own distribution function `cdf`. Each is
@@ -317,10 +349,10 @@ def tilt_scores(sample: Sample, cdf: Any, degrees: tuple[int, int] = (3, 4)) -> 
         points = low + (high - low) * (_NODES[:, None] + 1) / 2
         return np.array([_WEIGHTS @ Legendre.basis(k, [0, 1])(points) / 2 for k in degrees])
 
-    if sample.entry is None:
-        return means(*sample.ends)
-    cutoff = np.inf if sample.cutoff is None else sample.cutoff
-    return means(*sample.ends) - means(sample.entry, cutoff)
+    low, high, entry, cutoff = bounds
+    if entry is None:
+        return means(low, high)
+    return means(low, high) - means(entry, np.inf if cutoff is None else cutoff)
 
 
 def whitened(design: Array, weights: Array) -> tuple[Array, Array]:

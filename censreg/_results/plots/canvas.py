@@ -65,16 +65,17 @@ def level_axis(ax: Axes, levels: Sequence[Any]) -> None:
     ax.set_xlim(-0.6, len(levels) - 0.4)
 
 
-def ratio_axis(ax: Axes) -> None:
-    """Logarithmic, so that a half and a double lie equally far from 1; but with plain numbers."""
+def logarithmic(ax: Axes, which: str) -> None:
+    """Make the "x" or "y" axis logarithmic, but with plain numbers."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-    ax.set_xscale("log")
-    low, high = ax.get_xlim()
+    ax.set(**{f"{which}scale": "log"})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    low, high = axis.get_view_interval()
     steps = (1, 2, 5) if high < 1000 * low else (1,)
-    ax.xaxis.set_major_locator(MaxNLocator(6) if high < 5 * low else LogLocator(subs=steps))
-    ax.xaxis.set_minor_locator(NullLocator())
-    ax.xaxis.set_major_formatter("{x:g}")
+    axis.set_major_locator(MaxNLocator(6) if high < 5 * low else LogLocator(subs=steps))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter("{x:,.10g}")
 
 
 def legend(ax: Axes) -> None:

@@ -33,7 +33,7 @@ class _Estimate(NamedTuple):
 def _estimate(
     coefficients: Combinations, term: str, alpha: float, scale: str = "response"
 ) -> _Estimate:
-    found = Estimates.of(coefficients, alpha).on(scale, coefficients.fit)
+    found = Estimates.shown(coefficients, alpha, scale)
     k = found.names.index(term)
     return _Estimate(found.values[k], found.bounds[k, 0], found.bounds[k, 1], found.marks[k])
 

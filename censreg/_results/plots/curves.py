@@ -1,25 +1,30 @@
-"""Kaplan-Meier curves of the residuals and of the censoring times."""
+"""The distributions of the residuals and of the censoring times."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from ..._curves.curve import Curve
+from ..._curves.estimate import estimate_curve, is_product_limit
 from ..._errors import InputError
-from ..._estimators.likelihoods.distributions import DISTRIBUTIONS
+from ..._estimators.likelihoods.distributions import Errors, Normal
 from ..._fitting.fit import Fit
+from ..._response import Response
 from ..._sample import TIE
-from ..._solvers.product_limits.residuals import kaplan_meier
 from ..._types import Array
-from ..logarithm import Map, axis_label, scale_maps
-from ..rows import residuals
-from ..scales import scales
+from ..conditional import Conditional
+from ..logarithm import axis_label, scale_maps
 from .canvas import COLOURS, axes_for, legend, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_PERCENTS = np.array([0.1, 1, 5, 10, 25, 50, 75, 90, 99, 99.9])
 
 
 def groups(fit: Fit, x: str | None) -> dict[str, Array]:
@@ -38,54 +43,102 @@ def groups(fit: Fit, x: str | None) -> dict[str, Array]:
     }
 
 
-def _steps(
-    ax: Axes, fit: Fit, x: str | None, times: Array, occurs: Array, place: Map
-) -> list[Array]:
-    """Draw each group's curve of standardised `times`. Returns where its other rows leave it."""
-    others = []
+def _by_group(
+    fit: Fit, x: str | None, rows: Response
+) -> Iterator[tuple[Curve, Any, dict[str, Any]]]:
+    """Each group's curve of these sorted `rows`, the group's rows, and the style to draw it in."""
+    sample = fit.sample
     for k, (label, at) in enumerate(groups(fit, x).items()):
-        curve = kaplan_meier(times[None, at], occurs[at], fit.sample.weights[None, at], efron=False)
-        places, heights = place(curve.values[0]), 1 - np.cumsum(curve.mass[0])
-        corners = np.r_[places[0], places], np.r_[1, heights]
-        ax.step(*corners, where="post", color=COLOURS[k % len(COLOURS)], label=label or None)
-        others.append(np.array([places, heights])[:, ~occurs[at][curve.order[0]]])
+        at = at & (sample.active_weights > 0)
+        if at.any():
+            curve = estimate_curve(rows.take(at), sample.weights[at], None)
+            yield curve, at, {"color": COLOURS[k % len(COLOURS)], "label": label or None}
+
+
+def _residuals(fit: Fit) -> tuple[Response, str]:
+    """Mirrored as the sample is, in the user's units, or under ``scale=`` over each row's scale."""
+    sample, model = fit.net_sample, fit.parametric
+    rows = Response(**{one.name: getattr(sample, one.name) for one in fields(Response)})
+    if model and model.hurdle_names:  # the amounts alone, which the limit truncates
+        raise InputError("A hurdle model has no one residual for all rows. Try plot('fit').")
+    varies = bool(model and len(model.scale_names) > 1)
+    unit = sample.scale / (Conditional(fit).scales[sample.order] if varies else 1.0)
+    fits = fit.location @ sample.XT
+    return rows.mapped(
+        lambda values: unit * (values - fits)
+    ), "Residual" + " over its scale" * varies
+
+
+def _law(fit: Fit) -> tuple[Errors, float, str] | None:
+    """Of the mirrored residuals: their fitted law, its scale and its name."""
+    if (model := fit.parametric) is None:
+        return None
+    name = (model.time_law or model.law).title
+    return model.flipped_law(fit.beta), fit.report.details.get("scale", 1.0), f"fitted {name} law"
+
+
+def residual_curves(fit: Fit, x: str | None, ax: Axes | None) -> Axes:
+    (rows, label), sign = _residuals(fit), fit.sample.sign
+    name = "Kaplan-Meier" if is_product_limit(rows) else "Turnbull"
+    ax = axes_for(ax, f"{label}, e", f"P(error {'>' if sign > 0 else '<'} e), {name}")
+    for curve, at, style in _by_group(fit, x, rows):
+        ax.step(
+            sign * np.r_[curve.times[:1], curve.times],
+            np.r_[1, curve.heights],
+            where="post",
+            **style,
+        )
+        if is_product_limit(rows):
+            ticks = rows.y[at & ~rows.event]
+            heights = curve.heights[np.searchsorted(curve.times, ticks)]
+            ax.plot(
+                sign * ticks, heights, "|", color=style["color"], markersize=6, markeredgewidth=0.7
+            )
+    if found := _law(fit):
+        grid = np.linspace(rows.y.min(), rows.y.max(), 200)
+        ax.plot(sign * grid, 1 - found[0].cdf(grid / found[1]), "k--", linewidth=1, label=found[2])
     ax.set_ylim(0, 1.03)
-    return others
+    return _finished(ax)
 
 
-def _residual_curves(fit: Fit, x: str | None, ax: Axes | None) -> Axes:
-    """Tobit's are drawn against its distribution; under ``scale=``, each over its own scale."""
-    sample, details = fit.sample, fit.report.details
-    errors = residuals(fit)["resid"].to_numpy()
-    varies = "dist" in details and "scale" not in details
-    errors = (errors / scales(fit, None) if varies else errors)[sample.order]
-    side = ">" if sample.sign > 0 else "<"
-    ax = axes_for(
-        ax, "Residual" + " over its scale" * varies + ", e", f"P(error {side} e), Kaplan-Meier"
-    )
-    unit = sample.sign * (1.0 if varies else sample.scale)
-    for k, ticks in enumerate(_steps(ax, fit, x, errors / unit, sample.event, lambda e: unit * e)):
-        ax.plot(*ticks, "|", color=COLOURS[k % len(COLOURS)], markersize=6, markeredgewidth=0.7)
-    if "dist" in details:
-        grid, law = np.linspace(errors.min(), errors.max(), 200), DISTRIBUTIONS[details["dist"]]
-        tail = (law.upper if sample.sign > 0 else law.lower)(grid / details.get("scale", 1.0))[0]
-        ax.plot(grid, np.exp(tail), "k--", linewidth=1, label=f"fitted {details['dist']} errors")
-    return ax
+def probability_plot(fit: Fit, x: str | None, ax: Axes | None) -> Axes:
+    """The residuals' estimated distribution on the paper of the fitted law, or else the normal."""
+    (rows, label), sign, found = _residuals(fit), fit.sample.sign, _law(fit)
+    law = found[0] if found else Normal()
+    ax = axes_for(ax, label, "Percent of the errors below")
+    for curve, _, style in _by_group(fit, x, rows):
+        before = np.r_[1, curve.heights[:-1]]
+        steps = before - curve.heights > 1e-6
+        middles = 1 - (before + curve.heights)[steps] / 2
+        ax.plot(sign * curve.times[steps], sign * law.quantile(middles), "o", markersize=3, **style)
+    low, high = ax.get_ylim()
+    if found:
+        ax.plot(found[1] * np.array([low, high]), [low, high], "k--", linewidth=1, label=found[2])
+    places = sign * law.quantile(_PERCENTS / 100 if sign > 0 else 1 - _PERCENTS / 100)
+    ax.set_yticks(places, [f"{percent:g}" for percent in _PERCENTS])
+    ax.set_ylim(low, high)
+    return _finished(ax)
 
 
-def curves(fit: Fit, kind: str, x: str | None, scale: str, ax: Axes | None) -> Axes:
+def censoring_curves(fit: Fit, x: str | None, scale: str, ax: Axes | None) -> Axes:
     sample, back = fit.sample, scale_maps(fit, scale)[1]
     if not sample.one_sided:
         raise InputError(
             f"A Kaplan-Meier curve needs censoring on one side only, and does not apply to "
             f"{sample.kind}. Try plot('fit')."
         )
-    if kind == "residuals":
-        ax = _residual_curves(fit, x, ax)
-    else:
-        ax = axes_for(ax, axis_label(fit, scale), "Chance of not yet being censored (Kaplan-Meier)")
-        times = sample.y - 2 * TIE * sample.event  # tied events go first
-        _steps(ax, fit, x, times, ~sample.event, lambda y: back(sample.to_response(y)))
+    ax = axes_for(ax, axis_label(fit, scale), "Chance of not yet being censored (Kaplan-Meier)")
+    rows = Response(
+        y=sample.y - 2 * TIE * sample.event, event=~sample.event
+    )  # tied events go first
+    for curve, _, style in _by_group(fit, x, rows):
+        places = back(sample.to_response(np.r_[curve.times[0], curve.times]))
+        ax.step(places, np.r_[1, curve.heights], where="post", **style)
+    ax.set_ylim(0, 1.03)
+    return _finished(ax)
+
+
+def _finished(ax: Axes) -> Axes:
     if ax.get_legend_handles_labels()[1]:
         legend(ax)
     return ax

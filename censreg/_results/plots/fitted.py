@@ -15,10 +15,9 @@ from ..._formula.design import Design
 from ..._types import Array
 from ..._words import words
 from .. import rows
-from ..combinations import Combinations
 from ..logarithm import Map, axis_label, scale_maps
-from ..prediction import is_quantile
-from .canvas import COLOURS, GREY, axes_for, legend, level_axis, shown
+from ..prediction import is_quantile, linear_predictions
+from .canvas import COLOURS, GREY, axes_for, legend, level_axis, logarithmic, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +44,8 @@ def fitted(
     held = {name: _typical(design, name) for name in design.uses if name != x}
     steps = (values.max() - values.min()) * np.linspace(0, 1, 200)[:-1] if levels is None else []
     grid = levels or [*(values.min() + step for step in steps), values.max()]
-    curve = Combinations(assessment, rows.matrix(fit, pd.DataFrame({x: grid, **held})).to_numpy())
+    frame = pd.DataFrame({x: grid, **held})
+    curve = linear_predictions(assessment, frame, rows.matrix(fit, frame).to_numpy())
     lines = np.column_stack([curve.estimates, curve.intervals(alpha)]).T
     if fit.sample.panel is not None:  # put the curve at the height of the average unit
         lines += rows.residuals(fit)["resid"].mean()
@@ -70,6 +70,8 @@ def fitted(
     else:
         _along(ax, np.array(grid), back(lines), marks, label)
     _ends(ax, fit, back)
+    if scale == "original" and fit.sample.log_unit:
+        logarithmic(ax, "y")
     legend(ax)
     return ax
 
@@ -108,12 +110,11 @@ def _by_level(ax: Axes, lines: Array, marks: Array, label: str) -> None:
     ax.errorbar(places, middle, reach, fmt="s", c=COLOURS[0], capsize=4, linewidth=2, label=label)
     if doubted.any():
         ax.plot(places[doubted], middle[doubted], "s", c=COLOURS[0], mfc="w", zorder=3)
-    for place in places[doubted]:
-        where = ax.get_xaxis_transform()
-        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
-        style: dict[str, Any] = {"size": "small", "c": COLOURS[0], "bbox": box, "ha": "center"}
-        mark = marks[place].replace(" ", "\n") if 3 < marks.size < 8 else marks[place]
-        ax.text(place, 0.03, mark, transform=where, rotation=90 * (marks.size >= 8), **style)
+    # The marks stand under the levels' names, where they cover nothing.
+    names = [label.get_text() for label in ax.get_xticklabels()]
+    ax.set_xticks(
+        places, [f"{n}\n({mark})" if mark else n for n, mark in zip(names, marks, strict=True)]
+    )
 
 
 def _along(ax: Axes, grid: Array, lines: Array, marks: Array, label: str) -> None:

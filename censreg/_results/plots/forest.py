@@ -9,7 +9,7 @@ import numpy as np
 
 from ..estimates import Estimates
 from ..style import Style
-from .canvas import COLOURS, GREY, MARKERS, axes_for, legend, ratio_axis, shown, wrapped
+from .canvas import COLOURS, GREY, MARKERS, axes_for, legend, logarithmic, shown, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +60,7 @@ def forest(
     if any(found.tested for found in columns.values()):
         ax.axvline(int(ratios), color=GREY, linewidth=0.8, linestyle=":")
     if ratios:
-        ratio_axis(ax)
+        logarithmic(ax, "x")  # so that a half and a double lie equally far from 1
     ax.set_yticks(range(len(names)), [wrapped(style.label(name), 32) for name in names])
     ax.set_ylim(len(names) - 0.5, -0.5)
     if any(columns):

@@ -11,7 +11,7 @@ from ..rows import require_estimate
 from ..style import Style
 from .canvas import chosen_terms
 from .coefficients import replicates
-from .curves import curves
+from .curves import censoring_curves, probability_plot, residual_curves
 from .fitted import fitted
 from .forest import forest
 from .survival import survival
@@ -31,9 +31,11 @@ def plot_result(
 ) -> Axes:
     assessment = coefficients.assessment
     check_choice(
-        "kind", kind, ("fit", "residuals", "censoring", "draws", "coefficients", "survival")
+        "kind",
+        kind,
+        ("fit", "residuals", "censoring", "draws", "coefficients", "survival", "probability"),
     )
-    if wants_ratios(scale) and kind in ("residuals", "draws"):
+    if wants_ratios(scale) and kind in ("residuals", "draws", "probability"):
         raise InputError(f"plot({kind!r}) is on the formula's scale only. Leave scale= out.")
     if x is not None:
         check_choice("x", x, list(assessment.fit.record.columns))
@@ -42,10 +44,12 @@ def plot_result(
     if kind == "fit":
         return fitted(assessment, x, alpha, scale, ax)
     if kind == "survival":
-        return survival(assessment, x, scale, ax)
+        return survival(assessment, x, alpha, scale, ax)
     if kind == "coefficients":
-        found = Estimates.of(coefficients, alpha).on(scale, assessment.fit)
+        found = Estimates.shown(coefficients, alpha, scale)
         return forest({"": found}, chosen_terms(term, found.names), alpha, Style(), ax)
     if kind == "draws":
         return replicates(coefficients, term, alpha, ax)
-    return curves(assessment.fit, kind, x, scale, ax)
+    if kind == "censoring":
+        return censoring_curves(assessment.fit, x, scale, ax)
+    return (residual_curves if kind == "residuals" else probability_plot)(assessment.fit, x, ax)
