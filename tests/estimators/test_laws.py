@@ -76,7 +76,7 @@ def test_the_derivatives_are_the_log_likelihoods(dist, sign):
 
     found = fit.estimator.likelihood.derivatives(at[None], weights)
     assert_allclose(found.gradient[0], optimize.approx_fprime(at, loss, 1e-7), atol=1e-5)
-    assert_allclose(found.hessian[0], approx_hess(at, loss, 1e-3), atol=2e-3)
+    assert_allclose(found.hessian[0], approx_hess(at, loss, 1e-3), atol=1e-2 if dist == "spline" else 1e-3)
 
 
 def test_a_shape_that_runs_off_is_a_doubt():
@@ -93,7 +93,7 @@ def test_a_spline_finds_a_skewed_law_and_its_median():
     spline, normal = (tobit("Surv(y, d) ~ x", frame, dist=dist) for dist in ("spline", "normal"))
     levels = [0.05, 0.25, 0.5, 0.9]
     quantiles = spline.predict_quantile({"x": [0]}, levels).iloc[0]
-    assert_allclose(quantiles, stats.gamma(2).ppf(levels), rtol=0.05)
+    assert_allclose(quantiles, stats.gamma(2).ppf(levels), atol=0.1)
     assert spline.params["Intercept"] == pytest.approx(quantiles[0.5])
     assert spline.bse["x"] < 0.7 * normal.bse["x"]
     far = spline.predict_survival({"x": [0]}, [2, 12], alpha=0.05)

@@ -114,7 +114,7 @@ def test_what_only_tobit_has_is_explained(lung):
     res = censreg.fit("Surv(y, d) ~ age", lung)
     assert not hasattr(res, "llf")
     with pytest.raises(censreg.CensregError, match="tobit"):
-        res.get_margeff()
+        res.scale_params  # noqa: B018
     with refused("on='latent'"):
         censreg.fit("Surv(y, d) ~ age", lung, "tobit").get_margeff()
 

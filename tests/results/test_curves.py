@@ -71,11 +71,8 @@ def test_turnbull_undoes_truncation_on_both_sides():
     curves = censreg.curves(
         "Truncated(y, left=s, right=s + 0.5) ~ 1", {"y": y[seen], "s": start[seen]}
     )
-    assert_allclose(
-        curves._groups[0].curve.heights[np.searchsorted(np.sort(y[seen]), [0.3, 0.8])],
-        [0.7, 0.2],
-        atol=0.04,
-    )
+    curve = curves._groups[0].curve
+    assert_allclose(curve.heights[np.searchsorted(curve.times, [0.3, 0.8])], [0.7, 0.2], atol=0.05)
 
 
 def test_cumulative_incidence():

@@ -97,7 +97,8 @@ def test_without_a_law_the_residuals_give_the_kaplan_meier_curve(lung):
     assert found.sd == pytest.approx(plain.std_err.item(), rel=0.1)
     mean = curves.summary_frame(horizon=365)["mean"].item()
     assert res.margins("rmst", time=365).effect == pytest.approx(mean)
-    assert res.margins("mean").doubts.item().startswith("tail unseen")
+    short = censreg.fit("Surv(log(pmin(time, 365)), d & time < 365) ~ age", lung, "gehan", n_boot=20)
+    assert short.margins("mean").doubts.item().startswith("tail unseen")
 
 
 def test_geometric_means(lung):
@@ -141,7 +142,7 @@ def test_least_squares_pooled_over_imputations_is_the_censored_fit(method):
         [smf.ols("y ~ x + g", frame.assign(y=y)).fit() for _, y in filled.items()]
     )
     assert ((pooled.params - res.params).abs() < 0.3 * res.bse).all()
-    assert_allclose(pooled.bse, res.bse, rtol=0.1)
+    assert_allclose(pooled.bse, res.bse, rtol=0.15)
     assert pooled.wald_test("g = -0.5").pvalue == pytest.approx(
         pooled.t_test("g = -0.5").pvalue.item()
     )

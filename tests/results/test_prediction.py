@@ -96,7 +96,7 @@ def test_intervals_come_from_the_draws(frame):
     assert_allclose(percentile.iloc[2:], drawn.quantile([0.05, 0.95]))
 
 
-def test_the_original_scale_is_offered_for_quantiles_only(lung):
+def test_the_original_scale_gives_quantiles_and_geometric_means(lung):
     res = censreg.fit("Surv(log10(time), d) ~ age", lung, tau=0.25, n_boot=50)
     logged, days = (
         res.get_prediction({"age": [60]}, scale=s).summary_frame() for s in ("response", "original")
@@ -105,9 +105,9 @@ def test_the_original_scale_is_offered_for_quantiles_only(lung):
     assert_allclose(days["mean_se"], np.log(10) * days["mean"] * logged["mean_se"])
     assert logged.attrs["scale"] == "conditional 0.25 quantile of the uncensored log10(time)"
     with refused("does not carry over"):
-        censreg.fit("Surv(log(time), d) ~ age", lung, "buckley_james").get_prediction(
-            scale="original"
-        )
+        censreg.fit("Surv(log(time), d) ~ age", lung, "rmst").get_prediction(scale="original")
+    mean = censreg.fit("Surv(log(time), d) ~ age", lung, "buckley_james")
+    assert mean.get_prediction(scale="original").scale.startswith("geometric mean")
     with refused("undoes a plain logarithm"):
         censreg.fit("Surv(y, d) ~ age", lung).get_prediction(scale="original")
 

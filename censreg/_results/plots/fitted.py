@@ -110,11 +110,15 @@ def _by_level(ax: Axes, lines: Array, marks: Array, label: str) -> None:
     ax.errorbar(places, middle, reach, fmt="s", c=COLOURS[0], capsize=4, linewidth=2, label=label)
     if doubted.any():
         ax.plot(places[doubted], middle[doubted], "s", c=COLOURS[0], mfc="w", zorder=3)
-    # The marks stand under the levels' names, where they cover nothing.
-    names = [label.get_text() for label in ax.get_xticklabels()]
-    ax.set_xticks(
-        places, [f"{n}\n({mark})" if mark else n for n, mark in zip(names, marks, strict=True)]
-    )
+    # A mark stands in place of a missing estimate, and else under the level's name.
+    names, shown_marks = [label.get_text() for label in ax.get_xticklabels()], marks.copy()
+    for place in places[np.isnan(middle) & doubted]:
+        style: dict[str, Any] = {"size": "small", "c": COLOURS[0], "ha": "center", "va": "top"}
+        where, shown_marks[place] = ax.get_xaxis_transform(), ""
+        ax.text(place, 0.99, marks[place], transform=where, rotation=90 * (marks.size > 4), **style)
+    if shown_marks.any():
+        pairs = zip(names, shown_marks, strict=True)
+        ax.set_xticks(places, [f"{name}\n({mark})" if mark else name for name, mark in pairs])
 
 
 def _along(ax: Axes, grid: Array, lines: Array, marks: Array, label: str) -> None:
