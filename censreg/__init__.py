@@ -10,6 +10,7 @@ with _collector.paused(keeping=True):
     from ._api import compare, curves, fit, fit_quantiles, methods, pool
     from ._censoring.models import Beran, KaplanMeier, KnownLimits, RiskScore, Strata
     from ._errors import CensregError, CensregWarning
+    from ._formula.survey import Survey
     from ._frames.bounds import parse_bounds
     from ._results.quantiles import QuantileResults
     from ._results.result import Result
@@ -26,6 +27,7 @@ __all__ = [
     "Result",
     "RiskScore",
     "Strata",
+    "Survey",
     "compare",
     "curves",
     "datasets",

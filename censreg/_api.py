@@ -13,6 +13,7 @@ from ._checks.assessment import Assessment
 from ._errors import InputError, check_number
 from ._estimators.registry import METHODS
 from ._fitting.request import COMMON, Request, run
+from ._formula.survey import Survey
 from ._inference.inference import Inference
 from ._response import Kind
 from ._results.compare import Comparison, titled_columns
@@ -33,6 +34,8 @@ def fit(
     weights: Any = None,
     freq_weights: Any = None,
     cluster: Any = None,
+    survey: Survey | None = None,
+    subset: Any = None,
     se: str | None = None,
     n_boot: int = 1000,
     seed: int | None = 0,
@@ -48,8 +51,9 @@ def fit(
     formula : str
         ``Surv(time, event) ~ terms``, or on the left side ``Surv(time, event, type="left")``,
         ``Censored(y, left=0, right=cap)``, ``Surv(lower, upper, type="interval2")``,
-        ``Surv(start, stop, event)`` or ``Truncated(y, left=0)``. A formula runs as Python: never
-        take one from an untrusted source.
+        ``Surv(start, stop, event)`` or ``Truncated(y, left=0)``. For "tobit", a term such as
+        ``(1 + t | id)`` adds random effects. A formula runs as Python: never take one from an
+        untrusted source.
     data : DataFrame
         Or a polars frame, a dict of columns or a record array. Rows that lack a value that the
         model uses are dropped, and the summary counts them.
@@ -61,8 +65,12 @@ def fit(
         Sampling weights, whose scale changes nothing.
     freq_weights : str or array, optional
         Whole numbers: each row stands for that many rows, in estimates and errors alike.
-    cluster : str or array, optional
-        Groups of dependent rows, which are resampled whole.
+    cluster : str, array or list of two, optional
+        Groups of dependent rows. Two columns give two-way clusters.
+    survey : censreg.Survey, optional
+        The strata and PSUs, or the replicate weights, that go with `weights`.
+    subset : str or array, optional
+        The rows to fit, as in ``"age >= 20"``. The others stay part of a survey's design.
     se : str, optional
         "bootstrap", "perturbation", or another kind that `censreg.methods()` lists for the
         method. The default is the first one listed, but a large sample may get linearised errors.
@@ -77,7 +85,7 @@ def fit(
     context : dict, optional
         Functions and constants for the formula. They go before the built-ins and the caller's.
     **options
-        The method's own, such as `tau` and `censoring`; `censreg.methods()` lists them.
+        The method's own, such as `tau`, `dist` and `absorb`; `censreg.methods()` lists them.
 
     Returns
     -------
@@ -91,7 +99,9 @@ def fit(
     >>> round(res.objective, 7)
     0.2596872
     """
-    request = Request(weights, cluster, se, n_boot, seed, n_jobs, progress, context, freq_weights)
+    request = Request(
+        weights, cluster, se, n_boot, seed, n_jobs, progress, context, freq_weights, survey, subset
+    )
     return _results(formula, data, method, [options], request)[0]
 
 

@@ -38,6 +38,7 @@ class Cause(StrEnum):
     EXTRAPOLATED = "extrapolated"
     NO_EVENTS = "no events"
     FEW_ROWS = "too few rows"
+    SMALL_LEVELS = "small levels"
     ONE_ROW = "one row"
     ONE_CLUSTER = "one cluster"
     FEW_CLUSTERS = "few clusters"
@@ -56,6 +57,7 @@ class Cause(StrEnum):
     NOT_LINEAR = "not linear"
     SPREAD = "unequal spread"
     DISTRIBUTION = "distribution"
+    CORRELATED = "correlated effects"
     REMARK = "remark"
 
 

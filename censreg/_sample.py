@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ._errors import InputError, listing
+from ._factors import Factors
 from ._response import Response
 from ._thresholds import material_share
 from ._types import Array
@@ -62,6 +63,32 @@ class Sample(Response):
     design_names: dict[str, list[str]] = field(default_factory=dict)
     log_unit: float | None = None
     """If the response is a logarithm, what turns it into a natural one."""
+    groups: dict[str, Array] = field(default_factory=dict)
+    """Further ways in which the rows are grouped, each with a row of its own for every row.
+
+    "unit" numbers the units of random effects, and "absorbed", (n, k), the levels of absorbed
+    factors. The rest are read by `SamplingDesign`.
+    """
+    replicate_scales: Array | None = None
+    """The factor on each squared deviation under a survey's replicate weights."""
+
+    @property
+    def unit(self) -> Array | None:
+        return self.groups.get("unit")
+
+    @cached_property
+    def absorbed(self) -> Factors | None:
+        return Factors(self.groups["absorbed"]) if "absorbed" in self.groups else None
+
+    @property
+    def is_within(self) -> bool:
+        """Whether the design holds deviations from the means of units or of absorbed levels."""
+        return self.panel is not None or "absorbed" in self.groups
+
+    @property
+    def rank(self) -> int:
+        """The coefficients and absorbed effects. A quantile fit goes through so many rows."""
+        return self.p + (self.absorbed.rank if self.absorbed else 0)
 
     @property
     def n(self) -> int:
@@ -121,10 +148,10 @@ class Sample(Response):
             return 1.0, self.event
         return (-1.0, self.observed) if self.event.all() else None
 
-    def is_heaped_at(self, beta: Array) -> bool:
-        """Whether a fit goes through more events than its p, and so many as to bias a mean."""
-        tied = self.observed & (np.abs(self.y - beta @ self.XT) <= ON_THE_FIT)
-        return self.count(tied) > 2 * self.p + material_share(self.nobs) * self.nobs
+    def is_heaped_at(self, fits: Array) -> bool:
+        """Whether a fit goes through more events than it must, and so many as to bias a mean."""
+        tied = self.observed & (np.abs(self.y - fits) <= ON_THE_FIT)
+        return self.count(tied) > 2 * self.rank + material_share(self.nobs) * self.nobs
 
     @property
     def censored_share(self) -> float:
@@ -146,7 +173,8 @@ class Sample(Response):
         """Some of the sorted rows, in the same coordinates."""
         by_row = ("weights", "cluster", "panel", "order", "idle", "scale_design", "counts")
         parts = {name: v[rows] for name in by_row if (v := getattr(self, name)) is not None}
-        parts["designs"] = {name: design[rows] for name, design in self.designs.items()}
+        for blocks in ("designs", "groups"):
+            parts[blocks] = {name: block[rows] for name, block in getattr(self, blocks).items()}
         return replace(self.take(rows), XT=self.XT.take(rows, axis=1), **parts)
 
     def thinned(self, most: int) -> tuple[Sample, Array | slice]:
@@ -261,6 +289,13 @@ def cells(columns: Sequence[Array], n: int) -> Array:
         code = _ranks(column)
         codes = _ranks(codes * np.int64(code.max() + 1) + code) if codes.any() else code
     return codes
+
+
+def varies_within(values: Array, group: Array) -> bool:
+    """Whether the rows of some group differ in their values, beyond rounding."""
+    example = np.empty(group.max() + 1, values.dtype)
+    example[group] = values
+    return not np.allclose(example[group], values, rtol=1e-9, atol=0)
 
 
 def _ranks(values: Array) -> Array:

@@ -36,7 +36,8 @@ def chi_square(statistic: float, df: int) -> Evidence:
 
 def can_test(sample: Sample, events: float, parameters: int) -> bool:
     """Whether a test of so many parameters keeps its level."""
-    return min(events, SamplingDesign(sample).units) >= EVENTS_A_PARAMETER * parameters
+    design = SamplingDesign(sample)
+    return min(events, design.df or design.units) >= EVENTS_A_PARAMETER * parameters
 
 
 def joint_test(sample: Sample, scores: Array) -> Evidence | None:
@@ -54,7 +55,7 @@ def each_test(sample: Sample, scores: Array, names: Sequence[str]) -> Evidence |
     """
     from scipy.special import chdtrc
 
-    variances = (SamplingDesign(sample).totals(scores) ** 2).sum(axis=1)
+    variances = np.diag(SamplingDesign(sample).covariance(scores))
     if not (variances > 1e-8).any():
         return None
     statistics = ratio((scores @ sample.weights) ** 2, variances * (variances > 1e-8))
@@ -70,7 +71,14 @@ def least_of(pvalues: Array, names: Sequence[str]) -> Evidence:
     )
 
 
-def unexplained(extra: Array, scores: Array, weights: Array) -> Array:
-    """Further scores, (k, n), less what a fitted model's own `scores` explain of them."""
-    own = np.linalg.pinv(grams(scores, weights[None])[0], 1e-10, hermitian=True)
-    return extra - (extra * weights) @ scores.T @ own @ scores
+def unexplained(extra: Array, scores: Array, sample: Sample) -> Array:
+    """Further scores, (k, n), less what a fitted model's own `scores` explain of them.
+
+    Under random effects only a whole unit's sums are scores of the likelihood.
+    """
+    weights, sums = sample.weights, [extra, scores]
+    if (unit := sample.unit) is not None:
+        sums = [np.stack([np.bincount(unit, weights * row) for row in part]) for part in sums]
+        weights = np.bincount(unit, sample.repeats) / np.bincount(unit, weights)
+    own = np.linalg.pinv(grams(sums[1], weights[None])[0], 1e-10, hermitian=True)
+    return extra - (sums[0] * weights) @ sums[1].T @ own @ scores

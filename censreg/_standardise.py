@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ._errors import InputError, listing
+from ._factors import Factors
 from ._response import Response
-from ._sample import MAD_TO_SD, NEGLIGIBLE_WEIGHT, Sample, free_directions, outside, sorted_quantile
+from ._sample import (
+    MAD_TO_SD,
+    NEGLIGIBLE_WEIGHT,
+    Sample,
+    free_directions,
+    outside,
+    sorted_quantile,
+    varies_within,
+)
 from ._solvers.base.linear import CHUNK, grams, triangular_factor
 from ._solvers.base.sorting import ascending
 from ._types import Array
@@ -31,6 +40,8 @@ class Observations:
     scale_names: list[str]
     counts: Array | None = None
     log_unit: float | None = None
+    groups: dict[str, Array] = field(default_factory=dict)
+    replicate_scales: Array | None = None
 
 
 MOST_IDLE = 0.25
@@ -52,7 +63,7 @@ def standardise(rows: Observations) -> Sample:
             idle |= outside(sample.XT.T, free_directions(events))
     if not loose:
         return sample
-    if sample.panel is not None or sample.count(idle) > MOST_IDLE * sample.nobs:
+    if sample.is_within or sample.count(idle) > MOST_IDLE * sample.nobs:
         lack = "has no events" if sample.low is None else "is censored on one side in every row"
         raise InputError(
             f"The events do not identify {listing(dict.fromkeys(loose))}: a factor level {lack}, "
@@ -93,16 +104,17 @@ def _with_idle_rows(rows: Observations, idle: Array) -> Sample:
 def _build(rows: Observations) -> Sample:
     X, names = rows.X, rows.names
     _check_counts(rows)
-    if rows.panel is not None:
-        X, names = _within_units(X, names, rows.panel, rows.weights)
+    levels = rows.groups.get("absorbed") if rows.panel is None else rows.panel[:, None]
+    if levels is not None:
+        X, names = _within(X, names, levels, rows.weights)
     # Every sum runs over the sorted rows, so that not even its rounding depends on their order.
     order = _canonical_order(rows.response, X, names, rows.weights)
     response, weights = rows.response.take(order), _averaging_one(rows.weights[order])
     XT, factor, constant = _whitened(X, names, order, weights)
-    constant = constant if rows.panel is None else None
+    constant = constant if levels is None else None
     centre, scale = _location_and_scale(response.y, response.informative, weights)
-    centre = centre if constant is not None else 0.0
-    cluster = rows.panel if rows.cluster is None else rows.cluster
+    centre = centre if constant is not None or "absorbed" in rows.groups else 0.0
+    cluster = rows.groups.get("unit", rows.panel) if rows.cluster is None else rows.cluster
     return Sample(
         **vars(response.mapped(lambda values: (values - centre) / scale)),
         XT=XT,
@@ -121,6 +133,8 @@ def _build(rows: Observations) -> Sample:
         scale_names=rows.scale_names,
         counts=None if rows.counts is None else rows.counts[order],
         log_unit=rows.log_unit,
+        groups={name: codes[order] for name, codes in rows.groups.items()},
+        replicate_scales=rows.replicate_scales,
     )
 
 
@@ -161,6 +175,10 @@ def with_design(sample: Sample, X: Array, names: list[str]) -> Sample:
     """The same response on another design, whose rows are in the user's order."""
     weights = sample.weights if sample.idle is None else np.where(sample.idle, 1.0, sample.weights)
     weights = _averaging_one(weights)
+    if sample.absorbed:
+        X, names = _within(
+            X, names, sample.unsorted(sample.absorbed.codes), sample.unsorted(weights)
+        )
     XT, factor, constant = _whitened(X, names, sample.order, weights)
     wider = replace(sample, XT=XT, factor=factor, names=names, constant=constant)
     if loose := wider.unidentified(_event_grams(wider, (weights * sample.informative)[None])[0]):
@@ -172,7 +190,7 @@ def with_designs(sample: Sample, blocks: Mapping[str, tuple[Array, list[str]]]) 
     """The same sample with further named columns, whose rows are in the user's order."""
     designs = {name: design[sample.order] for name, (design, _) in blocks.items()}
     names = {name: columns for name, (_, columns) in blocks.items()}
-    for parts in (["hurdle"], ["exogenous", "instruments", "endogenous"]):
+    for parts in (["hurdle"], ["random"], ["exogenous", "instruments", "endogenous"]):
         if parts[0] in designs:
             together = np.hstack([designs[part] for part in parts])
             _centre_and_triangle(
@@ -202,21 +220,19 @@ def _check_counts(rows: Observations) -> None:
         )
 
 
-def _within_units(
-    X: Array, names: list[str], unit: Array, weights: Array
-) -> tuple[Array, list[str]]:
+def _within(X: Array, names: list[str], levels: Array, weights: Array) -> tuple[Array, list[str]]:
+    """The design less what the fixed effects of these `levels`, (n, k), explain of it."""
     if names[0] == "Intercept":
         X, names = X[:, 1:], names[1:]
     if not names:
-        raise InputError("With panel=, the fixed effects absorb the intercept. Add a term.")
-    totals = np.bincount(unit, weights)
-    means = np.column_stack([np.bincount(unit, weights * x) / totals for x in X.T])
-    within = X - means[unit]
-    fixed = np.abs(within).max(axis=0) <= 1e-12 * np.abs(X).max(axis=0)
+        raise InputError("The fixed effects absorb the intercept. Add a term.")
+    X = X - X.mean(axis=0)
+    within = Factors(levels).demean(X, weights)
+    fixed = np.abs(within).max(axis=0) <= 1e-7 * np.abs(X).max(axis=0)
     if fixed.any():
         raise InputError(
             f"{listing(np.array(names)[fixed])} does not vary within units, so the fixed effects "
-            "absorb it. Drop it from the formula, or leave out panel=."
+            "absorb it. Drop it from the formula, or leave out panel= or absorb=."
         )
     return within, names
 
@@ -279,8 +295,10 @@ def _renumbered(groups: Array | None, order: Array) -> Array | None:
 
 
 def _check_nesting(sample: Sample) -> None:
-    if sample.panel is not None and sample.cluster is not None:
-        cluster_of_unit = np.empty(sample.panel.max() + 1, np.int64)
-        cluster_of_unit[sample.panel] = sample.cluster
-        if (cluster_of_unit[sample.panel] != sample.cluster).any():
-            raise InputError("Each panel unit must lie within one cluster. Use coarser clusters.")
+    unit = sample.groups.get("unit", sample.panel)
+    for cluster in (sample.cluster, sample.groups.get("crossed")):
+        if unit is not None and cluster is not None and varies_within(cluster, unit):
+            raise InputError(
+                "Each unit of a panel or a random effect must lie within one cluster. Use coarser "
+                "clusters."
+            )

@@ -25,6 +25,9 @@ FEWEST = 3
 quantile, which has two sides."""
 FEW_CLUSTERS, VERY_FEW_CLUSTERS = 20, 8
 """Cameron and Miller (2015) put "few" at under 20. Under 8, Student's t does not make up for it."""
+EVENTS_A_LEVEL = 10
+"""With fewer for each of a factor's many levels, the slopes' intervals miss over 7% in
+`benchmarks/groups.py`."""
 NEARLY_ALL = 0.8
 """With a larger share of the fits beyond follow-up, replays of the Wilms' tumour study find the
 objective too flat for its replicates to measure, unless every row's limit is known."""

@@ -8,7 +8,16 @@ from .helpers import ROOT
 
 LAYERS = [
     *("_types", "_errors", "_collector", "_memory", "_progress", "_thresholds", "_response"),
-    *("_sample", "_solvers", "_words", "_support", "_sampling", "_score_tests", "_standardise"),
+    *(
+        "_factors",
+        "_sample",
+        "_solvers",
+        "_words",
+        "_support",
+        "_sampling",
+        "_score_tests",
+        "_standardise",
+    ),
     *(
         "_frames",
         "_formula",

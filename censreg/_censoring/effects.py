@@ -48,14 +48,17 @@ def _from_top(values: Array, offsets: Array) -> Array:
     return sums[:-1] - np.repeat(sums[offsets[1:]], np.diff(offsets))
 
 
-def scores_with_curves(censoring: Censoring, own: Array, reads: Sequence[Value | Area]) -> Array:
-    """The derivative of ``sum(w x own)`` in each row's weight w, (p, n).
+def scores_with_curves(
+    censoring: Censoring, own: Array, reads: Sequence[Value | Area], XT: Array | None = None
+) -> Array:
+    """The derivative of ``sum(w x own)`` in each row's weight w, for x the design or `XT`.
 
     That is the row's own term, plus its effect on all the terms through what they read of S.
     """
     sample = censoring.sample
-    scores = sample.XT * own
-    slopes = (on_knots(censoring, reads, sample.weights * x) for x in sample.XT)
+    XT = sample.XT if XT is None else XT
+    scores = XT * own
+    slopes = (on_knots(censoring, reads, sample.weights * x) for x in XT)
     add_through_curves(censoring, scores, slopes)
     return scores
 

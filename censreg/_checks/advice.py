@@ -11,6 +11,7 @@ import numpy as np
 from .._errors import CensregError
 from .._estimators.registry import MEAN, METHODS, RESTRICTED, WRAPPERS, quantile_method
 from .._finding import Call, Cause, Finding
+from .._fitting.plan import GIVEN
 from .._fitting.refit import refit
 from .._fitting.request import Request
 from .._thresholds import LOWER_QUANTILES, MORE_PRECISE
@@ -20,6 +21,8 @@ from .verdicts import Verdict, Verdicts
 
 _OF_THE_DATA = (
     Cause.WEAK,
+    Cause.CORRELATED,
+    Cause.SMALL_LEVELS,
     Cause.ONE_ROW,
     Cause.ROUNDING,
     Cause.FEW_CLUSTERS,
@@ -211,12 +214,8 @@ class Adviser:
         """The whole call, with the frame named ``data``."""
         record, plan = trial.fit.record, trial.fit.plan
         arguments = [repr(record.formula), "data", *trial.fit.call.arguments()]
-        groups = "cluster" if trial.fit.sample.panel is None else "panel"
-        labels = (record.weight_label, record.count_label, record.cluster_label)
-        for name, label in zip(("weights", "freq_weights", groups), labels, strict=True):
-            if label is not None:
-                arguments.append(f"{name}={name if label == 'an array' else repr(label)}")
-        if not plan.automatic:
+        arguments += [f"{name}={value}" for name, value in record.arguments.items()]
+        if not plan.automatic and plan.se != GIVEN:
             arguments.append(f"se={plan.se!r}")
         for name in ("n_boot", "seed"):
             if trial.inference.has_draws and getattr(plan, name) != getattr(Request, name):

@@ -16,6 +16,7 @@ from .._words import ASK
 from . import data_changes, follow_up, health, predictions, support
 from .assumptions.censoring import IndependentCensoring, IndependentWithinUnits
 from .assumptions.distribution import NamedLaw, Symmetry
+from .assumptions.effects import IndependentEffects
 from .assumptions.linearity import Linearity
 from .assumptions.spread import EqualSpread
 from .sensitivity import Assumption, Quantities, Refits, Relaxed, own_alternatives
@@ -25,6 +26,7 @@ from .verdicts import Verdict, Verdicts
 ASSUMPTIONS = (
     IndependentWithinUnits,
     IndependentCensoring,
+    IndependentEffects,
     EqualSpread,
     Linearity,
     NamedLaw,

@@ -85,6 +85,13 @@ def _replicates(fit: Fit, errors: Resampling) -> Iterator[Finding]:
             yield Finding(
                 Cause.REPLICATES, Gravity.WARNING if failed > LEVEL else Gravity.NOTE, text
             )
+    scales = fit.sample.replicate_scales
+    if scales is not None and fit.tau and scales.sum() > EVENTS_A_PARAMETER:
+        text = (
+            "These replicates each move little, as a jackknife's do, which makes a quantile's "
+            "standard error erratic. Give the Survey its psu= and strata= if they are known."
+        )
+        yield biased(Cause.UNSTABLE, text, "a jackknife does not serve a quantile")
     if fit.plan.n_boot < 100:
         yield remark(f"Errors from {fit.plan.n_boot} replicates are rough. Raise n_boot.")
     if errors.wild:

@@ -51,7 +51,7 @@ class Sides:
         tied = np.abs(self.residuals) <= ON_THE_FIT
         return (
             self._support(self.over | tied)
-            if self.sample.count(tied) > 2 * self.sample.p
+            if self.sample.count(tied) > 2 * self.sample.rank
             else self.above
         )
 

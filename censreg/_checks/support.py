@@ -6,12 +6,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._finding import Cause, Finding, Gravity, biased
+from .._finding import Cause, Finding, Gravity, biased, remark
 from .._fitting.fit import Fit
 from .._sample import weighted_quantile
-from .._sampling import SamplingDesign
 from .._support import ClusterSupport, Support
-from .._thresholds import EVENTS_A_PARAMETER, FEW_CLUSTERS, FEWEST, VERY_FEW_CLUSTERS
+from .._thresholds import (
+    EVENTS_A_LEVEL,
+    EVENTS_A_PARAMETER,
+    FEW_CLUSTERS,
+    FEWEST,
+    MATERIAL,
+    VERY_FEW_CLUSTERS,
+)
 from .._types import Array
 from .._words import words
 
@@ -47,10 +53,33 @@ def check(fit: Fit) -> Iterator[Finding]:
     else:
         yield from _clusters(fit, fit.clusters) if fit.clusters else ()
         yield from _few_events(fit)
+    yield from _small_levels(fit)
     if sample.low is not None:
         yield _few_lower_ends(fit, np.isfinite(sample.low))
     yield from _censoring_weights(fit)
     yield from _censoring_windows(fit)
+
+
+def _small_levels(fit: Fit) -> Iterator[Finding]:
+    """An effect for each of many small levels takes up part of the errors (Neyman and Scott
+    1948)."""
+    sample, events = fit.sample, fit.event_count
+    levels = sample.rank - sample.p + fit.record.widest_term()[1] - 1
+    if levels < FEW_CLUSTERS or sample.panel is not None:
+        return
+    advice = (
+        "Use a random effect, as in + (1 | id) with method='tobit', or fixed effects that need no "
+        "estimate, as method='gehan', panel='id'."
+    )
+    reason = f"{levels:,} levels have {events / levels:.1f} {words(sample).event}s each"
+    if events < EVENTS_A_LEVEL * levels:
+        text = f"The {reason}, too few to fit an effect for each without bias. {advice}"
+        yield biased(Cause.SMALL_LEVELS, text, reason)
+    elif fit.parametric and levels > MATERIAL * np.sqrt(2 * events):
+        yield remark(
+            f"The {reason}, so the scale is about {levels / events / 2:.1%} too small, which its "
+            "standard error does not allow for. The slopes are hardly affected."
+        )
 
 
 def _few_events(fit: Fit) -> Iterator[Finding]:
@@ -89,7 +118,7 @@ def _clusters(fit: Fit, clusters: ClusterSupport) -> Iterator[Finding]:
     )
     reason = "a single cluster alone identifies it"
     yield Finding(Cause.ONE_CLUSTER, Gravity.NO_ERROR, text, clusters.needs_one, reason)
-    count = SamplingDesign(fit.sample).units
+    count = fit.design.units
     if count < VERY_FEW_CLUSTERS:
         text = f"With only {count} clusters no interval can be trusted. They need {FEW_CLUSTERS}."
         yield biased(Cause.FEW_CLUSTERS, text, f"there are {count}")

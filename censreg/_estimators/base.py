@@ -180,6 +180,10 @@ class Estimator(ABC):
         """The derivative of `fit.beta` in each row's weight, (p, n), for ``se="linearised"``."""
         raise NotImplementedError
 
+    def influence_on_fits(self, fit: Solutions, loads: Array) -> Array:
+        """With absorbed effects, the same for sums of the rows' fits under `loads`, both (m, n)."""
+        raise NotImplementedError
+
     @property
     def linearises(self) -> bool:
         """Whether `influence` holds for this response and these options."""

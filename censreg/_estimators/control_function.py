@@ -164,7 +164,9 @@ class ControlFunction(Estimator):
         Sanderson and Windmeijer's (2016).
         """
         sample, count = self.sample, len(self.sample.design_names["instruments"])
-        plain = sample.cluster is None and np.ptp(sample.single_weights) < 1e-9
+        plain = (
+            sample.cluster is None and not sample.groups and np.ptp(sample.single_weights) < 1e-9
+        )
         explained, residuals, found = self.first[:, -count:], self._residuals(self.first), []
         for k in range(len(explained)):
             mix = np.insert(-np.linalg.lstsq(np.delete(explained, k, 0).T, explained[k])[0], k, 1)

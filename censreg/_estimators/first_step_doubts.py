@@ -76,6 +76,6 @@ def plausible(chosen: FirstStep, others: list[FirstStep]) -> Iterator[FirstStep]
     tilts = tilt_scores(
         Bounds(*sample.ends, sample.entry), lambda values: chosen.fitted.plain(values)[0]
     )
-    found = joint_test(sample, unexplained(tilts, own, sample.weights))
+    found = joint_test(sample, unexplained(tilts, own, sample))
     worst = np.inf if found and found.rejects else chosen.deviance - 2 * np.log(LEVEL)
     yield from (step for step in others if step.deviance < worst)

@@ -144,8 +144,11 @@ class Rclad(Estimator):
 
     def losses(self, beta: Array) -> Array:
         """Each row's term of the objective, standardised."""
-        sample, curves = self.sample, self.model.fitted
-        u = beta @ sample.XT
+        return self.losses_at(beta @ self.sample.XT)
+
+    def losses_at(self, u: Array, curves: Curves | None = None) -> Array:
+        """The same at any fits, and under a replicate's censoring `curves`."""
+        sample, curves = self.sample, curves or self.model.fitted
         u = u if sample.lower is None else np.maximum(u, sample.lower)
         excess = curves.area(np.maximum(u, sample.y)) - curves.area(sample.y, self.model.places.at)
         above = (1 - self.level) * self.model.inverse_weights(curves) * np.maximum(excess, 0)

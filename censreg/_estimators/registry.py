@@ -15,6 +15,9 @@ from .._sample import Sample
 from .base import Estimator
 from .control_function import ControlFunction
 from .frumento import Frumento
+from .grouped.absorbed_quantile import AbsorbedQuantile
+from .grouped.absorbed_tobit import AbsorbedTobit
+from .grouped.random_effects import RandomEffects
 from .hvk import Hvk
 from .interval_means import IntervalBuckleyJames
 from .ipcw import Ipcw, Zhou
@@ -58,6 +61,11 @@ _BOTH_SIDES = (*_ONE_SIDE, Kind.TWO_LIMITS, Kind.INTERVALS)
 WRAPPERS: dict[str, Callable[[Sample, Any, dict[str, Any]], Estimator]] = {
     "hurdle": lambda sample, _, options: Hurdle(sample, **options),
     "instruments": ControlFunction,
+    "absorb": lambda sample, method, options: (
+        AbsorbedTobit(sample, **options)
+        if method is Tobit
+        else AbsorbedQuantile(sample, method, options)
+    ),
 }
 """The options that put a method inside a larger model."""
 
@@ -132,6 +140,17 @@ class Method:
         chosen = self.estimator if sample.one_sided else self.two_sided or self.estimator
         own = {name: value for name, value in options.items() if name not in WRAPPERS}
         extras = [name for name in WRAPPERS if options.get(name) not in (None, False)]
+        if sample.unit is not None:
+            if not self.has_likelihood:
+                raise InputError(
+                    f"method={self.name!r} has no random effects. Use method='tobit', or drop that "
+                    "term and pass its grouping as cluster=."
+                )
+            if extras:
+                raise InputError(
+                    f"A random effect cannot be combined with {extras[0]}=. Leave one out."
+                )
+            return RandomEffects(sample, **own)
         if len(extras) > 1:
             raise InputError(f"{extras[0]}= cannot be combined with {extras[1]}=. Leave one out.")
         return WRAPPERS[extras[0]](sample, chosen, own) if extras else chosen(sample, **own)
@@ -159,7 +178,7 @@ _FRUMENTO = "after Frumento and Bottai (2017), Frumento (2022)"
 _BJ = "Buckley and James (1979)"
 
 _TABLE = [
-    Method("rclad", Rclad, QUANTILE, ANY_ERRORS, MODELLED, _HKP, extras=("instruments",)),
+    Method("rclad", Rclad, QUANTILE, ANY_ERRORS, MODELLED, _HKP, extras=("instruments", "absorb")),
     Method(
         "clad",
         Clad,
@@ -168,7 +187,7 @@ _TABLE = [
         ANY_CENSORING,
         "Powell (1984, 1986)",
         _LIMITS,
-        extras=("instruments",),
+        extras=("instruments", "absorb"),
     ),
     _Inward(
         "ipcw", Ipcw, QUANTILE, ANY_ERRORS, MODELLED, f"{_HKP}; Zhou (2006)", needs_tail="response"
@@ -211,7 +230,7 @@ _TABLE = [
         ANY_CENSORING,
         "Tobin (1958)",
         tuple(Kind),
-        extras=("hurdle", "instruments"),
+        extras=("hurdle", "instruments", "absorb"),
     ),
     Method("rmst", Rmst, RESTRICTED, ANY_ERRORS, MODELLED, "Tian, Zhao and Wei (2014)"),
     Method(
@@ -244,8 +263,5 @@ def quantile_method(sample: Sample) -> str:
 
 def default_method(sample: Sample) -> str:
     """What `fit` takes when no method is named."""
-    return next(
-        name
-        for name in ("rclad", "clad", "frumento", "tobit")
-        if sample.kind in METHODS[name].takes
-    )
+    names = ["rclad", "clad", *["frumento"] * (not sample.is_within)] * (sample.unit is None)
+    return next((name for name in names if sample.kind in METHODS[name].takes), "tobit")

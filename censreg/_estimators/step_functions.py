@@ -79,7 +79,7 @@ class StepFunction(Estimator):
         return Call(method, {"tau": round(self.sample.oriented(self.level), 12)})
 
     def caveats(self, fit: Solutions) -> Iterator[Finding]:
-        if self.sample.is_heaped_at(self.pilot[1]):
+        if self.sample.is_heaped_at(self.pilot[1] @ self.sample.XT):
             text = "Many rows share the quantile's value, which biases this method."
             yield biased(Cause.TIES, text, REASON, self.instead("rclad"))
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._estimators.base import LINEARISED, Estimator, Report
+from .._estimators.grouped.random_effects import Effects
 from .._estimators.likelihoods.likelihood import RowScores
 from .._estimators.likelihoods.tobit import Tobit
 from .._estimators.registry import METHODS, QUANTILE, RESTRICTED, Method
@@ -18,6 +19,7 @@ from .._finding import Call
 from .._formula.record import Record
 from .._progress import counting_steps
 from .._sample import Sample
+from .._sampling import SamplingDesign
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._support import ClusterSupport, Support
 from .._types import Array
@@ -65,6 +67,10 @@ class Fit:
         return _with(replace(self, plan=plan), estimator=self.estimator)
 
     @cached_property
+    def design(self) -> SamplingDesign:
+        return SamplingDesign(self.sample)
+
+    @cached_property
     def net_sample(self) -> Sample:
         """The sample less what the fit adds beside the formula's terms, such as absorbed
         effects."""
@@ -95,11 +101,8 @@ class Fit:
     def has_plain_rows(self) -> bool:
         """Whether rows are independent, sampled alike and fitted in one step, as a likelihood ratio
         needs."""
-        return (
-            self.sample.cluster is None
-            and self.record.weight_label is None
-            and not self.options.get("instruments")
-        )
+        record = self.record
+        return not (record.cluster_label or record.weight_label or self.options.get("instruments"))
 
     @property
     def target(self) -> str:
@@ -125,6 +128,11 @@ class Fit:
         assert self.parametric is not None
         return self.parametric.row_scores(self.solution)
 
+    @cached_property
+    def unit_effects(self) -> Effects:
+        """Of a fit with random effects."""
+        return self.estimator.parametric.effects(self.solution)
+
     @property
     def event_count(self) -> int:
         return self.sample.count(self.sample.informative & (self.sample.active_weights > 0))
@@ -132,13 +140,20 @@ class Fit:
     @cached_property
     def column_ranges(self) -> tuple[Array, Array]:
         """The least and the greatest value in each column of the user's design."""
-        sample = self.sample
-        X = (
-            sample.factor.T @ sample.XT
-            if sample.panel is None
-            else self.record.design.matrix().T[-sample.p :]
-        )
+        X = self.columns(self.sample.names)
         return X.min(axis=1), X.max(axis=1)
+
+    def columns(self, names: Sequence[str], rows: Array | slice = slice(None)) -> Array:
+        """Columns of the user's design, in some of the sorted rows: (columns, rows)."""
+        sample = self.sample
+        if not sample.is_within:
+            return sample.factor[:, [sample.names.index(n) for n in names]].T @ sample.XT[:, rows]
+        places = np.array([self.record.design.names.index(name) for name in names])
+        return np.asarray(self._matrix[np.ix_(sample.order[rows], places)].T)
+
+    @cached_property
+    def _matrix(self) -> Array:
+        return self.record.design.matrix()
 
     @cached_property
     def all_rows(self) -> Support:
@@ -161,7 +176,9 @@ class Fit:
 
     @cached_property
     def clusters(self) -> ClusterSupport | None:
-        cluster = self.sample.cluster
+        """Under two-way clusters, of the way that has fewer."""
+        ways = (self.sample.cluster, self.sample.groups.get("crossed"))
+        cluster = min((way for way in ways if way is not None), key=np.max, default=None)
         return None if cluster is None else ClusterSupport(self.support, cluster)
 
 

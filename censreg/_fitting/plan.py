@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+GIVEN = "replicate weights"
+"""The kind of error of a survey that brings its own replicates."""
+
 
 @dataclass(frozen=True)
 class Plan:

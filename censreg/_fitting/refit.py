@@ -19,6 +19,7 @@ from .._formula.tokens import split
 from .._sample import NEGLIGIBLE_WEIGHT, Sample
 from .._standardise import with_design, with_scale
 from .fit import Fit, estimate
+from .plan import GIVEN
 
 
 def _columns(record: Record) -> dict[str, pd.Series]:
@@ -39,7 +40,8 @@ def _with_terms(sample: Sample, record: Record, terms: str) -> tuple[Sample, Rec
         raise InputError("New terms would need a new first stage.")
     record = _recorded(record, parse_terms(terms, _scope(record)))
     sample = with_design(sample, record.design.matrix(), record.design.names)
-    record.formula = f"{split(record.formula)[0].strip()} ~ {terms}"
+    right = " + ".join(filter(None, [terms, record.random_term]))
+    record.formula = f"{split(record.formula)[0].strip()} ~ {right}"
     record.term_columns = record.design.term_columns
     return sample, record
 
@@ -57,7 +59,7 @@ def refit(fit: Fit, call: Call) -> Fit:
     """Another method gets its own default errors. Raises `CensregError` if the call fails."""
     method, sample, record = METHODS[call.method], fit.sample, fit.record
     plan, scale = replace(fit.plan, widens=True, weighs_rows=True), call.options.get("scale")
-    if call.method != fit.method_name or plan.automatic:
+    if plan.se != GIVEN and (call.method != fit.method_name or plan.automatic):
         plan = replace(plan, se=method.kind_of_error(None, not fit.has_plain_rows), automatic=True)
     method.check_options(call.options, [])
     if any(fit.options.get(name) and name not in call.options for name in WRAPPERS):
@@ -83,7 +85,7 @@ def without_row(fit: Fit, row: int) -> Fit:
         counts = counts.copy()
         counts[row] = max(copies - 1, 1)
     sample = replace(sample, weights=weights / weights.mean(), counts=counts)
-    if sample.panel is None:  # a far row had a large share in the whitening
+    if not sample.is_within:  # a far row had a large share in the whitening
         sample = with_design(sample, sample.unsorted(sample.XT.T @ sample.factor), sample.names)
     options = {name: value for name, value in fit.call.options.items() if name != "start"}
     return estimate(fit.method, [options], sample, fit.record, fit.plan)[0]

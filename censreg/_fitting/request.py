@@ -14,9 +14,13 @@ from .._errors import InputError, check_count, recording, warn
 from .._estimators.registry import Method, default_method, lookup
 from .._formula.other_scale import warn_of_other_scale
 from .._formula.prepare import prepare
+from .._formula.record import Record
 from .._response import Kind
 from .fit import Fit, estimate
-from .plan import Plan
+from .plan import GIVEN, Plan
+
+_MANY_LEVELS = 100
+"""Past this many dummies a quantile's replicates take minutes."""
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,11 @@ class Request:
     progress: bool | None = None
     context: Mapping[str, Any] | None = None
     freq_weights: Any = None
+    survey: Any = None
+    subset: Any = None
 
     def plan(self, method: Method, options: Mapping[str, Any]) -> Plan:
-        clustered, seed = self.cluster is not None, self.seed
+        clustered, seed = self.cluster is not None or self.survey is not None, self.seed
         two_steps = options.get("instruments") is not None
         kind = method.kind_of_error(self.se, clustered or two_steps or self.weights is not None)
         if kind == "asymptotic" and two_steps:
@@ -43,6 +49,14 @@ class Request:
             raise InputError("se='conditional' treats rows as independent. Use se='bootstrap'.")
         if kind == "conditional" and self.freq_weights is not None:
             raise InputError("se='conditional' cannot take freq_weights. Use se='bootstrap'.")
+        if kind == "asymptotic" and options.get("absorb") is not None:
+            raise InputError("With absorb=, the sandwich is se='linearised'.")
+        if self.survey is not None and self.se == "perturbation":
+            raise InputError("se='perturbation' knows no strata. With survey= use se='bootstrap'.")
+        if getattr(self.survey, "replicates", None) is not None:
+            if self.se is not None:
+                raise InputError("Replicate weights give the standard errors. Leave se= out.")
+            kind = GIVEN
         if self.progress not in (None, True, False):
             raise InputError(f"progress must be True, False or None, not {self.progress!r}.")
         if seed is None or isinstance(seed, np.random.Generator):
@@ -53,7 +67,7 @@ class Request:
             check_count("seed", seed, 0),
             check_jobs(self.n_jobs),
             None if self.progress is None else bool(self.progress),
-            automatic=self.se is None,
+            automatic=self.se is None and kind != GIVEN,
         )
 
 
@@ -90,7 +104,10 @@ def run(
             weights=request.weights,
             freq_weights=request.freq_weights,
             cluster=request.cluster,
+            survey=request.survey,
+            subset=request.subset,
             panel=options.get("panel"),
+            absorb=options.get("absorb"),
             conditioning=getattr(options.get("censoring"), "variables", ()),
             scale=options.get("scale") if has_likelihood else None,
             hurdle=options.get("hurdle"),
@@ -103,16 +120,27 @@ def run(
             method, record.method_was_chosen = lookup(default_method(sample)), True
             method.check_options(options, ["method", *COMMON])
         plan = request.plan(method, options)
+        _advise_absorbing(method, record)
         if request.se == "analytic" != plan.se:
             warn(
                 "The errors are a sandwich, since the information alone is wrong for sampling "
-                "weights, clusters and instruments. In place of se='analytic' write se='robust', "
+                "weights, clusters, surveys and instruments. In place of se='analytic' write "
+                "se='robust', "
                 "or pass weights that count rows as freq_weights=."
             )
         if isinstance(horizon := options.get("horizon"), Real):
             warn_of_other_scale("horizon", horizon, record.log_base, sample.to_response(sample.y))
     record.warnings = list(dict.fromkeys(heard))
     return estimate(method, each_options, sample, record, plan)
+
+
+def _advise_absorbing(method: Method, record: Record) -> None:
+    term, count = record.widest_term()
+    if count > _MANY_LEVELS and "absorb" in method.extras:
+        warn(
+            f"{term} has {count:,} levels, which makes the fit slow. If you do not need their "
+            "coefficients, drop the term and pass its column as absorb=."
+        )
 
 
 def _wants_one_limit(method: Method | None, options: Mapping[str, Any]) -> bool:

@@ -114,7 +114,7 @@ class Design:
             advice = (
                 f"{self._named(widest)!r} has {len(self._levels[widest]):,} levels. If it "
                 "identifies subjects, drop it from the formula, and pass it as cluster= if they "
-                "have several rows."
+                "have several rows. For an effect of each level, pass it as absorb=."
             )
         cause = f"at least {columns:,} columns, and the limit is {MOST_COLUMNS:,}"
         if columns <= MOST_COLUMNS:

@@ -9,7 +9,7 @@ _DROPPED_FIRST = (
     "Write is.na(x), or ifelse(is.na(x), 0, x)"
 )
 _OWN_SCALE = "drop it, and pass method='tobit', scale='{}'"
-_RANDOM_EFFECT = "drop it, and pass cluster='{}' for errors that allow for the groups"
+_RANDOM_EFFECT = "write (1 | {}) for a normal random effect, with method='tobit'"
 _CALLS = {
     "offset": "subtract it from the response, as in Surv(y - z, d) ~ x",
     "strata": (
@@ -32,8 +32,8 @@ BAR = (
     "A formula cannot hold | there. If the terms after it model the scale, as in crch, pass "
     "method='tobit', scale='z'. If they are instruments, as in ivreg, pass "
     "instruments={'w': 'z'}. If they model a hurdle, pass method='tobit', hurdle='z'. If they are "
-    "fixed effects, as in fixest, write + C(id), or pass "
-    "method='gehan', panel='id'."
+    "fixed effects, as in fixest, pass absorb='id'. A random effect needs brackets, as in + (1 "
+    "| id)."
 )
 _LIMITS = "Limits go in the formula, as in Censored(y, left=0, right=100) ~ x."
 ARGUMENTS = {

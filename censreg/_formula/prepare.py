@@ -10,15 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, listing, quiet, warn
+from .._errors import InputError, listing, quiet
 from .._frames.columns import clean, is_factor, is_missing
 from .._frames.frames import as_frame, column, per_row
 from .._frames.text import warn_of_doubtful_levels
-from .._sample import Sample
+from .._sample import Sample, varies_within
 from .._standardise import Observations, standardise, with_designs
 from .._types import Array
 from .design import Design
 from .expressions import columns_used
+from .groups import check_effects, parse_absorbed, read_levels, split_random, wholly_censored
 from .intervals import read_ends, refuse_episodes
 from .limits import DOUBLE
 from .other_scale import natural_unit
@@ -33,9 +34,17 @@ from .response import (
 from .rows import blanks_as_missing, incomplete_rows, labels_as_numbers, read_blanks
 from .scope import Scope
 from .side_terms import first_stages, parse_instruments, parse_side
+from .survey import columns_of, read_design, read_subset, spelt, ways_of
 from .terms import Terms, parse_terms
 from .tokens import ASSIGNED, CALLED, TOKEN, backtick_hint, split
-from .weights import read_counts, read_weights, refuse_missing, warn_of_uncounted
+from .weights import (
+    label_of,
+    precision_of,
+    read_counts,
+    read_groups,
+    read_weights,
+    warn_of_uncounted,
+)
 
 
 class Rows(NamedTuple):
@@ -61,7 +70,10 @@ def read_rows(
     weights: Any = None,
     freq_weights: Any = None,
     cluster: Any = None,
+    survey: Any = None,
+    subset: Any = None,
     panel: Any = None,
+    absorb: Any = None,
     conditioning: Sequence[str] = (),
     scale: Any = None,
     hurdle: Any = None,
@@ -83,19 +95,27 @@ def read_rows(
     if context is not None and not isinstance(context, Mapping):
         raise InputError("context must be a dict of the names that the formula may use.")
     context, caller = context or {}, caller or {}
-    roles = {"weights": weights, "freq_weights": freq_weights, "cluster": cluster, "panel": panel}
-    labels = {role: _label(value) for role, value in roles.items() if value is not None}
-    spare = [name for name in dict.fromkeys(frame.columns) if name not in labels.values()]
+    roles = {"weights": weights, "freq_weights": freq_weights, "panel": panel}
+    labels = {role: label_of(value) for role, value in roles.items() if value is not None}
     frame = _with_outside_columns(
         frame, f"{formula} {scale} {hurdle} {instruments}", context, caller
     )
     scope = Scope(frame, context, caller)
+    inside = read_subset(frame, subset, scope)
+    absorbed = parse_absorbed(absorb, scope)
+    right, random = split_random(right, scope)
+    groupings = absorbed | ({random.label: random.columns} if random else {})
+    grouping = list(dict.fromkeys(name for names in groupings.values() for name in names))
+    used = [*labels.values(), *grouping, *map(label_of, ways_of(cluster)), *columns_of(survey)]
+    spare = [name for name in dict.fromkeys(frame.columns) if name not in used]
     response, terms = _parse(left, right, scope, spare)
+    effects = None if random is None else parse_terms(random.effects, scope)
+    conditioning = [*conditioning, *(name for name in grouping if name not in conditioning)]
     spread = parse_side("scale", scale, scope, terms)
     passing = None if isinstance(hurdle, bool) else parse_side("hurdle", hurdle, scope, terms)
     stages = parse_instruments(instruments, scope, terms)
 
-    sides = [terms, spread, passing, *(side for stage in stages for side in stage)]
+    sides = [terms, spread, passing, effects, *(side for stage in stages for side in stage)]
     explaining = [factor for side in sides if side for factor in side.factors.values()]
     expressions = [*response.parts.values(), *explaining]
     uses = columns_used(expressions)
@@ -123,18 +143,39 @@ def read_rows(
         unmeasured |= incomplete_rows(list(response.bounds.values()), raw, read, len(frame))
     else:
         unmeasured = incomplete_rows(list(response.parts.values()), raw, read, len(frame))
-    incomplete = unexplained | unmeasured
+    unmeasured &= inside
+    incomplete = unexplained & inside | unmeasured
+    complete = inside & ~incomplete
     causes = dict.fromkeys(columns_used(response.parts.values()), unmeasured)
     causes |= dict.fromkeys([*columns_used(explaining), *conditioning], incomplete)
     counts = _missing_by_column(raw, causes) if incomplete.any() else {}
-    if incomplete.all():
+    if not complete.any():
         raise InputError(f"Every row has a missing value. Rows missing, by column: {counts}.")
     warn_of_dropped_rows(response, raw, unmeasured & ~unexplained)
-    row_weights, repeats = read_weights(frame, weights, ~incomplete), None
+    row_weights, repeats = read_weights(frame, weights, complete), None
     if freq_weights is not None:
-        repeats = read_counts(frame, freq_weights, ~incomplete)
-        row_weights = read_weights(frame, row_weights * repeats, ~incomplete)
-    keep = ~incomplete & (row_weights > 0)
+        repeats = read_counts(frame, freq_weights, complete)
+        row_weights = read_weights(frame, row_weights * repeats, complete)
+    keep = complete & (row_weights > 0)
+    weightless, left_out = (
+        int((complete & ~keep).sum()),
+        {"outside the subset": int((~inside).sum())},
+    )
+    precision = max(
+        (precision_of(raw[name]) for name in columns_used(response.parts.values())), default=DOUBLE
+    )
+
+    def levels(names: Sequence[str]) -> dict[str, pd.Series]:
+        return {name: clean(name, raw[name].iloc[_rows(keep)], True) for name in names}
+
+    if absorbed:
+        own = {
+            name: read(name, raw[name].iloc[keep]) for name in columns_used(response.parts.values())
+        }
+        with quiet():
+            ends = read_response(response, own, frame.index[keep], precision).ends
+        lost, which = wholly_censored({k: levels(names) for k, names in absorbed.items()}, ends)
+        keep[keep], left_out[which] = ~lost, int(lost.sum())
     rows = _rows(keep)
     index = frame.index[rows]
     columns = {name: read(name, values.iloc[rows]) for name, values in raw.items()}
@@ -144,15 +185,30 @@ def read_rows(
             warn_of_doubtful_levels(name, values, name in bare)
 
     design = Design(terms, columns, index)
-    precision = max(
-        (_precision(raw[name]) for name in columns_used(response.parts.values())), default=DOUBLE
-    )
     observed = read_response(response, columns, index, precision)
-    groups = {role: _groups(frame, roles[role], role, keep) for role in ("cluster", "panel")}
-    refuse_episodes(observed, groups["cluster"])
+    drawn = read_design(frame, cluster, survey, row_weights, keep)
+    refuse_episodes(observed, drawn.cluster)
+    coded = {label: read_levels(label, levels(names)) for label, names in groupings.items()}
+    groups = drawn.groups | ({"unit": coded[random.label][0]} if random else {})
+    if random and varies_within(
+        (row_weights / (1 if repeats is None else repeats.clip(1)))[keep], groups["unit"]
+    ):
+        raise InputError(
+            "With a random effect, weights= must be the same for all rows of a unit. For weights "
+            "that count rows, use freq_weights=."
+        )
+    if absorbed:
+        groups["absorbed"] = np.column_stack([coded[label][0] for label in absorbed])
+    if survey is not None and (
+        repeats is not None or (drawn.cluster is None and (random or panel is not None))
+    ):
+        raise InputError(
+            "survey= cannot be combined with freq_weights=, and with a random effect or panel= it "
+            "needs a psu= that holds whole units."
+        )
     scale_design = None if spread is None else Design(spread, columns, index)
     variables = {
-        name: _variable(columns[name], uses.get(name, False))
+        name: _variable(columns[name], uses.get(name, name in grouping))
         for name in [*design.uses, *conditioning]
     }
     matrix = design.matrix() if with_matrix else np.empty((len(index), 0))
@@ -162,21 +218,27 @@ def read_rows(
         X=matrix,
         names=design.names,
         weights=row_weights[rows],
-        cluster=groups["cluster"],
-        panel=groups["panel"],
+        cluster=drawn.cluster,
+        panel=None if panel is None else read_groups(frame, panel, "panel", keep),
         variables=variables,
         formula_variables=list(design.uses),
         scale_design=None if scale_design is None else scale_design.matrix(),
         scale_names=[] if scale_design is None else scale_design.names,
         counts=None if repeats is None else repeats[rows],
         log_unit=natural_unit(response.log_base),
+        groups=groups,
+        replicate_scales=drawn.replicate_scales,
     )
     hurdle_design = None if passing is None else Design(passing, columns, index)
     designs = first_stages(stages, design, matrix, columns)
     if hurdle_design is not None:
         designs["hurdle"] = (hurdle_design.matrix(), hurdle_design.names)
+    random_design = None if effects is None else Design(effects, columns, index)
+    if random_design is not None:
+        designs["random"] = (random_design.matrix(), check_effects(random_design.names))
     if repeats is not None:
         warn_of_uncounted(expressions)
+    given = roles | {"cluster": cluster, "survey": survey, "subset": subset}
     record = Record(
         formula=re.sub(r"\s*\n\s*", " ", formula.strip()),
         terms=terms.text,
@@ -189,16 +251,21 @@ def read_rows(
         term_columns=design.term_columns,
         missing=counts,
         dropped=int(incomplete.sum()),
-        weightless=int((~incomplete & ~keep).sum()),
+        weightless=weightless,
         weight_label=labels.get("weights"),
-        cluster_label=labels.get("cluster", labels.get("panel")),
+        cluster_label=drawn.label or labels.get("panel"),
         count_label=labels.get("freq_weights"),
         limits=response.limit_sources,
         competing=competing_events(response, columns, observed.event),
+        left_out={why: count for why, count in left_out.items() if count},
+        levels={label: found for label, (_, found) in coded.items()},
+        random_term="" if random is None else random.text,
+        arguments={name: spelt(value, name) for name, value in given.items() if value is not None},
     )
     record.design = design
-    record.scale, record.hurdle = (
-        record.with_design(side) if side else None for side in (scale_design, hurdle_design)
+    record.scale, record.hurdle, record.random = (
+        record.with_design(side) if side else None
+        for side in (scale_design, hurdle_design, random_design)
     )
     return Rows(observations, record, keep, designs)
 
@@ -227,16 +294,6 @@ def _parse(left: str, right: str, scope: Scope, spare: list[str]) -> tuple[LeftS
         raise InputError(f"{error} {hint}") from None
 
 
-def _precision(values: pd.Series) -> float:
-    size = getattr(values.dtype, "itemsize", 8) if values.dtype.kind == "f" else 8
-    return float(np.finfo(f"f{min(size, 8)}").eps)
-
-
-def _label(value: Any) -> str:
-    name = getattr(value, "name", value)
-    return name if isinstance(name, str) and name else "an array"
-
-
 def _with_outside_columns(
     frame: pd.DataFrame, formula: str, context: Mapping[str, Any], caller: Mapping[str, Any]
 ) -> pd.DataFrame:
@@ -251,28 +308,6 @@ def _with_outside_columns(
             if is_array and getattr(value, "ndim", 1) == 1 and len(value) == len(frame):
                 found[name] = per_row(frame, value, name).array
     return frame.assign(**found) if found else frame
-
-
-def _groups(frame: pd.DataFrame, value: Any, role: str, keep: Array) -> Array | None:
-    if value is None:
-        return None
-    values = blanks_as_missing(per_row(frame, value, role))
-    refuse_missing(role, values, keep)
-    try:
-        codes, distinct = pd.factorize(values.iloc[keep])
-    except TypeError:
-        raise InputError(f"{role} holds lists or other containers, not labels.") from None
-    if is_factor(values):  # fixed-width files pad some labels
-        trimmed = [label.strip() if isinstance(label, str | bytes) else label for label in distinct]
-        codes = pd.factorize(pd.Series(trimmed, dtype=object))[0][codes]
-    elif values.dtype.kind == "f" and np.abs(distinct).max() * _precision(values) > 2:
-        warn(
-            f"{role} holds identifiers as floats too long to keep their last digits, so groups "
-            "may have merged. Read the column as text, with dtype={column: str}."
-        )
-    if codes.max() == 0:
-        raise InputError(f"{role} has one value only; resampling needs many groups. Leave it out.")
-    return codes
 
 
 def _variable(values: pd.Series, as_factor: bool) -> Array:

@@ -20,7 +20,7 @@ from .scope import Scope
 from .stored_code import PYTHON, restore
 from .terms import parse_terms
 
-_SIDES = ("scale", "hurdle")
+_SIDES = ("scale", "hurdle", "random")
 _CHANGED = (
     "This stored fit's formula no longer gives the columns that were fitted: censreg now reads it "
     "as R does, or a function that it calls has changed. Refit to predict."
@@ -56,7 +56,16 @@ class Record:
     scale: Record | None = None
     """The same for a formula of the log scale."""
     hurdle: Record | None = None
-    """And of the hurdle."""
+    """And of the hurdle,"""
+    random: Record | None = None
+    """and of the random effects."""
+    random_term: str = ""
+    levels: dict[str, dict[str, Array]] = field(default_factory=dict)
+    """For each absorbed factor, or the random effects' units: each column's value at each level."""
+    left_out: dict[str, int] = field(default_factory=dict)
+    """How many complete rows were not used, by the reason."""
+    arguments: dict[str, str] = field(default_factory=dict)
+    """The call's arguments that describe the rows, as it spelt them."""
     count_label: str | None = None
     limits: dict[str, str] = field(default_factory=dict)
     """The left or right limit as the formula spells it, if it comes from columns."""
@@ -90,6 +99,11 @@ class Record:
         if self.fitted is not None and not _reproduces(matrix, design.names, self.fitted):
             raise InputError(_CHANGED)
         return design
+
+    def widest_term(self) -> tuple[str, int]:
+        """The term with the most columns, as a rule a factor, and its number of levels."""
+        term = max(self.term_columns, key=lambda one: len(self.term_columns[one]), default="")
+        return term, len(self.term_columns.get(term, ())) + 1
 
     def with_design(self, design: Design) -> Record:
         """The same rows under other terms."""
@@ -139,7 +153,7 @@ class Record:
 
 
 def _reproduces(matrix: Array, names: list[str], sample: Sample) -> bool:
-    absorbed = {"Intercept"} if sample.panel is not None else set()
+    absorbed = {"Intercept"} if sample.is_within else set()
     if set(names) - absorbed != set(sample.names):
         return False
     places = {name: k for k, name in enumerate(names)}
@@ -148,6 +162,8 @@ def _reproduces(matrix: Array, names: list[str], sample: Sample) -> bool:
     difference = pd.DataFrame(rebuilt - fitted)
     if sample.panel is not None:  # the sample holds each row's distance from its unit's mean
         difference -= difference.groupby(sample.panel).transform("first")
+    elif sample.absorbed:
+        difference = pd.DataFrame(sample.absorbed.demean(difference.to_numpy(), sample.weights))
     tolerance = 1e-6 * np.ptp(fitted, axis=0) + 1e-9 * np.abs(rebuilt).max(axis=0)
     return bool((np.abs(difference.to_numpy()) <= tolerance).all())
 

@@ -29,7 +29,7 @@ class Terms:
     """The right side with ``.`` written out."""
 
 
-def _closing(tokens: list[re.Match[str]], start: int) -> tuple[int, list[int]]:
+def closing(tokens: list[re.Match[str]], start: int) -> tuple[int, list[int]]:
     """Where the bracket at `start` closes, and where the tokens directly inside it stand."""
     depth, inside = 0, []
     for k in range(start, len(tokens)):
@@ -41,9 +41,9 @@ def _closing(tokens: list[re.Match[str]], start: int) -> tuple[int, list[int]]:
     return k, inside
 
 
-def _is_condition(tokens: list[re.Match[str]], start: int, columns: Collection[str]) -> bool:
+def is_condition(tokens: list[re.Match[str]], start: int, columns: Collection[str]) -> bool:
     """Whether a bracket holds a comparison. ``(x %in% g)`` nests, unless g is a list of values."""
-    for k in _closing(tokens, start)[1]:
+    for k in closing(tokens, start)[1]:
         if tokens[k].group() == "%in%":
             after = tokens[k + 1].group().strip("`")
             called = CALLED.match(tokens[k].string, tokens[k + 1].end())
@@ -61,12 +61,12 @@ def _pieces(text: str, columns: Collection[str]) -> list[tuple[bool, str]]:
     while k < len(tokens):
         first, word = k, tokens[k].group()
         is_expression = tokens[k].lastgroup in ("name", "quoted")
-        if word == "{" or (word == "(" and _is_condition(tokens, k, columns)):
-            is_expression, k = True, _closing(tokens, k)[0]
+        if word == "{" or (word == "(" and is_condition(tokens, k, columns)):
+            is_expression, k = True, closing(tokens, k)[0]
         while is_expression and k + 1 < len(tokens):  # calls, subscripts and attributes
             following = tokens[k + 1]
             if following.group() in ("(", "["):
-                k = _closing(tokens, k + 1)[0]
+                k = closing(tokens, k + 1)[0]
             elif following.start() == tokens[k].end() and "." in (
                 following.group(),
                 tokens[k].group(),

@@ -1,4 +1,4 @@
-"""Sampling weights and frequencies."""
+"""Sampling weights, frequencies and clusters: the arguments that have a value for each row."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, listing, warn
-from .._frames.columns import clean, is_missing
+from .._frames.columns import clean, is_factor, is_missing
 from .._frames.frames import per_row
 from .._frames.values import numbers, rows_text
 from .._types import Array
 from .expressions import Expression
+from .rows import blanks_as_missing
 
 _MOST_ROWS = 1e12
 
@@ -60,3 +61,36 @@ def warn_of_uncounted(expressions: Iterable[Expression]) -> None:
             f"Any centre, spread, knots or breaks of {listing(labels)} come from the stored rows, "
             "without their frequencies. To match repeated rows, state them as numbers."
         )
+
+
+def precision_of(values: pd.Series) -> float:
+    size = getattr(values.dtype, "itemsize", 8) if values.dtype.kind == "f" else 8
+    return float(np.finfo(f"f{min(size, 8)}").eps)
+
+
+def label_of(value: Any) -> str:
+    name = getattr(value, "name", value)
+    return name if isinstance(name, str) and name else "an array"
+
+
+def read_groups(
+    frame: pd.DataFrame, value: Any, role: str, keep: Array, several: bool = True
+) -> Array:
+    """Number the labels of the rows to `keep`. There must be `several`, if so asked."""
+    values = blanks_as_missing(per_row(frame, value, role))
+    refuse_missing(role, values, keep)
+    try:
+        codes, distinct = pd.factorize(values.iloc[keep])
+    except TypeError:
+        raise InputError(f"{role} holds lists or other containers, not labels.") from None
+    if is_factor(values):  # fixed-width files pad some labels
+        trimmed = [label.strip() if isinstance(label, str | bytes) else label for label in distinct]
+        codes = pd.factorize(pd.Series(trimmed, dtype=object))[0][codes]
+    elif values.dtype.kind == "f" and np.abs(distinct).max() * precision_of(values) > 2:
+        warn(
+            f"{role} holds identifiers as floats too long to keep their last digits, so groups "
+            "may have merged. Read the column as text, with dtype={column: str}."
+        )
+    if several and codes.max() == 0:
+        raise InputError(f"{role} has one value only; resampling needs many groups. Leave it out.")
+    return codes

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._estimators.base import LINEARISED
 from .._fitting.fit import Fit
-from .._sampling import SamplingDesign
+from .._fitting.plan import GIVEN
 from .._solvers.base.linear import ratio
 from .._support import Precision
 from .._types import Array
@@ -84,6 +84,8 @@ class StandardErrors(ABC):
         fit = self.fit
         if not fit.plan.widens:
             return Precision.exact(len(combinations))
+        if (design_df := fit.design.df) is not None:  # its variance allows for few PSUs already
+            return Precision(np.ones(len(combinations)), np.full(len(combinations), design_df))
         if fit.clusters:
             share, df = fit.clusters.precision(combinations)
         else:
@@ -94,10 +96,14 @@ class StandardErrors(ABC):
         return Precision(np.where(df < few, share, 1.0), np.where(df < few, df, np.inf))
 
     def _over_units(self) -> str:
-        if self.fit.sample.cluster is None:
-            return ""
-        units = SamplingDesign(self.fit.sample).units
-        return f" over {units:,} clusters ({self.fit.record.cluster_label})"
+        design, record = self.fit.design, self.fit.record
+        label = record.cluster_label or "".join(record.levels)
+        if design.strata:
+            count = design.strata.drawn.size
+            strata = f" in {count:,} strata" * (count > 1)
+            return f" over {design.strata.drawn.sum():,} PSUs{strata} ({label})"
+        counts = " and ".join(f"{one.units:,}" for _, one in design.ways[:2] or [(1, design)])
+        return "" if self.fit.sample.cluster is None else f" over {counts} clusters ({label})"
 
 
 class Information(StandardErrors):
@@ -137,7 +143,7 @@ class Resampling(StandardErrors):
     def __init__(self, fit: Fit, kind: str, draw: Callable[[], Draws], trusted: Array) -> None:
         super().__init__(fit, kind, draw)
         kept, self._least = self.deviations, 0.0
-        if fit.method.estimator.wild and trusted.any():
+        if fit.method.estimator.wild and trusted.any() and kind != GIVEN:
             judged = kept[:, : fit.sample.p]
             if not trusted.all():
                 judged = judged @ np.linalg.qr(fit.sample.unwhitener[trusted][::-1].T)[0]
@@ -151,10 +157,14 @@ class Resampling(StandardErrors):
             "conditional": "bootstrap from Beran's estimates",
             PARTLY_LINEARISED: "linearised sandwich with refits for rare levels",
         }
+        if self.kind == GIVEN:
+            return f"{self.fit.design.replicates:,} replicate weights"
         text = f"{names.get(self.kind, self.kind)}{self._over_units()}"
         return f"{text}, {self.fit.plan.n_boot:,} replicates, seed {self.fit.plan.seed}"
 
     def _spread(self, combinations: Array) -> Array:
+        if self.kind == GIVEN:  # most of a jackknife's replicates may leave a quantile as it is
+            return self.of(combinations)
         return self.of_draws(combinations, mad_scale)
 
     def wild_share(self, combinations: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import InputError
 from .._estimators.base import LINEARISED, RESAMPLING, Estimator
 from .._fitting.fit import Fit
-from .._fitting.plan import Plan
+from .._fitting.plan import GIVEN, Plan
 from .._sample import Sample
 from .._sampling import SamplingDesign
 from .._solvers.base.solution import CONVERGED
@@ -19,10 +19,10 @@ from .._types import Array
 from . import large_samples
 from .errors import PARTLY_LINEARISED, Information, Resampling, Sandwich, StandardErrors
 from .rare_levels import Split
-from .replicates import Draws, resample
+from .replicates import Draws, gaussian_draws, resample
 from .trial import agrees_with_refits
 
-_WITH_DRAWS = (*RESAMPLING, "conditional", LINEARISED, PARTLY_LINEARISED)
+_WITH_DRAWS = (*RESAMPLING, "conditional", GIVEN, LINEARISED, PARTLY_LINEARISED)
 
 
 @dataclass
@@ -89,7 +89,7 @@ class Inference:
         fits, kind = self._fits, self.kind
         if self.known[fit].draws is None and kind == LINEARISED:
             joint = _together(fits)[1] if len(fits) > 1 else self.sandwich(fit)
-            self._keep(_gaussian_draws(joint, fits, self.plan))
+            self._keep(gaussian_draws(joint, [one.beta for one in fits], self.plan))
         elif self.known[fit].draws is None:
             self._keep(resample([f.estimator for f in fits], [f.solution for f in fits], self.plan))
         draws = self.known[fit].draws
@@ -116,21 +116,6 @@ def _together(fits: Sequence[Fit]) -> tuple[Array, Array]:
     """The influences of fits to one sample, and their covariance."""
     influences = np.vstack([fit.estimator.influence(fit.solution) for fit in fits])
     return influences, SamplingDesign(fits[0].sample).covariance(influences)
-
-
-def _gaussian_draws(covariance: Array, fits: Sequence[Fit], plan: Plan) -> list[Draws]:
-    """Draws of several fits to one sample, from the `covariance` of all their influences."""
-    noise = np.random.default_rng(plan.seed).standard_normal((plan.n_boot, len(covariance)))
-    if not np.isfinite(covariance).all():
-        failures = {"too few rows lie near the fit to linearise; use se='bootstrap'": plan.n_boot}
-        return [Draws(np.full((plan.n_boot, fit.beta.size), np.nan), failures) for fit in fits]
-    if plan.n_boot > 2 * len(covariance):  # then the draws can have just that covariance
-        left, _, right = np.linalg.svd(noise - noise.mean(axis=0), full_matrices=False)
-        noise = left @ right * np.sqrt(plan.n_boot - 1)
-    values, vectors = np.linalg.eigh(covariance)
-    deviations = noise @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    parts = np.split(deviations, len(fits), axis=1)
-    return [Draws(fit.beta + part, {}) for fit, part in zip(fits, parts, strict=True)]
 
 
 def _has_stand_ins(estimator: Estimator) -> bool:
@@ -172,7 +157,10 @@ def _refit_rare_levels(fits: Sequence[Fit], plan: Plan) -> list[Draws]:
     )
     if any(centre.status[0] != CONVERGED for centre in centres):
         return []
-    smooth, refits = _gaussian_draws(covariance, parts, plan), resample(estimators, centres, plan)
+    smooth, refits = (
+        gaussian_draws(covariance, [one.beta for one in parts], plan),
+        resample(estimators, centres, plan),
+    )
     return [
         Draws(fit.beta + split.join(some.beta - part.beta, own.beta - centre.beta), own.failures)
         for fit, part, some, centre, own in zip(fits, parts, smooth, centres, refits, strict=True)

@@ -16,6 +16,7 @@ from .._estimators.kernel_hessian import (
 )
 from .._estimators.sandwich import kernel_at_zero, row_bandwidths
 from .._sample import Sample
+from .._sampling import SamplingDesign
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._support import Support
 from .._thresholds import FEW_CLUSTERS
@@ -52,12 +53,14 @@ def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> b
         or not estimator.linearises
     ):
         return False
-    if sample.cluster is not None and sample.cluster.max() + 1 < FEW_CLUSTERS:
+    if SamplingDesign(sample).units < FEW_CLUSTERS:
         return False
+    if sample.absorbed:  # a thousand refits of so many levels would take hours
+        return True
     beta = solution.beta[0]
     residuals = sample.y - beta @ sample.XT
     # A fit that sticks to a tied value is no smooth function of the weights.
-    if sample.is_heaped_at(beta):
+    if sample.is_heaped_at(beta @ sample.XT):
         return False
     masses, needs = counted_rows(estimator, solution, local)
     if not all(_enough(sample, mass, needs) for mass in masses):

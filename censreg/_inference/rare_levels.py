@@ -72,7 +72,7 @@ class Split:
     def of(cls, sample: Sample, masses: Sequence[Array], fewest: int, fits: int) -> Split | None:
         """None if there are no rare levels, or too many for this to be quicker and as good."""
         room = sample.n / _WORTHWHILE - _stand_ins(fits * sample.p)
-        if room < 0 or sample.cluster is not None:
+        if room < 0 or sample.cluster is not None or sample.groups:
             return None
         rare = np.any([_in_rare_levels(sample, mass, fewest) for mass in masses], axis=0)
         if not 0 < rare.sum() <= room:

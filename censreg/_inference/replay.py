@@ -7,8 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._errors import InputError
 from .._estimators.base import RESAMPLING, Estimator
 from .._fitting.fit import Fit
+from .._fitting.plan import GIVEN
 from .._solvers.base.solution import Solutions
 from .._types import Array
 from .replicates import resample
@@ -46,8 +48,13 @@ class _WithStatistic(Estimator):
 
 def replay(fit: Fit, statistic: Statistic, size: int) -> Array:
     """The statistic's `size` values in each good replicate. The replicates are fitted anew."""
-    plan = fit.plan if fit.plan.se in RESAMPLING else replace(fit.plan, se="bootstrap")
+    if fit.design.ways:
+        raise InputError(
+            "With two-way clusters this has no standard error, as it needs the errors' law from "
+            "each replicate. Use method='tobit', or one way of clustering."
+        )
+    plan = fit.plan if fit.plan.se in (*RESAMPLING, GIVEN) else replace(fit.plan, se="bootstrap")
     start = replace(fit.solution, beta=np.r_[fit.beta, np.zeros(size)][None])
     draws = resample([_WithStatistic(fit.estimator, statistic, size)], [start], plan)[0]
     values = draws.usable()[:, -size:]
-    return np.where(np.abs(values) < _HUGE, values, np.copysign(np.inf, values))
+    return np.where(np.abs(values) < np.sqrt(_HUGE), values, np.copysign(np.inf, values))

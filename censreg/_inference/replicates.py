@@ -5,22 +5,23 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._errors import FitError, listing
 from .._estimators.base import Estimator
-from .._fitting.plan import Plan
+from .._fitting.plan import GIVEN, Plan
 from .._progress import checkpoint
 from .._sample import NEGLIGIBLE_WEIGHT, Sample, free_directions, outside
-from .._sampling import SamplingDesign
+from .._sampling import SamplingDesign, combined
 from .._solvers.base.linear import grams
 from .._solvers.base.solution import CONVERGED, FAILURES, UNFINISHED, Solutions
 from .._thresholds import MOST_FAILURES
 from .._types import Array
 from .parallel import run_batches
+from .wild import covariance, not_wild
 
 _BATCH_FLOATS = 2**17
 _MOST_ASIDE = 0.75
@@ -103,6 +104,7 @@ class _Batches:
     fits: Sequence[Solutions]
     plan: Plan
     events: Sequence[_Events]
+    design: SamplingDesign
 
     @cached_property
     def sizes(self) -> list[int]:
@@ -116,11 +118,14 @@ class _Batches:
         rng = np.random.default_rng([self.plan.seed, batch])
         if self.plan.se == "conditional":
             return _Outcome({}, [_essentials([first.simulate(self.fits[0], count, rng)])])
-        weights = SamplingDesign(first.sample).replicate_weights(
-            self.plan.se, count, rng, first.replicate_share
-        )
+        if self.plan.se == GIVEN:
+            start = sum(self.sizes[:batch])
+            ratios = first.sample.groups["replicates"][:, start : start + count]
+            weights = np.ascontiguousarray(ratios.T) * first.sample.weights
+        else:
+            weights = self.design.replicate_weights(self.plan.se, count, rng, first.replicate_share)
         lacking = dict[int, str]()
-        for events in self.events if self.plan.se == "bootstrap" else ():
+        for events in self.events if self.plan.se != "perturbation" or self.design.strata else ():
             lacking |= events.mend(weights)
         if lacking:
             weights = np.delete(weights, list(lacking), axis=0)
@@ -134,10 +139,62 @@ class _Batches:
 
 
 def resample(estimators: Sequence[Estimator], fits: Sequence[Solutions], plan: Plan) -> list[Draws]:
+    """Draws of several fits to one sample, whose joint covariance is that of the estimates."""
+    design = SamplingDesign(estimators[0].sample)
+    if design.ways:
+        return _two_ways(estimators, fits, plan, design)
+    if plan.se != GIVEN:
+        return _refits(estimators, fits, plan, design)
+    count, draws = design.replicates, []
+    for fit, found in zip(
+        fits, _refits(estimators, fits, replace(plan, n_boot=count), design), strict=True
+    ):
+        # Each deviation enters with both signs, so that their plain covariance is the survey's.
+        # One that failed leaves none, since the scale counts on all of them.
+        moves = design.scaled(found.beta) * np.sqrt(count - 0.5)
+        draws.append(Draws(fit.beta + np.vstack([moves, -moves]), found.failures))
+    return draws
+
+
+def _two_ways(
+    estimators: Sequence[Estimator], fits: Sequence[Solutions], plan: Plan, design: SamplingDesign
+) -> list[Draws]:
+    """No one set of weights varies as two-way clusters do, so three give a covariance."""
+    parts = []
+    for factor, way in design.ways:
+        found = _refits(estimators, fits, plan, way)
+        for one in found:
+            one.usable()
+        draws = np.hstack([one.beta for one in found])
+        draws = draws[~np.isnan(draws).any(axis=1)]
+        parts.append(
+            (factor, covariance(draws[not_wild(draws, 0.0)] if estimators[0].wild else draws))
+        )
+    return gaussian_draws(combined(parts), [fit.beta[0] for fit in fits], plan)
+
+
+def gaussian_draws(joint: Array, centres: Sequence[Array], plan: Plan) -> list[Draws]:
+    """Draws of several fits to one sample, from their `joint` covariance."""
+    noise = np.random.default_rng(plan.seed).standard_normal((plan.n_boot, len(joint)))
+    if not np.isfinite(joint).all():
+        failures = {"too few rows lie near the fit to linearise; use se='bootstrap'": plan.n_boot}
+        return [Draws(np.full((plan.n_boot, beta.size), np.nan), failures) for beta in centres]
+    if plan.n_boot > 2 * len(joint):  # then the draws can have just that covariance
+        left, _, right = np.linalg.svd(noise - noise.mean(axis=0), full_matrices=False)
+        noise = left @ right * np.sqrt(plan.n_boot - 1)
+    values, vectors = np.linalg.eigh(joint)
+    deviations = noise @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    parts = np.split(deviations, len(centres), axis=1)
+    return [Draws(beta + part, {}) for beta, part in zip(centres, parts, strict=True)]
+
+
+def _refits(
+    estimators: Sequence[Estimator], fits: Sequence[Solutions], plan: Plan, design: SamplingDesign
+) -> list[Draws]:
     """Replicates of several fits to one sample, all under the same weights."""
     sample = estimators[0].sample
     needs = sample.needed_rows(estimators[0].informative)
-    batches = _Batches(estimators, fits, plan, [_Events(sample, rows) for rows in needs])
+    batches = _Batches(estimators, fits, plan, [_Events(sample, rows) for rows in needs], design)
     outcomes = run_batches(
         batches,
         batches.sizes,
@@ -163,7 +220,7 @@ def resample(estimators: Sequence[Estimator], fits: Sequence[Solutions], plan: P
             status[status == UNFINISHED] = CONVERGED
         status[(status == CONVERGED) & ~np.isfinite(beta[solved]).all(axis=1)] = UNFINISHED
         beta[solved[status != CONVERGED]] = np.nan
-        if (share := estimators[0].replicate_share) < 1:
+        if (share := design.share(estimators[0].replicate_share)) < 1:
             beta = fit.beta + np.sqrt(share) * (beta - fit.beta)
         causes = [*lacking.values(), *(FAILURES[code] for code in status[status != CONVERGED])]
         draws.append(Draws(beta, dict(Counter(causes))))

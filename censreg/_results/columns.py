@@ -44,7 +44,7 @@ def fit_column(coefficients: Combinations) -> Column:
         "Rows": f"{sample.nobs:,}",
         "Censored": f"{sample.count(sample.sides != 0):,}",
         "Std errors": coefficients.assessment.inference.kind
-        + ", clustered" * (sample.cluster is not None),
+        + ", clustered" * (fit.record.cluster_label is not None and sample.cluster is not None),
     }
     if "dist" in details:
         about["Distribution"] = details["dist"]
@@ -58,7 +58,9 @@ def fit_column(coefficients: Combinations) -> Column:
         ],
         about,
         coefficients.assessment.notes(coefficients.verdicts),
-        ["Unit effects"] * (sample.panel is not None),
+        [f"{label} effects" for label in fit.record.levels]
+        if sample.absorbed
+        else ["Unit effects"] * (sample.panel is not None),
         fit,
     )
 

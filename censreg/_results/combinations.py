@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from statistics import NormalDist
 from typing import Any
 
@@ -32,7 +32,8 @@ class Combinations:
     For a smooth function of the parameters give its `values`, and its gradient as `rows`, with
     any further columns for the solution's other parameters. `about` holds what else `Quantities`
     can be told of them. Where the errors' law is estimated too, `replicates` gives the values in
-    refits, (B, m), and their standard errors come from those.
+    refits, (B, m), and their standard errors come from those. Where absorbed effects enter, their
+    `covariance` is given. `noise` is a variance of their own, beside that from the parameters.
     """
 
     def __init__(
@@ -41,6 +42,8 @@ class Combinations:
         rows: Array | None = None,
         values: Array | None = None,
         replicates: Callable[[], Array] | None = None,
+        covariance: Callable[[], Array] | None = None,
+        noise: Array | float = 0.0,
         **about: Any,
     ) -> None:
         self.assessment, self.fit, self._own = assessment, assessment.fit, rows is None
@@ -53,6 +56,7 @@ class Combinations:
         if values is None:
             values = self.fit.params if self._own else rows @ self.fit.params
         self.values, self._replicates = values, replicates
+        self._covariance, self._noise = covariance and cache(covariance), noise
         self._quantities = Quantities(
             rows[:, : sample.p], values, lambda: self._all_errors, **about
         )
@@ -80,7 +84,9 @@ class Combinations:
     def _all_errors(self) -> Array:
         if self._replicates is not None:
             return np.asarray(self._draws.std().where(self._draws.count() >= self._enough))
-        return self.assessment.errors.of(self._gradient)
+        if self._covariance is not None:
+            return np.sqrt(np.diag(self._covariance()))
+        return np.sqrt(self.assessment.errors.of(self._gradient) ** 2 + self._noise)
 
     @cached_property
     def _draws(self) -> pd.DataFrame:
@@ -95,7 +101,15 @@ class Combinations:
     def as_log_hazard(self) -> Combinations:
         """For combinations of a Weibull fit's coefficients: minus each over the scale."""
         fit, model = self.fit, self.fit.parametric
-        if not (model and model.law.errors == "extreme" and model.time_law and model.has_one_law):
+        if (
+            not (
+                model
+                and model.law.errors == "extreme"
+                and model.time_law
+                and "scale" in fit.report.details
+            )
+            or model.hurdle_names
+        ):
             raise InputError(
                 "Hazard ratios need method='tobit' with dist='weibull' or 'exponential' and one "
                 "scale. Other fits have no proportional hazards: scale='original' gives time "
@@ -122,10 +136,10 @@ class Combinations:
         size, withheld = self._gradient.shape[1], np.isnan(self.errors)
         inner = self.assessment.errors.covariance[:size, :size]
         covariance = (
-            np.array(self._draws.cov())
-            if self._replicates
-            else self._gradient @ inner @ self._gradient.T
+            self._covariance() if self._covariance else self._gradient @ inner @ self._gradient.T
         )
+        if self._replicates:
+            covariance = np.array(self._draws.cov())
         covariance = (covariance + covariance.T) / 2
         covariance[withheld] = covariance[:, withheld] = np.nan
         return covariance
@@ -161,6 +175,8 @@ class Combinations:
             return profile_intervals(
                 self.fit, self._gradient, self.values, self.errors_if_any, alpha
             )
+        if self._covariance or np.any(self._noise) or self.fit.design.replicates:
+            raise InputError("Percentiles do not serve this fit. Leave kind= out.")
         if not self.assessment.inference.has_draws:
             raise InputError("Percentile intervals need replicates. Refit with se='bootstrap'.")
         if not self.assessment.wants_errors or not self.assessment.has_errors:

@@ -61,9 +61,10 @@ def harrell(response: Response, scores: Array, weights: Array) -> float:
 
 def concordance(assessment: Assessment, newdata: Any, weights: Any) -> float:
     sample, record = assessment.fit.sample, assessment.fit.record
-    if sample.panel is not None or sample.cutoff is not None:
+    if sample.is_within or sample.cutoff is not None:
         raise InputError(
-            "Concordance does not apply with panel=, or to a response truncated on both sides."
+            "Concordance does not apply with panel= or absorb=, or to a response truncated on "
+            "both sides."
         )
     if newdata is None and weights is not None:
         raise InputError("weights= is for the rows of newdata. Pass the data as newdata too.")

@@ -16,7 +16,9 @@ from .._formula.record import Record
 from .._frames.frames import as_frame
 from .._solvers.base.solution import Solutions
 from .._types import Array
+from . import groups
 from .error_law import Law, ParametricLaw, empirical_law, require_one_law
+from .groups import GroupEffect
 
 _STEP = 1e-4
 """Of central differences, in scales: their error is then about 1e-9."""
@@ -30,7 +32,7 @@ class State:
     """The linear predictor."""
     make_law: Callable[[], Law]
     offset: Array | float = 0.0
-    """What a control function adds to the centre."""
+    """What a control function, a unit or absorbed levels add to the centre."""
     hurdle: Array | None = None
     """The probit's index for passing the limit."""
 
@@ -48,14 +50,21 @@ Reading = Callable[[State], Array]
 
 
 class Conditional:
-    """For `newdata`; or for the fitted rows, in which some cleaned `columns` may be changed."""
+    """For `newdata`; or for the fitted rows, in which some cleaned `columns` may be changed.
+
+    A row of a fitted unit gets that unit's random effect, unless the effects are `averaged` over.
+    """
 
     def __init__(
-        self, fit: Fit, newdata: Any = None, columns: Mapping[str, pd.Series] | None = None
+        self,
+        fit: Fit,
+        newdata: Any = None,
+        columns: Mapping[str, pd.Series] | None = None,
+        averaged: bool = False,
     ) -> None:
         self.fit, self.newdata, self.columns = fit, newdata, columns
         self.index = fit.record.index if newdata is None else as_frame(newdata, "newdata").index
-        self.X = self._matrix(fit.record, fit.sample.names)
+        self.X, self.averaged = self._matrix(fit.record, fit.sample.names), averaged
 
     def _matrix(self, record: Record | None, names: Any) -> Array:
         if record is None:
@@ -84,7 +93,31 @@ class Conditional:
         own = self.fit.record.hurdle
         return self.X if own is None else self._matrix(own, self.fit.sample.design_names["hurdle"])
 
+    @cached_property
+    def _random_matrix(self) -> Array:
+        return self._matrix(self.fit.record.random, self.fit.sample.design_names["random"])
+
+    @cached_property
+    def group_effect(self) -> GroupEffect:
+        fit, none = self.fit, np.zeros(len(self.X))
+        if fit.sample.unit is not None and not self.averaged:
+            return groups.of_units(fit, self.newdata, self._random_matrix)
+        mean = groups.of_levels(fit, self.newdata) if fit.sample.absorbed else none
+        return GroupEffect(mean, none, none == 0)
+
+    def _spread(self, beta: Array) -> Array | None:
+        """A fitted unit's effect is taken to be normal, given its rows."""
+        if self.fit.sample.unit is None:
+            return None
+        loadings, own = (
+            self._random_matrix @ groups.random_model(self.fit).root(beta),
+            self.group_effect,
+        )
+        return np.sqrt(np.where(own.is_new, (loadings**2).sum(axis=1), own.variance))[:, None]
+
     def _offset(self, solution: Solutions) -> Array | float:
+        if self.fit.record.levels:
+            return self.group_effect.mean[:, None]
         sample, offset = self.fit.sample, self.fit.estimator.offset(solution)
         if not isinstance(offset, np.ndarray):
             return 0.0
@@ -111,7 +144,10 @@ class Conditional:
         scale, hurdle = np.exp(self._scale_matrix @ model.scale_params(beta))[:, None], None
         if model.hurdle_names:
             hurdle = (self._hurdle_matrix @ model.to_hurdle @ beta[model.blocks["hurdle"]])[:, None]
-        return State(centre, lambda: ParametricLaw(model.errors_law(beta), scale), offset, hurdle)
+        spread = self._spread(beta)
+        return State(
+            centre, lambda: ParametricLaw(model.errors_law(beta), scale, spread), offset, hurdle
+        )
 
     @cached_property
     def fitted(self) -> State:
@@ -133,18 +169,17 @@ class Conditional:
                 return (read(moved(_STEP)) - read(moved(-_STEP))) / (2 * _STEP * step)
 
         def rescaled(h: float) -> State:
-            return replace(state, make_law=lambda: ParametricLaw(law.errors, law.scale * np.exp(h)))
+            return replace(state, make_law=lambda: replace(law, scale=law.scale * np.exp(h)))
 
-        yield (
-            blocks["location"],
-            slope(lambda h: replace(state, centre=state.centre + h * law.scale), law.scale),
-            self.X,
-        )
+        by_centre = slope(lambda h: replace(state, centre=state.centre + h * law.scale), law.scale)
+        yield blocks["location"], by_centre, self.X
+        if (slopes := self.group_effect.slopes) is not None:
+            yield slice(None), by_centre, slopes
         yield blocks["scale"], slope(rescaled), self._scale_matrix @ model.to_scale
         if (index := state.hurdle) is not None:
             by_index = slope(lambda h: replace(state, hurdle=index + h))
             yield blocks["hurdle"], by_index, self._hurdle_matrix @ model.to_hurdle
-        for name in blocks.keys() - {"location", "scale", "hurdle"}:
+        for name in sorted(blocks.keys() - {"location", "scale", "hurdle"}):
             for j in range(blocks[name].start, blocks[name].stop):
                 unit = np.eye(fit.beta.size)[j]
                 by_one = slope(lambda h: self.under(fit.at(fit.beta + h * unit).solution))  # noqa: B023
@@ -157,5 +192,5 @@ class Conditional:
         ]
         gradient = np.zeros((*parts[0][1].shape[:2], self.fit.beta.size))
         for block, part in parts:
-            gradient[:, :, block] = part
+            gradient[:, :, block] += part
         return gradient.reshape(-1, self.fit.beta.size)

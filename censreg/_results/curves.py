@@ -77,6 +77,8 @@ class Curves:
     ) -> None:
         options = {"weights": weights, "freq_weights": freq_weights, "caller": caller}
         read = read_rows(formula, data, one_limit=True, with_matrix=False, **options)
+        if read.record.random_term:
+            raise InputError("Curves have no random effects. List only the groups on the right.")
         record, found = read.record, read.observations
         self._logged, self._log_base = found.response.sign * found.response.y, record.log_base
         self._sign, self._label = found.response.sign, unlogged_label(record)

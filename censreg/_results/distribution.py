@@ -18,6 +18,7 @@ from . import readings
 from .combinations import Combinations
 from .conditional import Conditional, Reading, State
 from .error_law import require_one_law
+from .groups import refuse_intervals
 from .logarithm import scale_maps
 from .prediction import centres, on_response_scale, warn_of_competing_events
 
@@ -129,6 +130,7 @@ class Distribution:
     ) -> pd.DataFrame:
         """Intervals by the delta method for a likelihood, and else by percentiles of refits."""
         check_number("alpha", alpha, 0, 1)
+        refuse_intervals(self.fit)
         design = np.repeat(self.rows.X, at.size, axis=0)
         draws = cache(partial(self._replicates, read, values.size))
         found = Combinations(

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from .._errors import InputError, listing
-from .._estimators.likelihoods.distributions import Errors
+from .._estimators.likelihoods.distributions import DISTRIBUTIONS, Errors
 from .._estimators.registry import METHODS
 from .._fitting.fit import Fit
 from .._sample import TIE, Sample
@@ -114,40 +116,85 @@ class HistogramLaw(_Discrete):
         return means.reshape(errors.shape)
 
 
+@dataclass(frozen=True)
 class ParametricLaw:
-    """A fitted law of the `errors`, with each row's `scale`, (n, 1)."""
+    """A fitted law of the `errors`, with each row's `scale`, (n, 1).
 
-    def __init__(self, errors: Errors, scale: Array) -> None:
-        self.errors, self.scale = errors, scale
+    To those is added a normal random effect with the standard deviation `spread`, if there is one.
+    """
 
-    def _standard(self, errors: Array | float) -> Array:
-        return np.clip(errors / self.scale, -1e12, 1e12)
+    errors: Errors
+    scale: Array
+    spread: Array | None = None
+
+    def _average(self, function: Callable[[Array, Array | float], Array]) -> Array:
+        """Of a function of the errors' scale and of the random effect."""
+        if self.spread is None:
+            return function(self.scale, 0.0)
+        if self.errors is DISTRIBUTIONS["normal"]:
+            return function(np.hypot(self.scale, self.spread), 0.0)
+        # The trapezoid rule is exact to many digits with steps of under half of either scale.
+        count = int(np.ceil(16 * np.clip(np.nanmax(self.spread / self.scale), 1, 20)))
+        nodes = np.linspace(-8, 8, 2 * count + 1)
+        mass = np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum()
+        terms = (
+            w * function(self.scale, self.spread * u) for w, u in zip(mass, nodes, strict=True)
+        )
+        return np.asarray(sum(terms))
+
+    @property
+    def mean(self) -> Array:
+        return self.scale * self.errors.mean
 
     def quantile(self, levels: Array) -> Array:
-        return self.scale * self.errors.quantile(levels)
+        own = self.errors.quantile(levels)
+        if self.spread is None or self.errors is DISTRIBUTIONS["normal"]:
+            return self._average(lambda scale, _: scale * own)
+        low, high = (
+            self.scale * own + way * 10 * np.hypot(self.scale, self.spread) for way in (-1, 1)
+        )
+        for _ in range(45):
+            middle = (low + high) / 2
+            is_low = self.survival(middle) > 1 - levels
+            low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
+        return (low + high) / 2
 
     @np.errstate(all="ignore")
     def survival(self, errors: Array) -> Array:
-        return np.exp(self.errors.upper(self._standard(errors))[0])
+        return self._average(lambda s, u: np.exp(self.errors.upper(_standard(errors - u, s))[0]))
+
+    def excess(self, errors: Array) -> Array:
+        """``E (e - errors)+``."""
+        return self._average(lambda s, u: s * self.errors.excess(_standard(errors - u, s)))
 
     def mean_beyond(self, errors: Array) -> Array:
-        z = np.maximum(errors / self.scale, -100.0)
-        return self.scale * (z + ratio(self.errors.excess(z), self.survival(errors), np.nan))
+        errors = np.maximum(
+            errors, -100.0 * np.hypot(self.scale, self.spread if self.spread is not None else 0)
+        )
+        return errors + ratio(self.excess(errors), self.survival(errors), np.nan)
 
     @np.errstate(all="ignore")
     def mean_below(self, errors: Array | float, unit: float | None) -> Array:
-        law, z = self.errors, self._standard(errors)
-        if np.isposinf(errors).all():
-            return (
-                self.scale * law.mean if unit is None else law.exponential_mean(unit * self.scale)
-            )
+        law, is_whole = self.errors, np.isposinf(errors).all()
         if unit is None:
-            return self.scale * (law.mean - law.excess(z) - z * self.survival(np.asarray(errors)))
-        return np.exp(unit * self.scale * z) * _discounted(law, z, unit * self.scale)
+            at = np.clip(errors, -1e12 * self.scale, 1e12 * self.scale)
+            return self.mean if is_whole else self.mean - self.excess(at) - at * self.survival(at)
+
+        def given(scale: Array, effect: Array | float) -> Array:
+            if is_whole:
+                return np.exp(unit * effect) * law.exponential_mean(unit * scale)
+            z = _standard(errors - effect, scale)
+            return np.exp(unit * (effect + scale * z)) * _discounted(law, z, unit * scale)
+
+        return self._average(given)
 
     def draw(self, low: Array, high: Array, rng: np.random.Generator) -> Array:
-        levels = rng.uniform(*(self.errors.cdf(self._standard(end)) for end in (low, high)))
-        return np.clip(self.quantile(levels.clip(1e-300, 1 - 1e-16)), low, high)
+        levels = rng.uniform(*(self.errors.cdf(_standard(end, self.scale)) for end in (low, high)))
+        return np.clip(self.scale * self.errors.quantile(levels.clip(1e-300, 1 - 1e-16)), low, high)
+
+
+def _standard(errors: Array | float, scale: Array) -> Array:
+    return np.clip(errors / scale, -1e12, 1e12)
 
 
 def _discounted(law: Errors, z: Array, s: Array) -> Array:

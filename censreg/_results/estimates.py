@@ -30,6 +30,7 @@ class Link(NamedTuple):
 
 
 LOG = Link(np.exp, np.exp)
+TANH = Link(np.tanh, lambda x: np.cosh(x) ** -2.0)
 LOGIT = Link(lambda x: 0.5 + np.tanh(x / 2) / 2, lambda x: 0.25 / np.cosh(x / 2) ** 2)
 
 

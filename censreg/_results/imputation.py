@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,11 @@ def impute(assessment: Assessment, m: int, seed: int | None) -> pd.DataFrame:
     require_one_law(fit)
     if fit.parametric and fit.parametric.hurdle_names:
         raise InputError("With hurdle=, a value at the limit is what it is. Nothing is censored.")
+    if sample.unit is not None or fit.design.replicates or fit.design.ways:
+        raise InputError(
+            "Imputing is not offered with a random effect, replicate weights or two-way clusters. "
+            "Impute from a fit with absorb= or cluster= in their place."
+        )
     if sample.counts is not None or sample.idle is not None:
         raise InputError(
             "Imputing needs one row a subject, and an uncensored row in each level. Repeat the "
@@ -35,7 +42,8 @@ def impute(assessment: Assessment, m: int, seed: int | None) -> pd.DataFrame:
         weights = SamplingDesign(sample).replicate_weights("perturbation", 1, rng)
         found = fit.estimator.solve(weights, fit.beta)
         if found.status[0] == CONVERGED:
-            state = rows.under(found, 0, weights[0])
+            refit = Conditional(replace(fit, solution=found)) if sample.absorbed else rows
+            state = refit.under(found, 0, weights[0])
             errors = state.law.draw(low - state.location, high - state.location, rng)
             completed.append(np.clip(state.location + errors, low, high))
         if len(completed) == m:

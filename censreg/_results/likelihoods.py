@@ -123,6 +123,13 @@ def _check_comparable(full: Fit, small: Fit) -> None:
         and "tobit_test" not in full.report.details
     ):
         raise InputError("This hurdle model does not hold the plain Tobit. Compare their aic.")
+    if full.record.levels.keys() != small.record.levels.keys() or (
+        full.sample.design_names.get("random") != small.sample.design_names.get("random")
+    ):
+        raise InputError(
+            "The fits differ in their random or absorbed effects, and a test of those is not "
+            "chi-squared. The summary has the test against no random effects; else compare aic."
+        )
     if not (full.converged and small.converged):
         raise FitError("A fit did not converge, so its likelihood is no maximum. See its summary.")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -27,6 +27,7 @@ from .estimates import LOG, LOGIT, Link
 from .logarithm import original_label, scale_maps
 from .observed import limits
 from .prediction import is_quantile, on_response_scale, warn_of_competing_events, within_the_data
+from .rows import fitted_matrix
 from .settings import Columns, Population
 
 _WHAT = {
@@ -77,7 +78,9 @@ class _Quantity:
         if not self.needs_law(fit):
             if of == "observed":
                 return partial(readings.observed_quantile, self.limits)
-            return readings.latent if of == "latent" else lambda state: back(state.location)
+            if of == "latent":
+                return readings.location if fit.sample.absorbed else readings.latent
+            return lambda state: back(state.location)
         require_one_law(fit)
         if of in ("observed", "probability", "uncensored"):
             return partial(getattr(readings, of), self.limits)
@@ -165,7 +168,10 @@ class Margins:
         """For each of the lines' averages, its rows and the groups' weights, (groups, n)."""
         for lines in self.lines:
             yield [
-                (Conditional(fit, self.rows.frame, one.columns), self.shares * np.ravel(one.factor))
+                (
+                    Conditional(fit, self.rows.frame, one.columns, True),
+                    self.shares * np.ravel(one.factor),
+                )
                 for one in lines.averages
             ]
 
@@ -253,10 +259,33 @@ class Margins:
             np.where(lost[:, None], np.nan, gradient),
             np.where(lost, np.nan, values),
             replicates,
+            partial(self._with_absorbed_effects, read, gradient) if fit.sample.absorbed else None,
             under=self.under,
             reads=self._reads(values.size),
             predicts=self._mean_rows() if is_new else None,
         )
+
+    def _with_absorbed_effects(self, read: Reading, gradient: Array) -> Array:
+        """The covariance of averages that also move with each fitted row's own fit."""
+        fit, sample, loads = self.fit, self.fit.sample, []
+        # A quantile's step smooths out the kinks at a limit.
+        step = sample.scale * (1e-4 if fit.parametric else 1 / np.sqrt(sample.nobs))
+        for pair in self._conditionals(fit):
+            each = []
+            for k, (rows, weights) in enumerate(pair):
+                up, down = (
+                    read(replace(rows.fitted, offset=rows.fitted.offset + h)) for h in (step, -step)
+                )
+                outer = self._outer_slope(_mean(weights, read(rows.fitted)), len(pair)) * (-1) ** k
+                each.append(outer[:, :, None] * weights[:, None] * (up - down).T / (2 * step))
+            loads.append(np.sum(each, axis=0).reshape(-1, sample.n))
+        by_fit, unit = np.nan_to_num(np.vstack(loads)), sample.sign * sample.scale
+        own = gradient.copy()
+        own[:, : sample.p] = (
+            unit * (own[:, : sample.p] - by_fit @ fitted_matrix(fit)) @ sample.unwhitener
+        )
+        influence = fit.estimator.influence_on_fits(fit.solution, unit * by_fit[:, sample.order])
+        return fit.design.covariance(influence + own @ fit.estimator.influence(fit.solution))
 
     def _undefined(self) -> Array:
         each = [np.isnan(lines.averages[0].factor).any() for lines in self.lines]
@@ -317,6 +346,8 @@ def margins(
         raise InputError(
             "With panel= only effects on the linear predictor are known. Pass effect=."
         )
+    if fit.sample.absorbed and newdata is not None:
+        raise InputError("With absorb=, margins average over the fitted rows. Use at= or by=.")
     quantity = _Quantity(fit, of, time, tau, rows.frame)
     found = Margins(assessment, quantity, rows, by, ratio)
     link = LOG if ratio else None

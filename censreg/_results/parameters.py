@@ -1,4 +1,4 @@
-"""A fit's parameters beside its coefficients: the scale, the shape, a hurdle and a control."""
+"""A fit's parameters beside its coefficients: the scale, the shape, and those of a larger model."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from .._estimators.likelihoods.tobit import Tobit
 from .._fitting.fit import Fit
 from .._types import Array
 from .combinations import Combinations
-from .estimates import LOG, Estimates
+from .estimates import LOG, TANH, Estimates
+from .groups import random_model
 
 
 class Block(NamedTuple):
@@ -82,6 +83,38 @@ def _log_shape(fit: Fit) -> Block | None:
     return Block(["shape"], -values - np.log(fit.sample.log_unit or 1), -gradient)
 
 
+def _random_parts(fit: Fit) -> Block:
+    """The logarithms of the random effects' standard deviations, then the correlations' atanh."""
+    model, names = random_model(fit), fit.sample.design_names["random"]
+    (group,), pairs = fit.record.levels, np.tril_indices(len(names), -1)
+
+    @np.errstate(all="ignore")
+    def values(beta: Array) -> Array:
+        root = model.root(beta)
+        sd = np.linalg.norm(root, axis=1)
+        return np.r_[np.log(sd), np.arctanh((root @ root.T / np.outer(sd, sd))[pairs].clip(-1, 1))]
+
+    labels = [f"sd({name} | {group})" for name in names]
+    labels += [f"corr({names[j]}, {names[i]} | {group})" for i, j in zip(*pairs, strict=True)]
+    gradient = np.zeros((len(labels), fit.beta.size))
+    if lost := model.lost_dimensions(fit.beta):  # on the boundary nothing is about normal
+        return Block(labels, values(fit.beta * (lost < len(names))), gradient * np.nan)
+    for j, move in list(enumerate(1e-6 * np.eye(fit.beta.size)))[model.blocks["variance"]]:
+        gradient[:, j] = (values(fit.beta + move) - values(fit.beta - move)) / 2e-6
+    return Block(labels, values(fit.beta), gradient)
+
+
+def _variance_components(assessment: Assessment, alpha: float, kind: str) -> list[Estimates]:
+    parts, count = _random_parts(assessment.fit), random_model(assessment.fit).q
+    found = []
+    for some, link in ((slice(count), LOG), (slice(count, None), TANH)):
+        block = Block._make(part[some] for part in parts)
+        if block.names:
+            shown = Estimates.of(block.combinations(assessment), alpha, kind, block.names)
+            found.append(replace(shown.through(link), tested=False))
+    return found
+
+
 def _blocks(fit: Fit) -> list[Block]:
     """Those that a table lists, but for the shape."""
     model, found = fit.parametric, []
@@ -108,6 +141,8 @@ def further_estimates(
         if ratios and block.names[0].startswith("log scale"):
             shown = replace(shown.as_ratios(), names=[n.removeprefix("log ") for n in block.names])
         found.append(shown)
+    if fit.sample.unit is not None:
+        found += _variance_components(assessment, alpha, kind)
     return found
 
 

@@ -54,6 +54,7 @@ def _traits(result: Any) -> dict[str, Any]:
         "kind of response": str(fit.sample.kind),
         "scale formula": getattr(fit.record.scale, "terms", None),
         "hurdle or instruments": [fit.options.get(name) for name in WRAPPERS],
+        "random effects": fit.record.random_term,
         "weights and clusters": _roles(fit),
         "coefficients": fit.sample.names,
         "number of rows": fit.sample.nobs,

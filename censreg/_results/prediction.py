@@ -19,6 +19,7 @@ from . import readings
 from . import rows as fitted_rows
 from .combinations import Combinations
 from .conditional import Conditional
+from .groups import refuse_intervals
 from .logarithm import Map, scale_maps
 from .observed import limits
 
@@ -94,9 +95,29 @@ def linear_predictions(
     )
 
 
+def with_group_effects(assessment: Assessment, newdata: Any) -> Combinations:
+    """The linear predictor, plus the effects of each row's fitted unit or absorbed levels."""
+    fit = assessment.fit
+    rows = Conditional(fit, newdata)
+    own = rows.group_effect
+    gradient = (
+        rows.X
+        if own.slopes is None
+        else np.pad(rows.X, [(0, 0), (0, fit.beta.size - fit.sample.p)]) + own.slopes
+    )
+    return Combinations(
+        assessment,
+        gradient,
+        rows.fitted.location[:, 0],
+        noise=own.variance,
+        under=lambda other: Conditional(other, newdata).fitted.location[:, 0],
+        predicts=None if newdata is None else rows.X,
+    )
+
+
 def predict(assessment: Assessment, newdata: Any, scale: str) -> pd.Series:
     fit = assessment.fit
-    if newdata is not None or scale != "response":
+    if newdata is not None or scale != "response" or fit.record.levels:
         return Prediction(assessment, newdata, scale).predicted_mean
     matrix, values = fitted_rows.fitted_matrix(fit), fitted_rows.fitted(fit).to_numpy()
     return pd.Series(
@@ -123,13 +144,15 @@ def _observed_mean(assessment: Assessment, newdata: Any, ends: list[Array]) -> C
         )
     rows, read = Conditional(fit, newdata), partial(readings.observed, [e[:, None] for e in ends])
     values, gradient = read(rows.fitted)[:, 0], rows.gradient(read)
-    gradient[:, : fit.sample.p] += (
-        1e-12 * rows.X
-    )  # so that a row far beyond its limit keeps its doubts
+    gradient[:, : fit.sample.p] += 1e-12 * rows.X  # a row far beyond its limit keeps its doubts
+    noise = rows.group_effect.variance
+    if noise.any():  # the mean's slope in the location is the chance of not being censored
+        noise = noise * readings.probability([e[:, None] for e in ends], rows.fitted)[:, 0] ** 2
     return Combinations(
         assessment,
         gradient,
         values,
+        noise=noise,
         under=lambda other: read(Conditional(other, newdata).fitted)[:, 0],
         reads=within_the_data(fit, values.size),
         predicts=None if newdata is None else rows.X,
@@ -148,6 +171,8 @@ def _undone(fit: Fit) -> str:
             "quantile does. Use method='rclad'."
         )
     law = fit.parametric.errors_law(fit.beta)
+    if fit.sample.unit is not None and law.mean != 0:
+        return f"{law.cdf(np.zeros(1))[0]:.3g} quantile, given the unit's effect,"
     return (
         "geometric mean and median" if law.mean == 0 else f"{law.cdf(np.zeros(1))[0]:.3g} quantile"
     )
@@ -159,9 +184,11 @@ class Prediction:
     def __init__(self, assessment: Assessment, newdata: Any, scale: str) -> None:
         fit = assessment.fit
         matrix = fitted_rows.matrix(fit, newdata)
-        self._index, self._rows = (
-            matrix.index,
-            linear_predictions(assessment, newdata, matrix.to_numpy()),
+        self._index = matrix.index
+        self._rows = (
+            with_group_effects(assessment, newdata)
+            if fit.record.levels
+            else linear_predictions(assessment, newdata, matrix.to_numpy())
         )
         self._kind = check_choice("scale", scale, ("response", "original", "observed"))
         what = "conditional median" if fit.target == MEDIAN else fit.target
@@ -208,6 +235,7 @@ class Prediction:
         'conditional median of the uncensored log(time), with log undone'
         """
         rows = self._rows
+        refuse_intervals(rows.fit)
         centre, errors = rows.estimates, rows.errors
         low, high = self._back(rows.intervals(alpha, kind).T)
         rows.warn_of(rows.verdicts.doubted, rows.verdicts, "predictions", "are in doubt")

@@ -37,6 +37,10 @@ def latent(state: State) -> Array:
     return state.centre
 
 
+def location(state: State) -> Array:
+    return state.location
+
+
 def quantile(levels: Array, state: State) -> Array:
     return _without_hurdle(state).location + state.law.quantile(levels)
 
@@ -53,12 +57,8 @@ def _between(limits: Limits, state: State) -> tuple[Array, Array]:
     ends = [np.clip(end - state.location, -1e3 * law.scale, 1e3 * law.scale) for end in limits]
     above = [law.survival(end) for end in ends]
     excess: list[Any] = [
-        law.scale * law.errors.excess(end / law.scale) + end * chance
-        if np.isfinite(limit).any()
-        else whole
-        for limit, end, chance, whole in zip(
-            limits, ends, above, (law.scale * law.errors.mean, 0.0), strict=True
-        )
+        law.excess(end) + end * chance if np.isfinite(limit).any() else whole
+        for limit, end, chance, whole in zip(limits, ends, above, (law.mean, 0.0), strict=True)
     ]
     above = [
         np.where(np.isinf(limit), 1.0 * (limit < 0), p)
@@ -100,12 +100,12 @@ def observed_quantile(limits: Limits, state: State) -> Array:
 def _partial_mean(fit: Fit, cuts: Array | float, state: State) -> Array:
     """``E[t; t <= cut]``, where t is the response with any logarithm undone, and with log1p 1
     more."""
-    law, location = _without_hurdle(state).law, state.location
-    errors = cuts if np.isposinf(cuts).all() else cuts - location
+    law, centre = _without_hurdle(state).law, state.location
+    errors = cuts if np.isposinf(cuts).all() else cuts - centre
     if fit.record.log_base is None:
         below = 1.0 if np.isposinf(cuts).all() else 1 - survival(np.asarray(cuts), state)
-        return location * below + law.mean_below(errors, None)
-    return np.exp(log_of_base(fit) * location) * law.mean_below(errors, log_of_base(fit))
+        return centre * below + law.mean_below(errors, None)
+    return np.exp(log_of_base(fit) * centre) * law.mean_below(errors, log_of_base(fit))
 
 
 def _added(fit: Fit) -> float:

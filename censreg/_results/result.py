@@ -16,7 +16,7 @@ from .._fitting.fit import Fit
 from .._formula.hypotheses import parse_hypothesis
 from .._inference.wald import WaldTest
 from .._types import Array
-from . import rows
+from . import groups, rows
 from .combinations import Combinations
 from .concordance import concordance
 from .conditional import Conditional
@@ -186,6 +186,16 @@ class Result:
     def hurdle_params(self) -> pd.Series:
         """Under ``hurdle=``, the probit's coefficients for passing the limit."""
         return hurdle(self._fit).series()
+
+    @property
+    def cov_re(self) -> pd.DataFrame:
+        """The covariance matrix of a unit's random effects."""
+        return groups.covariance(self._fit)
+
+    @property
+    def random_effects(self) -> pd.DataFrame:
+        """Each unit's predicted effects, which are their means given its rows."""
+        return groups.predicted_effects(self._fit)
 
     @property
     def llf(self) -> float:
@@ -409,7 +419,7 @@ class Result:
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The linear predictor of the rows used, under their index."""
+        """The linear predictor of the rows used, with any random or absorbed effects."""
         return rows.fitted(self._fit)
 
     @property
@@ -435,7 +445,8 @@ class Result:
         """The fitted quantile or mean of the uncensored response.
 
         Rows with a missing value, or whose quantile the data do not reach, get NaN. `scale`
-        is as for `get_prediction`.
+        is as for `get_prediction`. A row of a fitted unit gets that unit's random effect. For a new
+        unit, give another label or leave the grouping's column out.
 
         Examples
         --------

@@ -32,12 +32,16 @@ def matrix(fit: Fit, newdata: Any) -> pd.DataFrame:
 def fitted_matrix(fit: Fit) -> Array:
     """The fitted rows' design. It needs the formula only where fixed effects were taken out."""
     sample = fit.sample
-    if sample.panel is not None:
+    if sample.is_within:
         return matrix(fit, None).to_numpy()
     return sample.unsorted(sample.XT.T) @ sample.factor
 
 
 def mean_row(fit: Fit) -> Array:
+    if fit.sample.absorbed:
+        return np.asarray(
+            fit.sample.unsorted(fit.sample.weights) @ fitted_matrix(fit) / fit.sample.n
+        )
     return fit.sample.XT @ fit.sample.weights / fit.sample.n @ fit.sample.factor
 
 
@@ -45,7 +49,11 @@ def fitted(fit: Fit) -> pd.Series:
     sample = fit.sample
     if sample.panel is not None:
         return matrix(fit, None) @ fit.params
-    return by_row(fit, sample.to_response(fit.beta[: sample.p] @ sample.XT))
+    offset = fit.estimator.offset(fit.solution) if sample.absorbed else 0.0
+    values = sample.to_response(fit.location @ sample.XT + offset)
+    if sample.unit is not None:
+        values += (sample.designs["random"] * fit.unit_effects.means[sample.unit]).sum(axis=1)
+    return by_row(fit, values)
 
 
 def residuals(fit: Fit) -> pd.DataFrame:

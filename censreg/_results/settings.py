@@ -42,7 +42,9 @@ class Population:
 
     def __init__(self, fit: Fit, newdata: Any) -> None:
         record = fit.record
-        self.designs = [one.design for one in (record, record.scale, record.hurdle) if one]
+        self.designs = [
+            one.design for one in (record, record.scale, record.hurdle, record.random) if one
+        ]
         self.fitted = {name: v for design in self.designs for name, v in design.columns.items()}
         self.columns, self.frame = self.fitted, None
         self.index, self.weights = record.index, fit.sample.unsorted(fit.sample.active_weights)

@@ -98,4 +98,9 @@ def _from_format_2(state: Mapping[str, Any]) -> dict[str, Any]:
         sandwich = np.atleast_2d(np.cov(draws["beta"].T))
     sample = {**state["sample"], "log_unit": natural_unit(state["record"]["log_base"])}
     plan = {**state["plan"], "weighs_rows": False}
-    return {**state, "sample": sample, "plan": plan, "sandwich": sandwich}
+    record, groups = state["record"], "cluster" if sample["panel"] is None else "panel"
+    labels = {"weights": "weight_label", "freq_weights": "count_label", groups: "cluster_label"}
+    given = {name: record[key] for name, key in labels.items() if record.get(key)}
+    arguments = {k: k if label == "an array" else repr(label) for k, label in given.items()}
+    record = {**record, "arguments": arguments}
+    return {**state, "sample": sample, "record": record, "plan": plan, "sandwich": sandwich}

@@ -57,9 +57,14 @@ def data_facts(fit: Fit) -> dict[str, str]:
         rows.append("0 dropped")
     if record.weightless:
         rows.append(f"{record.weightless:,} left out for zero weight")
+    rows += [f"{count:,} {why}" for why, count in record.left_out.items()]
     facts = {"Formula": record.formula, "Rows": ", ".join(rows), **_kinds_of_row(sample)}
     if record.method_was_chosen:
-        facts["Method"] = f"{fit.method_name}, the default for {sample.kind}"
+        why = sample.kind if sample.unit is None else "random effects"
+        facts["Method"] = f"{fit.method_name}, the default for {why}"
+    if sample.absorbed:
+        sizes = zip(record.levels, sample.absorbed.sizes, strict=True)
+        facts["Absorbed"] = ", ".join(f"{label} ({size:,} levels)" for label, size in sizes)
     if record.weight_label:
         facts["Weights"] = f"sampling weights ({record.weight_label})"
     facts["Censoring model"] = fit.censoring or "none needed"
@@ -99,7 +104,9 @@ def _error_facts(coefficients: Combinations, facts: dict[str, str], kind: str) -
     ways = ["percentiles of all the replicates"] * (kind == "percentile")
     ways += ["by the profile likelihood"] * (kind == "profile")
     df = coefficients.precision.df
-    if np.isfinite(df).any():
+    if fit.design.df is not None:
+        ways.append(f"by Student's t on the design's {fit.design.df:,} degrees of freedom")
+    elif np.isfinite(df).any():
         units = "rows" if fit.sample.cluster is None else "clusters"
         ways.append(
             f"widened by Student's t where errors rest on few {units}, at the fewest "
@@ -116,6 +123,7 @@ def ratio_facts(fit: Fit, scale: str) -> dict[str, str]:
         f"the factor on {'the hazard' if scale == 'hazard' else original_label(fit)}, for one unit "
         "of each term"
     )
+    text += ", within a unit" * (fit.sample.unit is not None)
     if fit.parametric and "scale" not in fit.report.details:
         text += ", at the location only, since the scale varies; the rows below are factors on it"
     return {"Ratios": text + "; the intercept's is a baseline" * ("Intercept" in fit.sample.names)}

@@ -1,4 +1,5 @@
-"""Designs for the likelihoods' laws, a hurdle and instruments. In all, x is standard normal."""
+"""Designs for the likelihoods' laws, a hurdle, instruments and groups. In all, x is standard
+normal."""
 
 from __future__ import annotations
 
@@ -59,6 +60,32 @@ def _instrumented(n: int, rng: Generator) -> pd.DataFrame:
     )
 
 
+def _grouped(size: int, correlated: bool, n: int, rng: Generator) -> pd.DataFrame:
+    """``y = 1 + 0.5 x + effect + error``, floored at 0, in groups of `size` rows."""
+    group = np.arange(n) // size
+    effect, own = rng.standard_normal((2, group[-1] + 1))[:, group]
+    x = 0.8 * rng.standard_normal(n) + 0.6 * (effect if correlated else own)
+    y = np.maximum(1 + 0.5 * x + effect + rng.standard_normal(n), 0)
+    return pd.DataFrame({"id": group, "x": x, "y": y})
+
+
+def _surveyed(n: int, rng: Generator) -> pd.DataFrame:
+    frame = _grouped(10, False, n, rng).rename(columns={"id": "psu"})
+    stratum = np.minimum(frame.psu // 2, frame.psu.max() // 2 - 1)
+    return frame.assign(stratum=stratum, weight=(1 + stratum % 3) * rng.uniform(1, 2, n))
+
+
+def _two_ways(n: int, rng: Generator) -> pd.DataFrame:
+    side = int(np.ceil(np.sqrt(n)))
+    firm, year = np.divmod(np.arange(n), side)
+    shocks = rng.standard_normal((2, 2, side))
+    x, error = (shocks[0][:, firm] + shocks[1][:, year] + 2 * rng.standard_normal((2, n))) / 6**0.5
+    return pd.DataFrame(
+        {"firm": firm, "year": year, "x": x, "y": np.maximum(1 + 0.5 * x + error, 0)}
+    )
+
+
+_FLOORED = "Censored(y, left=0) ~ x"
 _LINE: Mapping[str, float] = {"Intercept": 1.0, "x": 0.5}
 DESIGNS: dict[
     str, tuple[str, Callable[[int, Generator], pd.DataFrame], Mapping[str, float], str]
@@ -70,7 +97,31 @@ DESIGNS: dict[
         _LINE,
         "Log-normal delays in whole days, seen only within each row's window",
     ),
-    "hurdle": ("Censored(y, left=0) ~ x", _hurdle, _LINE, "Cragg's model, for hurdle=True"),
+    "hurdle": (_FLOORED, _hurdle, _LINE, "Cragg's model, for hurdle=True"),
+    "random_intercept": (
+        f"{_FLOORED} + (1 | id)",
+        partial(_grouped, 5, False),
+        _LINE,
+        "Units of five rows, each with a normal effect",
+    ),
+    "fixed_effects": (
+        _FLOORED,
+        partial(_grouped, 50, True),
+        {"x": 0.5},
+        "Levels of 50 rows whose effects follow x, for absorb='id'",
+    ),
+    "survey": (
+        _FLOORED,
+        _surveyed,
+        _LINE,
+        "Two PSUs of ten rows a stratum, for weights='weight' and Survey(psu=, strata=)",
+    ),
+    "two_way": (
+        _FLOORED,
+        _two_ways,
+        _LINE,
+        "Shocks to firms and to years, for cluster=['firm', 'year']",
+    ),
     "instrumented": (
         "Censored(y, left=0) ~ x + w",
         _instrumented,

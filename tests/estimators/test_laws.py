@@ -76,7 +76,9 @@ def test_the_derivatives_are_the_log_likelihoods(dist, sign):
 
     found = fit.estimator.likelihood.derivatives(at[None], weights)
     assert_allclose(found.gradient[0], optimize.approx_fprime(at, loss, 1e-7), atol=1e-5)
-    assert_allclose(found.hessian[0], approx_hess(at, loss, 1e-3), atol=1e-2 if dist == "spline" else 1e-3)
+    assert_allclose(
+        found.hessian[0], approx_hess(at, loss, 1e-3), atol=1e-2 if dist == "spline" else 1e-3
+    )
 
 
 def test_a_shape_that_runs_off_is_a_doubt():

@@ -97,7 +97,9 @@ def test_without_a_law_the_residuals_give_the_kaplan_meier_curve(lung):
     assert found.sd == pytest.approx(plain.std_err.item(), rel=0.1)
     mean = curves.summary_frame(horizon=365)["mean"].item()
     assert res.margins("rmst", time=365).effect == pytest.approx(mean)
-    short = censreg.fit("Surv(log(pmin(time, 365)), d & time < 365) ~ age", lung, "gehan", n_boot=20)
+    short = censreg.fit(
+        "Surv(log(pmin(time, 365)), d & time < 365) ~ age", lung, "gehan", n_boot=20
+    )
     assert short.margins("mean").doubts.item().startswith("tail unseen")
 
 

@@ -28,6 +28,10 @@ def full_model(fit: Fit) -> Model:
     """The plainest model that conditions on every variable."""
     sample, model = fit.sample, fit.estimator.censoring
     names = list(dict.fromkeys([*sample.formula_variables, *(model.variables if model else [])]))
+    if sample.absorbed and not (model and model.variables):
+        return Strata(
+            *max(fit.record.levels.values(), key=lambda one: len(next(iter(one.values()))))
+        )
     continuous, factors = sample.covariates(names)
     if len(continuous) == len(names) == 1:
         return Beran(*names)
@@ -52,7 +56,10 @@ class IndependentCensoring(Assumption):
     def test(self) -> Evidence | None:
         """Of what the censoring model leaves out, among rows that the model treats as alike."""
         fit, sample, model = self.fit, self.fit.sample, self.fit.estimator.censoring
-        XT, times, group = sample.slopes_design(), sample.y, cells([], sample.n)
+        XT, times, group = sample.slopes_design(), fit.sample.y, cells([], sample.n)
+        if sample.absorbed:  # the levels matter as far as they differ in their effects
+            offset = np.asarray(fit.estimator.offset(fit.solution))
+            XT = np.vstack([XT, (offset - offset.mean()) / (offset.std() or 1)])
         if not (len(XT) and sample.one_sided):
             return None
         if model is not None and model.variables and model.ignored:

@@ -58,18 +58,19 @@ class Linearity(Assumption):
 
     @cached_property
     def _screened(self) -> tuple[Sample, Array | slice]:
-        return self.sample.thinned(_ROWS)
+        """Grouped rows stay whole, since their scores hang together."""
+        return (self.sample, slice(None)) if self.fit.record.levels else self.sample.thinned(_ROWS)
 
     @cached_property
     def _terms(self) -> list[Term]:
         """Single numeric columns, of variables whose curve no other term already models."""
-        sample, found = self._screened[0], []
+        (sample, rows), found = self._screened, []
         with suppress(CensregError):  # a stored fit has lost a function of its formula
             alone = {t: e[0] for t, e in self.fit.record.design.term_factors.items() if len(e) == 1}
             uses = Counter(name for one in alone.values() for name in one.columns)
             for name, one in alone.items():
                 if name in sample.names and all(uses[column] == 1 for column in one.columns):
-                    x = sample.factor[:, sample.names.index(name)] @ sample.XT
+                    x = self.fit.columns([name], rows)[0]
                     found.append(Term(name, one.source, x, _knots(x, sample.repeats)))
         return [term for term in found if term.knots.size]
 
@@ -88,7 +89,10 @@ class Linearity(Assumption):
                 return None
             own, location, _ = model.row_scores(solution)
         bends = [np.abs(t.values - t.knots[:, None]) / t.values.std() for t in self._terms]
-        scores = unexplained(np.vstack(bends) * location, own, sample.weights)
+        columns = np.vstack(bends)
+        if sample.absorbed:
+            columns = sample.absorbed.demean(columns.T, sample.weights * location**2).T
+        scores = unexplained(columns * location, own, sample)
         parts = np.split(scores, np.cumsum([len(bend) for bend in bends[:-1]], dtype=int))
         tests = [joint_test(sample, part) for part in parts]
         pvalues = np.array([test.pvalue if test else 1.0 for test in tests])
@@ -117,7 +121,7 @@ class Linearity(Assumption):
             # A product needs its linear part, so there a square is added.
             written[name] = f"{source} + I(({source})**2)" if name in in_products else spline
         terms = [written.get(t, ":".join(one.source for one in e)) for t, e in factors.items()]
-        terms = ["0"] * ("Intercept" not in self.sample.names) + terms
+        terms = ["0"] * ("Intercept" not in self.fit.record.design.names) + terms
         options = {name: value for name, value in call.options.items() if name != "start"}
         other = self.refits(replace(call, options=options, terms=" + ".join(terms)))
         return (other, written) if other else None
@@ -129,7 +133,7 @@ class Linearity(Assumption):
         new = [names for term, names in columns.items() if term not in self.fit.record.term_columns]
         for term, names in zip(curved, new, strict=True):  # both are in the formula's order
             at = np.array([other.sample.names.index(name) for name in names])
-            values = other.sample.factor[:, at].T @ other.sample.XT[:, rows]
+            values = other.columns(names, rows)
             line = np.column_stack([np.ones(term.values.size), term.values])
             root = np.sqrt(own.weights[rows])[:, None]
             straight = np.linalg.lstsq(root * line, root * values.T)[0]

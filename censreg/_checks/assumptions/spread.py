@@ -72,7 +72,7 @@ class EqualSpread(Assumption):
             return None
         # What a wrong shape of the law would explain is taken out too.
         own = np.vstack([fit.row_scores.parameters, model.tilt_scores(fit.solution)])
-        scores = unexplained(ways @ sample.XT * fit.row_scores.log_scale, own, sample.weights)
+        scores = unexplained(ways @ sample.XT * fit.row_scores.log_scale, own, sample)
         return each_test(sample, scores, names)
 
     def _rank_scores(self, XT: Array) -> Array:
@@ -133,7 +133,9 @@ class EqualSpread(Assumption):
             term for term, names in columns.items() if term in some or set(tested) >= set(names)
         ]
         wide = can_test(
-            replace(self.sample, cluster=None), self.fit.event_count, self.sample.p + len(tested)
+            replace(self.sample, cluster=None, groups={}, replicate_scales=None),
+            self.fit.event_count,
+            self.sample.p + len(tested),
         )
         given = (
             [self.fit.options["scale"].lstrip("~ ")]

@@ -127,7 +127,9 @@ class Hurdle(Tobit):
         sample = self.sample
         left = sample.XT - (sample.XT * sample.weights) @ self.ZT.T / sample.n @ self.ZT
         nests = self.dist == "normal" and not len(self.WT) and np.abs(left).max() < 1e-6
-        plain_rows = sample.cluster is None and np.ptp(sample.single_weights) < 1e-9
+        plain_rows = (
+            sample.cluster is None and not sample.groups and np.ptp(sample.single_weights) < 1e-9
+        )
         if (
             nests
             and plain_rows

@@ -23,7 +23,7 @@ from .distributions import Errors, Family
 
 _NARROW = 1e-5
 """A narrower interval counts as its density times its width, which loses fewer digits."""
-_FAR_LEFT = -15.0
+FAR_LEFT = -15.0
 """An interval with a lower log probability may have lost digits."""
 MANY_ROWS, THINNING = 60_000, 20
 """On more rows than the first, a fit to one row in so many gives the start."""
@@ -38,7 +38,7 @@ class Bounds(NamedTuple):
     cutoff: Array | None = None
 
 
-class _Terms(NamedTuple):
+class Terms(NamedTuple):
     """Log-likelihoods with their first and second derivatives in a and b, each (B, rows)."""
 
     value: Array
@@ -58,7 +58,7 @@ class _ShapeTerms(NamedTuple):
     ss: Array
 
 
-_Both = tuple[_Terms, _ShapeTerms | None]
+_Both = tuple[Terms, _ShapeTerms | None]
 
 
 class RowScores(NamedTuple):
@@ -88,14 +88,14 @@ class _Chunk(NamedTuple):
     """-1 for the chance of being sampled, which divides the likelihood."""
 
 
-def _difference(first: _Both, second: _Both) -> _Both:
+def difference(first: _Both, second: _Both) -> _Both:
     """The logarithm of a difference of two probabilities, from their logarithms."""
     large, small = first[0], second[0]
-    gap = _Terms(*(one - other for one, other in zip(large, small, strict=True)))
+    gap = Terms(*(one - other for one, other in zip(large, small, strict=True)))
     rest = -np.expm1(-gap.value)
     odds = np.exp(-gap.value) / rest
     a, b = odds * gap.a, odds * gap.b
-    terms = _Terms(
+    terms = Terms(
         large.value + np.log(rest),
         large.a + a,
         large.b + b,
@@ -119,7 +119,7 @@ def _joined(parts: Sequence[_Both], join: Callable[[Any], Array]) -> _Both:
     """Combine the same array of each part."""
     terms, shapes = zip(*parts, strict=True)
     shape = shapes[0] and _ShapeTerms._make(map(join, zip(*shapes, strict=True)))
-    return _Terms._make(map(join, zip(*terms, strict=True))), shape
+    return Terms._make(map(join, zip(*terms, strict=True))), shape
 
 
 def _chunks(low: Array, high: Array, sign: float) -> Iterator[_Chunk]:
@@ -171,7 +171,7 @@ class LogLikelihood:
         else:
             value, slope, bend = getattr(self.errors, which)(z)
         cross = bend * t
-        return _Terms(value, slope * t, -slope, cross * t, -cross, bend), by_shape
+        return Terms(value, slope * t, -slope, cross * t, -cross, bend), by_shape
 
     def _piece_terms(self, piece: _Piece, a: Array, b: Array, shape: Array) -> _Both:
         span, low, high = piece
@@ -186,10 +186,10 @@ class LogLikelihood:
             own, by_shape = at("density", low)
             own = own._replace(value=own.value + np.log(a), a=own.a + 1 / a, aa=own.aa - a**-2.0)
             return own, by_shape
-        terms = _difference(at("upper", low), at("upper", high))
-        if (far := ~(terms[0].value > _FAR_LEFT) & (a * high < b)).any():
+        terms = difference(at("upper", low), at("upper", high))
+        if (far := ~(terms[0].value > FAR_LEFT) & (a * high < b)).any():
             # There the survivor function rounds to 1.
-            other = _difference(at("lower", high), at("lower", low))
+            other = difference(at("lower", high), at("lower", low))
             terms = _joined([other, terms], lambda pair: np.where(far, *pair))
         return terms
 

@@ -63,10 +63,15 @@ def _residuals(fit: Fit) -> tuple[Response, str]:
         raise InputError("A hurdle model has no one residual for all rows. Try plot('fit').")
     varies = bool(model and len(model.scale_names) > 1)
     unit = sample.scale / (Conditional(fit).scales[sample.order] if varies else 1.0)
-    fits = fit.location @ sample.XT
-    return rows.mapped(
-        lambda values: unit * (values - fits)
-    ), "Residual" + " over its scale" * varies
+    fits, label = fit.location @ sample.XT, "Residual" + " over its scale" * varies
+    if sample.unit is not None:  # from the predicted effects, residuals would lie too close
+        means, covariances, _ = fit.unit_effects
+        values, vectors = np.linalg.eigh(covariances)
+        noise = np.random.default_rng(0).standard_normal(means.shape) * np.sqrt(values.clip(0))
+        drawn = (means + np.einsum("gjk,gk->gj", vectors, noise))[sample.unit]
+        fits += (sample.designs["random"] * drawn).sum(axis=1) / (sample.sign * sample.scale)
+        label += " from a draw of the unit's effect"
+    return rows.mapped(lambda values: unit * (values - fits)), label
 
 
 def _law(fit: Fit) -> tuple[Errors, float, str] | None:

@@ -15,6 +15,7 @@ from ..._formula.design import Design
 from ..._types import Array
 from ..._words import words
 from .. import rows
+from ..groups import of_levels
 from ..logarithm import Map, axis_label, scale_maps
 from ..prediction import is_quantile, linear_predictions
 from .canvas import COLOURS, GREY, axes_for, legend, level_axis, logarithmic, shown
@@ -49,6 +50,9 @@ def fitted(
     lines = np.column_stack([curve.estimates, curve.intervals(alpha)]).T
     if fit.sample.panel is not None:  # put the curve at the height of the average unit
         lines += rows.residuals(fit)["resid"].mean()
+
+    if fit.sample.absorbed:
+        lines += of_levels(fit, None).mean()
 
     remark = ", ".join(f"{name} = {shown(value)}" for name, value in held.items())
     remark = remark if len(remark) < 70 else "typical values of the other variables"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -30,6 +31,15 @@ class Solutions:
     """Pivots, iterations or evaluations, (B,)."""
     extra: dict[str, Array] = field(default_factory=dict)
     """What else a method finds on the way; the first axis is B."""
+
+    @classmethod
+    def joined(cls, parts: Sequence[Solutions]) -> Solutions:
+        arrays = zip(*((one.beta, one.status, one.steps) for one in parts), strict=True)
+        beta, status, steps = map(np.concatenate, arrays)
+        extra = {
+            name: np.concatenate([one.extra[name] for one in parts]) for name in parts[0].extra
+        }
+        return cls(beta, status, steps, extra)
 
 
 class Answers(NamedTuple):

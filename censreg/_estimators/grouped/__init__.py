@@ -1,0 +1,1 @@
+"""Models in which groups of rows have effects of their own, random or absorbed."""
