@@ -42,6 +42,7 @@ class Assessment:
         self.assumptions: list[Assumption] = []
         for kind in ASSUMPTIONS:
             self.assumptions.append(kind(fit, self.refits, self.assumptions))
+        self.inference.is_all_in_doubt[fit] = lambda: self._marks_all(Gravity.BIASED)
         self.silent = False
         """Whether to keep the later findings from being raised as warnings."""
 
@@ -58,9 +59,11 @@ class Assessment:
     @cached_property
     def wants_errors(self) -> bool:
         """Replicates are not waited for where no error at all would be given."""
-        return self.fit.has_estimate and not any(
-            finding.gravity == Gravity.NO_ERROR and finding.touches is everything
-            for finding in self._early_findings
+        return self.fit.has_estimate and not self._marks_all(Gravity.NO_ERROR)
+
+    def _marks_all(self, gravity: Gravity) -> bool:
+        return any(
+            one.gravity == gravity and one.touches is everything for one in self._early_findings
         )
 
     @cached_property

@@ -15,7 +15,7 @@ from .._inference.inference import Inference
 from .._sample import weighted_sd
 from .._solvers.base.solution import FAILURES, UNFINISHED
 from .._support import Support
-from .._thresholds import EVENTS_A_PARAMETER, LEVEL, MANY_REPLICATES
+from .._thresholds import EVENTS_A_PARAMETER, FEWEST, LEVEL, MANY_REPLICATES
 from .._types import Array
 from .._words import ASK, quantity
 
@@ -112,7 +112,17 @@ def _sandwich(fit: Fit, errors: StandardErrors) -> Iterator[Finding]:
         yield Finding(
             Cause.FEW_ROWS, Gravity.NO_ERROR, text, everything, "too few lie near the fit"
         )
-    elif errors.kind == LINEARISED:
+        return
+    if (close := errors.near_the_fit) is not None:
+        text = f"Hardly a row lies near the fit where it depends on {{names}}. {use}"
+        yield Finding(
+            Cause.FEW_ROWS,
+            Gravity.NO_ERROR,
+            text,
+            lambda rows: close.fewer(rows, FEWEST),
+            "too few lie near the fit",
+        )
+    if errors.kind == LINEARISED:
         asked = not fit.plan.automatic and (fit.method.local or fit.estimator.on_trial)
         if asked and not Inference([fit]).is_large_enough(fit):
             text = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,10 @@ import numpy as np
 from .._sample import TIE, Sample
 from .._sampling import SamplingDesign
 from .._solvers.base.linear import CHUNK, grams, ratio
+from .._thresholds import LEVEL
 from .._types import Array
 from .sandwich import kernel_at_zero, row_bandwidths
 
-BEYOND_CHANCE = 3.0
-"""In standard errors, which allows for a look at each of a few dozen coefficients."""
 FEWEST_FOR_A_SHAPE = 1000
 """Fewer rows cannot show a `misfit` or a gap."""
 _DEEP = 0.2
@@ -31,12 +31,14 @@ class Changes(NamedTuple):
     share: Array
     noise: Array
 
-    def beyond(self, share: float, errors: float) -> Array:
+    def beyond(self, share: float) -> Array:
+        """Which exceed this, and are beyond chance even for a look at each coefficient."""
+        errors = NormalDist().inv_cdf(1 - LEVEL / max(len(self.share), 8))
         return self.share > np.maximum(share, errors * self.noise)
 
     def exceeds(self, share: float) -> bool:
         """Whether any is larger than this, in either direction, and beyond chance."""
-        return bool(self._replace(share=np.abs(self.share)).beyond(share, BEYOND_CHANCE).any())
+        return bool(self._replace(share=np.abs(self.share)).beyond(share).any())
 
 
 def inverse_hessian(sample: Sample, rows: Array, near: Array) -> Array:
@@ -129,4 +131,4 @@ def lies_in_a_gap(sample: Sample, beta: Array, tau: float | None) -> bool:
     """Whether a gap is deep enough to leave the distribution of a fit at `tau` far from normal."""
     if tau is None or sample.low is not None or sample.nobs < FEWEST_FOR_A_SHAPE:
         return False
-    return bool(gap(sample, beta, tau).beyond(_DEEP, BEYOND_CHANCE).any())
+    return bool(gap(sample, beta, tau).beyond(_DEEP).any())

@@ -93,11 +93,9 @@ def quantile_influence(sample: Sample, beta: Array, scores: Array, near: Array) 
     """
     residuals, seen = sample.y - beta @ sample.XT, sample.observed
     exact = seen & (np.abs(residuals) <= 1e-8)
-    if not near.any() or sample.count(exact) > sample.p + max(3, 0.02 * sample.count(seen)):
+    if not near.any() or sample.count(exact) > sample.rank + max(3, 0.02 * sample.count(seen)):
         return np.zeros(sample.XT.shape)
     rows = np.flatnonzero(near)
     hessian = grams(sample.XT[:, rows], (sample.weights * near)[None, rows])[0]
-    bread = np.linalg.pinv(hessian, hermitian=True)
-    if np.linalg.matrix_rank(hessian, hermitian=True) < sample.p:
-        bread[:] = np.nan
-    return bread @ scores
+    # A level with no row near its fit gets no error, and leaves the others theirs.
+    return np.linalg.pinv(hessian, 1e-12, hermitian=True) @ scores

@@ -129,6 +129,11 @@ class Fit:
         return self.parametric.row_scores(self.solution)
 
     @cached_property
+    def tilt_scores(self) -> Array:
+        assert self.parametric is not None
+        return self.parametric.tilt_scores(self.solution)
+
+    @cached_property
     def unit_effects(self) -> Effects:
         """Of a fit with random effects."""
         return self.estimator.parametric.effects(self.solution)

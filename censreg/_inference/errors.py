@@ -13,16 +13,17 @@ from functools import cached_property
 import numpy as np
 
 from .._estimators.base import LINEARISED
+from .._estimators.influence import events_near
 from .._fitting.fit import Fit
 from .._fitting.plan import GIVEN
 from .._solvers.base.linear import ratio
-from .._support import Precision
+from .._support import Precision, Support
 from .._types import Array
 from .replicates import Draws
 from .wild import COLLAPSED, covariance, far_off, least_scale, mad_scale, not_wild
 
 PARTLY_LINEARISED = "partly linearised"
-"""What a default can turn into, and no caller can ask for."""
+"""Only stored results have this kind."""
 _FEW_DF, _FEW_DF_LOCAL = 20, 12
 """Without clusters, Student's t serves below these. Resampling overrates the error of a quantile
 of few rows, so a quantile needs it later than a mean."""
@@ -76,6 +77,11 @@ class StandardErrors(ABC):
         """Which combinations have no spread, or the same value in most replicates."""
         return self._spread(combinations) < COLLAPSED * np.linalg.norm(combinations, axis=1)
 
+    @cached_property
+    def near_the_fit(self) -> Support | None:
+        """The rows from which a sandwich takes a quantile's density."""
+        return None
+
     def wild_share(self, combinations: Array) -> Array:
         return np.zeros(len(combinations))
 
@@ -125,6 +131,26 @@ class Sandwich(StandardErrors):
     def describe(self) -> str:
         names = {"asymptotic": "asymptotic sandwich with a kernel Hessian", "robust": "sandwich"}
         return names.get(self.kind, "linearised sandwich") + self._over_units()
+
+    def precision(self, combinations: Array) -> Precision:
+        """A quantile's error is as uncertain as the density at its fit.
+
+        From k rows near the fit that is known to ``1 / sqrt(k)``, as an s.d. is on k / 2 degrees of
+        freedom. So a small level gets a wider interval, and costs the others nothing.
+        """
+        share, df = super().precision(combinations)
+        if self.kind == LINEARISED and self.fit.plan.weighs_rows and self.near_the_fit is not None:
+            own = np.maximum(self.near_the_fit.rows(combinations) / 2, 1)
+            df = np.where(own < _FEW_DF, np.minimum(own, df), df)
+        return Precision(share, df)
+
+    @cached_property
+    def near_the_fit(self) -> Support | None:
+        fit, sample = self.fit, self.fit.net_sample
+        if fit.estimator.tau is None or sample.low is not None:
+            return None
+        near = events_near(sample, fit.location, fit.estimator.tau)
+        return Support(sample.XT, sample.weights * np.sqrt(near), sample.counts)
 
     @classmethod
     def linearised(cls, fit: Fit, covariance: Array, draw: Callable[[], Draws]) -> Sandwich:

@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from .._errors import InputError
-from .._estimators.base import LINEARISED, RESAMPLING, Estimator
+from .._estimators.base import LINEARISED, RESAMPLING
 from .._fitting.fit import Fit
-from .._fitting.plan import GIVEN, Plan
-from .._sample import Sample
+from .._fitting.plan import GIVEN
 from .._sampling import SamplingDesign
-from .._solvers.base.solution import CONVERGED
 from .._types import Array
 from . import large_samples
 from .errors import PARTLY_LINEARISED, Information, Resampling, Sandwich, StandardErrors
-from .rare_levels import Split
 from .replicates import Draws, gaussian_draws, resample
 from .trial import agrees_with_refits
 
@@ -41,6 +37,8 @@ class Inference:
         self.plan, self.is_joint = fits[0].plan, len(fits) > 1
         self.known = dict(zip(fits, known or [Known() for _ in fits], strict=True))
         self._fits = [fit for fit in fits if fit.has_estimate]
+        self.is_all_in_doubt: dict[Fit, Callable[[], bool]] = {}
+        """For each fit, whether its checks mark every quantity whatever its errors are."""
 
     @property
     def has_draws(self) -> bool:
@@ -58,12 +56,12 @@ class Inference:
         is_open = self.plan.automatic and self.plan.se in RESAMPLING
         if not is_open or not self._fits or any(one.draws for one in self.known.values()):
             return self.plan.se
-        if all(map(self.is_large_enough, self._fits)):
-            return LINEARISED
-        if found := _refit_rare_levels(self._fits, self.plan):
-            self._keep(found)
-            return PARTLY_LINEARISED
-        return self.plan.se
+        return LINEARISED if all(map(self._needs_no_refits, self._fits)) else self.plan.se
+
+    def _needs_no_refits(self, fit: Fit) -> bool:
+        """On many rows, they are not waited for where no interval would be vouched for."""
+        is_open = large_samples.may_be_linearised(fit.estimator, fit.solution)
+        return is_open and (self.is_all_in_doubt.get(fit, bool)() or self.is_large_enough(fit))
 
     def is_large_enough(self, fit: Fit) -> bool:
         """For linearised errors."""
@@ -116,52 +114,3 @@ def _together(fits: Sequence[Fit]) -> tuple[Array, Array]:
     """The influences of fits to one sample, and their covariance."""
     influences = np.vstack([fit.estimator.influence(fit.solution) for fit in fits])
     return influences, SamplingDesign(fits[0].sample).covariance(influences)
-
-
-def _has_stand_ins(estimator: Estimator) -> bool:
-    """A few rows cannot stand for all in inverse weights, or in many censoring curves."""
-    by_covariates = estimator.censoring is not None and estimator.censoring.variables
-    return estimator.linearises and not (estimator.on_trial or by_covariates)
-
-
-def _moved_to(fit: Fit, sample: Sample, beta: Array) -> Fit:
-    options = {name: value for name, value in fit.options.items() if name != "start"}
-    solution = replace(fit.solution, beta=beta[None], extra={})
-    return replace(fit, sample=sample, options=options, solution=solution)
-
-
-def _refit_rare_levels(fits: Sequence[Fit], plan: Plan) -> list[Draws]:
-    """Nothing, unless those levels are all that keeps the sample from being linearised."""
-    first = fits[0]
-    if not (_has_stand_ins(first.estimator) and all(fit.converged for fit in fits)):
-        return []
-    counted = [large_samples.counted_rows(f.estimator, f.solution, f.method.local) for f in fits]
-    masses, needs = [mass for one in counted for mass in one.masses], counted[0].needs
-    split = Split.of(first.sample, masses, 2 * needs.behind_each_coefficient, len(fits))
-    if split is None:
-        return []
-    common = split.common()
-    parts = [_moved_to(fit, common, split.restriction @ fit.beta) for fit in fits]
-    try:
-        if not all(map(Inference(parts).is_large_enough, parts)):
-            return []
-    except InputError:  # the method needs more terms than the common rows have
-        return []
-    influences, covariance = _together(parts)
-    if not np.isfinite(covariance).all():
-        return []
-    stand_in = split.stand_in(common, influences)
-    estimators = [_moved_to(fit, stand_in, fit.beta).estimator for fit in fits]
-    centres = first.estimator.solve_together(
-        estimators, stand_in.weights[None], [fit.beta for fit in fits]
-    )
-    if any(centre.status[0] != CONVERGED for centre in centres):
-        return []
-    smooth, refits = (
-        gaussian_draws(covariance, [one.beta for one in parts], plan),
-        resample(estimators, centres, plan),
-    )
-    return [
-        Draws(fit.beta + split.join(some.beta - part.beta, own.beta - centre.beta), own.failures)
-        for fit, part, some, centre, own in zip(fits, parts, smooth, centres, refits, strict=True)
-    ]

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._estimators.base import Estimator
 from .._estimators.kernel_hessian import (
-    BEYOND_CHANCE,
     changes,
     heaping,
     inverse_hessian,
@@ -17,8 +16,8 @@ from .._estimators.kernel_hessian import (
 from .._estimators.sandwich import kernel_at_zero, row_bandwidths
 from .._sample import Sample
 from .._sampling import SamplingDesign
+from .._solvers.base.linear import ratio
 from .._solvers.base.solution import CONVERGED, Solutions
-from .._support import Support
 from .._thresholds import FEW_CLUSTERS
 from .._types import Array
 
@@ -28,30 +27,28 @@ class Needs(NamedTuple):
 
     in_all: int
     a_column: int
-    behind_each_coefficient: int
 
 
-OF_EVENTS, ON_EACH_SIDE = Needs(2000, 50, 50), Needs(1000, 25, 75)
+OF_EVENTS, ON_EACH_SIDE = Needs(2000, 50), Needs(1000, 25)
 """What a mean needs, and a quantile, whose density comes from the few rows near its fit. All the
 bounds in this file were set by `benchmarks/linearised.py`, so that intervals miss at most 7%."""
 _NARROW, _WIDE, _PLACES = 0.12, 2.0, np.linspace(-0.6, 0.6, 9)
 """Two kernels, and where the narrow one looks, in the usual bandwidths."""
-_NEAR = 80
-"""The effective number of rows that the wide one must find behind each coefficient."""
 _HEAP = 0.5
 """A heap adds this share to the density."""
 _COARSE = 0.1
 """`heaping` and its error must together be under this, since a small sample can hide it."""
 
 
+def may_be_linearised(estimator: Estimator, solution: Solutions) -> bool:
+    is_large = estimator.sample.nobs >= OF_EVENTS.in_all
+    return is_large and solution.status[0] == CONVERGED and estimator.linearises
+
+
 def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> bool:
     """Whether linearised replicates are as good as exact ones. `local` marks a quantile."""
     sample = estimator.sample
-    if (
-        sample.nobs < OF_EVENTS.in_all
-        or solution.status[0] != CONVERGED
-        or not estimator.linearises
-    ):
+    if not may_be_linearised(estimator, solution):
         return False
     if SamplingDesign(sample).units < FEW_CLUSTERS:
         return False
@@ -62,7 +59,7 @@ def is_large_enough(estimator: Estimator, solution: Solutions, local: bool) -> b
     # A fit that sticks to a tied value is no smooth function of the weights.
     if sample.is_heaped_at(beta @ sample.XT):
         return False
-    masses, needs = counted_rows(estimator, solution, local)
+    masses, needs = _counted_rows(estimator, solution, local)
     if not all(_enough(sample, mass, needs) for mass in masses):
         return False
     if not local or sample.low is not None:  # a density within intervals is left to the trial
@@ -79,7 +76,7 @@ class Counted(NamedTuple):
     needs: Needs
 
 
-def counted_rows(estimator: Estimator, solution: Solutions, local: bool) -> Counted:
+def _counted_rows(estimator: Estimator, solution: Solutions, local: bool) -> Counted:
     sample, inverse = estimator.sample, estimator.censoring_weights(solution)
     mass = sample.active_weights * (1.0 if inverse is None else inverse)
     if not local:
@@ -90,11 +87,10 @@ def counted_rows(estimator: Estimator, solution: Solutions, local: bool) -> Coun
 
 
 def _has_clear_density(sample: Sample, beta: Array, residuals: Array, tau: float) -> bool:
-    """Whether, behind every coefficient, enough rows lie near the fit, and evenly.
+    """Whether, behind every coefficient, the rows near the fit lie evenly.
 
-    Too few do where one level's values spread far more than the others'. Where they are heaped, or
-    spread far less, a narrow kernel finds more density than a wide one, at the fit or beside it.
-    Values in coarse steps must be smeared out by the covariates.
+    Where they are heaped, or one level spreads far less than the rest, a narrow kernel finds more
+    density than a wide one. Values in coarse steps must be smeared out by the covariates.
     """
     widths = row_bandwidths(sample, residuals, tau)
     rows = np.flatnonzero(sample.observed & (np.abs(residuals) < 3.5 * _WIDE * widths))
@@ -105,20 +101,13 @@ def _has_clear_density(sample: Sample, beta: Array, residuals: Array, tau: float
     wide = kernel_at_zero(residuals, _WIDE * widths)
     narrow = np.stack([kernel_at_zero(residuals - at * widths, _NARROW * widths) for at in _PLACES])
     inverse = inverse_hessian(sample, rows, wide)
-    whole = changes(sample, inverse, rows, wide[None])
-    if not whole.beyond(0, np.sqrt(_NEAR)).all():
-        return False
     density = sample.weights[rows] @ wide / sample.weights.sum()
     if (np.add(*heaping(sample, beta, tau, rows, density)) > _COARSE).any():
         return False
     excess = changes(sample, inverse, rows, narrow * ~tied - wide)
-    return not excess.beyond(_HEAP, BEYOND_CHANCE).any()
+    return not excess.beyond(_HEAP).any()
 
 
 def _enough(sample: Sample, mass: Array, needs: Needs) -> bool:
-    if mass.sum() ** 2 <= max(needs.in_all, needs.a_column * sample.p) * (
-        mass @ (mass / sample.repeats)
-    ):
-        return False
-    support = Support(sample.event_design(), mass, sample.counts)
-    return not support.fewer(sample.unwhitener, needs.behind_each_coefficient).any()
+    effective = ratio(mass.sum() ** 2, mass @ (mass / sample.repeats))
+    return bool(effective > max(needs.in_all, needs.a_column * sample.p))

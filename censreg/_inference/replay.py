@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import InputError
-from .._estimators.base import RESAMPLING, Estimator
+from .._estimators.base import LINEARISED, RESAMPLING, Estimator
 from .._fitting.fit import Fit
 from .._fitting.plan import GIVEN
-from .._solvers.base.solution import Solutions
+from .._solvers.base.solution import CONVERGED, Solutions
 from .._types import Array
 from .replicates import resample
 
@@ -25,7 +25,9 @@ _HUGE = 1e300
 class _WithStatistic(Estimator):
     """Another estimator, whose solutions carry the statistic after their coefficients."""
 
-    def __init__(self, inner: Estimator, statistic: Statistic, size: int) -> None:
+    def __init__(self, fit: Fit, statistic: Statistic, size: int, linearised: bool) -> None:
+        inner, self.centre = fit.estimator, fit.beta
+        self.influence_of_rows = inner.influence(fit.solution) if linearised else None
         super().__init__(inner.sample)
         self.inner, self.statistic, self.size = inner, statistic, size
         self.censoring, self.stops_early = inner.censoring, inner.stops_early
@@ -38,7 +40,11 @@ class _WithStatistic(Estimator):
         return self.inner.objective(beta, fit)
 
     def solve(self, weights: Array, warm: Array | None = None) -> Solutions:
-        found = self.inner.solve(weights, None if warm is None else warm[: -self.size])
+        if self.influence_of_rows is None:
+            found = self.inner.solve(weights, self.centre)
+        else:
+            beta = self.centre + (weights - self.sample.weights) @ self.influence_of_rows.T
+            found = Solutions(beta, np.full(len(beta), CONVERGED), np.zeros(len(beta), int))
         values = np.zeros((len(weights), self.size))
         for b in np.flatnonzero(np.isfinite(found.beta).all(axis=1)):
             values[b] = self.statistic(found, int(b), weights[b])
@@ -46,8 +52,12 @@ class _WithStatistic(Estimator):
         return replace(found, beta=np.hstack([found.beta, values]))
 
 
-def replay(fit: Fit, statistic: Statistic, size: int) -> Array:
-    """The statistic's `size` values in each good replicate. The replicates are fitted anew."""
+def replay(fit: Fit, kind: str, statistic: Statistic, size: int) -> Array:
+    """The statistic's `size` values in each good replicate.
+
+    Under the linearised `kind` of error, the coefficients follow the weights without a refit.
+    """
+    linearised = kind == LINEARISED and fit.sample.one_sided
     if fit.design.ways:
         raise InputError(
             "With two-way clusters this has no standard error, as it needs the errors' law from "
@@ -55,6 +65,6 @@ def replay(fit: Fit, statistic: Statistic, size: int) -> Array:
         )
     plan = fit.plan if fit.plan.se in (*RESAMPLING, GIVEN) else replace(fit.plan, se="bootstrap")
     start = replace(fit.solution, beta=np.r_[fit.beta, np.zeros(size)][None])
-    draws = resample([_WithStatistic(fit.estimator, statistic, size)], [start], plan)[0]
+    draws = resample([_WithStatistic(fit, statistic, size, linearised)], [start], plan)[0]
     values = draws.usable()[:, -size:]
     return np.where(np.abs(values) < np.sqrt(_HUGE), values, np.copysign(np.inf, values))

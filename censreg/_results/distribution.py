@@ -116,7 +116,12 @@ class Distribution:
                 f"Intervals for {size:,} values would take too much memory. Ask for at most "
                 f"{_MOST_RESAMPLED:,} at a time, by passing fewer rows as newdata."
             )
-        return replay(self.fit, lambda *one: read(self.rows.under(*one)).ravel(), size)
+        return replay(
+            self.fit,
+            self.assessment.inference.kind,
+            lambda *one: read(self.rows.under(*one)).ravel(),
+            size,
+        )
 
     def _frame(
         self,

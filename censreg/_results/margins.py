@@ -248,7 +248,9 @@ class Margins:
                 def statistic(*one: Any) -> Array:
                     return self._values(parts, read, lambda rows: rows.under(*one))
 
-                replicates = partial(replay, fit, statistic, values.size)
+                replicates = partial(
+                    replay, fit, self.assessment.inference.kind, statistic, values.size
+                )
         if (lost := ~np.isfinite(values) & ~self._undefined()).any():
             warn(
                 f"{lost.sum():,} of {lost.size:,} margins are NaN: they are infinite under this "

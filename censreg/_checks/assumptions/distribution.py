@@ -28,7 +28,7 @@ def smooth_test(fit: Fit) -> Evidence | None:
     model, sample = fit.parametric, fit.sample
     if model is None or not fit.converged or not can_test(sample, fit.event_count, 2):
         return None
-    scores = unexplained(model.tilt_scores(fit.solution), fit.row_scores.parameters, sample)
+    scores = unexplained(fit.tilt_scores, fit.row_scores.parameters, sample)
     return joint_test(sample, scores / np.maximum(scores.std(axis=1, keepdims=True), 1e-12))
 
 

@@ -71,7 +71,7 @@ class EqualSpread(Assumption):
         if model is None or not fit.converged:
             return None
         # What a wrong shape of the law would explain is taken out too.
-        own = np.vstack([fit.row_scores.parameters, model.tilt_scores(fit.solution)])
+        own = np.vstack([fit.row_scores.parameters, fit.tilt_scores])
         scores = unexplained(ways @ sample.XT * fit.row_scores.log_scale, own, sample)
         return each_test(sample, scores, names)
 

@@ -97,9 +97,9 @@ class AbsorbedTobit(GroupedTobit):
     def _first_guess(self, weights: Array) -> Array:
         return self._least_squares[0]
 
-    def _likelihood(self, weights: Array, effects: Array | None = None) -> ProfileLikelihood:
+    def _likelihood(self, weights: Array, fit: Solutions | None = None) -> ProfileLikelihood:
         order, rows, factors = self._sorted
-        effects = self._least_squares[1] if effects is None else effects
+        effects = self._least_squares[1] if fit is None else fit.extra["effects"][0]
         return ProfileLikelihood(self.errors, rows, factors, weights[order], effects)
 
     def _findings(self, likelihood: ProfileLikelihood, theta: Array) -> dict[str, Array]:
@@ -115,7 +115,7 @@ class AbsorbedTobit(GroupedTobit):
     def _at(self, fit: Solutions) -> tuple[Derivatives, Array, Terms]:
         """The derivatives, the effects' slopes in the parameters, and the rows' terms."""
         theta, effects = fit.beta[0], fit.extra["effects"][0]
-        likelihood = self._likelihood(self.sample.weights, effects)
+        likelihood = self._likelihood(self.sample.weights, fit)
         found, terms = likelihood.derivatives(theta), np.empty((6, self.sample.n))
         terms[:, self._sorted[0]] = likelihood.terms(theta, effects)
         return found, likelihood.slopes, Terms(*terms)

@@ -72,13 +72,16 @@ class RandomEffects(GroupedTobit):
     def parameter_count(self) -> int:
         return self.blocks["variance"].stop
 
-    def _likelihood(self, weights: Array) -> MarginalLikelihood:
+    def _likelihood(self, weights: Array, fit: Solutions | None = None) -> MarginalLikelihood:
         of_unit = np.zeros(self.count)
         np.maximum.at(of_unit, self.unit, weights / self.sample.repeats)
-        repeats = weights / np.maximum(of_unit, 1e-300)[self.unit]
-        return MarginalLikelihood(
-            self.errors, Units(self.rows, self.Z, self.unit, repeats), of_unit
+        units = Units(
+            self.rows, self.Z, self.unit, weights / np.maximum(of_unit, 1e-300)[self.unit]
         )
+        found = MarginalLikelihood(self.errors, units, of_unit)
+        if fit is not None:
+            found.modes, found.nodes = (fit.extra[name][0].copy() for name in ("modes", "nodes"))
+        return found
 
     def _pooled(self, weights: Array, enough: float = EXACT) -> Solutions:
         scale = "" if len(self.WT) else None
@@ -116,7 +119,7 @@ class RandomEffects(GroupedTobit):
 
     def _posteriors(self, fit: Solutions) -> Iterator[tuple[Array, Array, Posterior]]:
         with np.errstate(all="ignore"):
-            yield from self._likelihood(self.sample.weights).posteriors(fit.beta[0])
+            yield from self._likelihood(self.sample.weights, fit).posteriors(fit.beta[0])
 
     def _by_row(self, fit: Solutions, size: int, values: Callable[[Posterior], Array]) -> Array:
         found = np.empty((size, self.sample.n))
@@ -165,8 +168,7 @@ class RandomEffects(GroupedTobit):
 
     def _findings(self, likelihood: MarginalLikelihood, theta: Array) -> dict[str, Array]:
         return {
-            "nodes": likelihood.nodes.max()[None],
-            "roughness": np.array([likelihood.roughness]),
+            name: np.array([vars(likelihood)[name]]) for name in ("modes", "nodes", "roughness")
         }
 
     def caveats(self, fit: Solutions) -> Iterator[Finding]:
@@ -203,7 +205,7 @@ class RandomEffects(GroupedTobit):
         report_likelihood(self, fit, self.parameter_count, report)
         share = report.details["share_between_units"] = round(self.share_between(fit.beta[0]), 8)
         report.facts["Random effects"] = (
-            f"{self.count:,} units; adaptive quadrature with up to {fit.extra['nodes'][0]} nodes"
+            f"{self.count:,} units; adaptive quadrature with up to {fit.extra['nodes'].max()} nodes"
         )
         report.facts["Variance between units"] = f"{share:.1%} of the total"
         if (

@@ -50,7 +50,8 @@ class GroupedTobit(Tobit):
         self.rows = Rows(np.ascontiguousarray(sample.XT.T), design, *sample.ends)
 
     @abstractmethod
-    def _likelihood(self, weights: Array) -> Likelihood: ...
+    def _likelihood(self, weights: Array, fit: Solutions | None = None) -> Likelihood:
+        """It starts from what a `fit` found of the effects."""
 
     @abstractmethod
     def _first_guess(self, weights: Array) -> Array: ...
@@ -88,7 +89,7 @@ class GroupedTobit(Tobit):
         return Solutions.joined(found)
 
     def inverse_information(self, fit: Solutions) -> Array:
-        hessian = self._likelihood(self.sample.weights).derivatives(fit.beta[0]).hessian
+        hessian = self._likelihood(self.sample.weights, fit).derivatives(fit.beta[0]).hessian
         return np.linalg.pinv(hessian, 1e-10, hermitian=True)
 
     def _mean_loss(self, theta: Array) -> float:
@@ -106,7 +107,7 @@ class GroupedTobit(Tobit):
     def profile(self, fit: Solutions, row: Array) -> Callable[[float], float]:
         theta, weights = fit.beta[0], self.sample.weights
         row = np.append(row, np.zeros(theta.size - row.size))
-        others, likelihood = np.linalg.svd(row[None])[2][1:].T, self._likelihood(weights)
+        others, likelihood = np.linalg.svd(row[None])[2][1:].T, self._likelihood(weights, fit)
 
         def deviance(value: float) -> float:
             start = theta + row * (value - row @ theta) / (row @ row)
