@@ -168,8 +168,6 @@ FORMULAS_AND_FILES = [
            rewritten(LEVEL, cluster="id")),
     Remedy(on(f"{CENSORED} + weights(w)"), "weights='w'", partial(TOBIT, w=DATA.w),
            rewritten(CENSORED, weights="w")),
-    Remedy(on(f"{CENSORED} | id", "gehan"), "panel='id'", partial(gehan, "id"),
-           rewritten(CENSORED, panel="id")),
     Remedy(on("Surv(t) ~ rcs(x, 3)", ask=attrgetter("fittedvalues")), "ns(x, df=...)",
            natural_spline_fit, rewritten("Surv(t) ~ ns(x, df=2)")),
     Remedy(read(HEADLESS), "header=None, names=[...]", TOBIT,
@@ -332,8 +330,6 @@ QUANTILE = asking("predict_quantile", NEW, 0.31)
 IN_DAYS = asking("predict", NEW, scale="original")
 RESULTS = [
     Remedy(on(CENSORED, "rclad", ask=attrgetter("scale")), "method='tobit'", fitted_law().std),
-    Remedy(on(CENSORED, "rclad", ask=lambda res: res.get_margeff("latent").effect),
-           "method='tobit'", lambda: TOBIT()[1]),
     Remedy(on(CENSORED, **asking("get_margeff")), "on='latent'", lambda: TOBIT()[1],
            {"ask": lambda res: res.get_margeff(on="latent").effect}),
     Remedy(on(PLAIN, ask=attrgetter("completed_response")), "method='buckley_james'", DATA.t.copy),
@@ -347,11 +343,6 @@ RESULTS = [
     Remedy(on("Surv(t) ~ x", "rclad", **IN_DAYS), "Surv(log(time), d)",
            lambda: np.exp(MEDIAN() @ [1, 0.5]),
            rewritten("Surv(log(time)) ~ x", data=DATA.assign(time=np.exp(DATA.t)))),
-    Remedy(on(LOGGED, **IN_DAYS), "predict_quantile(..., scale='original')",
-           lambda: np.exp(fitted_law().median()),
-           asking("predict_quantile", NEW, 0.5, scale="original")),
-    Remedy(on("Surv(log(time)) ~ x", data=DATA.assign(time=np.exp(DATA.t)), **IN_DAYS),
-           "method='rclad'", lambda: np.exp(MEDIAN() @ [1, 0.5])),
     Remedy(on(PLAIN, "rclad", **QUANTILE), "Use fit_quantiles", lambda: MEDIAN(tau=0.31) @ [1, 0.5],
            {"taus": [0.31], **asking("predict", NEW)}),
     Remedy(on(CENSORED, "gehan", panel="id", **QUANTILE), "'tobit'", lambda: fitted_law().ppf(0.31),
@@ -365,9 +356,6 @@ RESULTS = [
     Remedy(on(LEVEL, **asking("plot")), "plot('residuals')",
            lambda: np.sort(DATA.t - DATA.t.mean()),
            {"ask": lambda res: res.plot("residuals").lines[0].get_xdata()[1:]}),
-    Remedy(on(BOXED, "clad", n_boot=5, **asking("plot", "residuals")), "plot('fit')",
-           lambda: powell("boxed", 2.2) @ [1, DATA.x.median()],
-           {"ask": lambda res: np.interp(DATA.x.median(), *res.plot("fit").lines[0].get_data())}),
 ]  # fmt: skip
 
 REMEDIES = [

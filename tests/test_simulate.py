@@ -7,10 +7,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import censreg
-from censreg.simulate import Design, design, designs, run
-from censreg.simulate._interval_designs import DESIGNS
+from censreg.simulate import Design, _interval_designs, _model_designs, design, designs, run
 
 from .helpers import refused
+
+DESIGNS = _interval_designs.DESIGNS | _model_designs.DESIGNS
 
 
 def test_every_design_is_there():

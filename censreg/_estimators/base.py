@@ -174,7 +174,7 @@ class Estimator(ABC):
 
     def profile(self, fit: Solutions, row: Array) -> Callable[[float], float]:
         """A chi-square statistic, as a function of the value of ``row @ beta`` that it tests."""
-        raise InputError("kind='profile' needs method='tobit'. Leave kind= out.")
+        raise InputError("kind='profile' needs method='tobit' or 'ying'. Leave kind= out.")
 
     def influence(self, fit: Solutions) -> Array:
         """The derivative of `fit.beta` in each row's weight, (p, n), for ``se="linearised"``."""

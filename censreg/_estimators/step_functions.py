@@ -16,6 +16,7 @@ from .._errors import check_count
 from .._finding import Alternative, Call, Cause, Finding, Gravity, biased, remark
 from .._progress import checkpoint
 from .._sample import TIE, Sample
+from .._sampling import SamplingDesign
 from .._solvers.base.linear import ratio
 from .._solvers.base.solution import CONVERGED, Solutions
 from .._solvers.step_search.khan_tamer_boxes import Boxes, BoxObjective
@@ -152,6 +153,8 @@ class Equations(StepFunction):
         by_newton = (n > MANY_ROWS) if way is None else (n >= _NEWTONS_REPLICATES)
         if not by_newton:
             return super()._minimise(weights, start, scale, way)
+        if way is not None:  # unequal weights coarsen the steps, as fewer rows would
+            n = int(self.sample.n**2 / (self.sample.weights**2 / self.sample.repeats).sum() + 0.5)
         noise = np.sqrt(p * self.level * (1 - self.level) / n)
         # In the equations' sampling errors. A miss of 0.2 widens errors by 2% at most, and on few
         # rows a column the steps are so coarse that the search, too, misses by 2 sqrt(p / n).
@@ -197,13 +200,37 @@ class Ying(Equations):
             survivor_scores(fits, sample.y, shares, curves, self.level) @ sample.XT.T
         )
 
-    def influence(self, fit: Solutions) -> Array:
+    def _scores(self, fit: Solutions) -> Array:
+        """Each row's effect on the equations, also through the censoring curve."""
         sample, model, u = self.sample, self.model, fit.beta[0] @ self.sample.XT
         knots = model.fitted.locate(u - TIE)[0]
         above = ratio(sample.y >= u - TIE, model.fitted.values[0, knots])
-        scores = scores_with_curves(model, above - (1 - self.level), [Value(knots, -above)])
-        inverse = model.inverse_weights(model.fitted)[0]
-        return of_a_quantile(sample, fit.beta[0], self.level, scores, inverse)
+        return scores_with_curves(model, above - (1 - self.level), [Value(knots, -above)])
+
+    def influence(self, fit: Solutions) -> Array:
+        inverse = self.model.inverse_weights(self.model.fitted)[0]
+        return of_a_quantile(self.sample, fit.beta[0], self.level, self._scores(fit), inverse)
+
+    def profile(self, fit: Solutions, row: Array) -> Callable[[float], float]:
+        """The equations' chi-square statistic, at its least over the other coefficients."""
+        sample, beta = self.sample, fit.beta[0]
+        variance = SamplingDesign(sample).covariance(self._scores(fit) / sample.n)
+        metric, equations = np.linalg.pinv(variance), self._of_coefficients(sample.weights[None])
+        others, scale = np.linalg.svd(row[None])[2][1:], residual_scale(sample, beta)
+
+        def statistic(value: float) -> float:
+            held = beta + row * (value - row @ beta) / (row @ row)
+
+            def at(moves: Array) -> Array:
+                values = equations(held + moves @ others)
+                return np.asarray((values @ metric * values).sum(axis=2))
+
+            best = np.zeros((1, len(others)))
+            if best.size:
+                best = search(at, best, scale, sample.nobs, StepFunction.effort).beta
+            return float(at(best[None])[0, 0])
+
+        return statistic
 
 
 class Yang(Equations):

@@ -15,7 +15,7 @@ from .._censoring.models import Beran, Model
 from .._censoring.windows import smoother
 from .._errors import InputError, check_number, listing
 from .._finding import Call, Cause, Finding, biased, remark
-from .._sample import Sample
+from .._sample import TIE, Sample, cells
 from .._solvers.base.linear import least_squares, ratio
 from .._solvers.base.solution import Solutions
 from .._solvers.product_limits.curves import Curves
@@ -94,7 +94,11 @@ class Koul(Synthetic):
 
 
 class Gc(Koul):
-    """González-Manteiga and Cadarso-Suárez (1991): a kernel smooth of Koul's response."""
+    """González-Manteiga and Cadarso-Suárez (1991): a kernel smooth of Koul's response.
+
+    Every row of a window is weighted by the censoring curve of the window's centre, as in
+    equation 2.36 of the chapter on unequal censoring.
+    """
 
     se_kinds = RESAMPLING
     smooths = True
@@ -109,16 +113,24 @@ class Gc(Koul):
     ) -> None:
         super().__init__(sample, censoring=censoring, trim=trim)
         self.smoothing = _second_smoother(sample, bandwidth, getattr(censoring, "max_pairs", None))
-        self.kernel = smoother(self.smoothing.windows)
+        windows, curve = self.smoothing.windows, self.model.fitted.window
+        self.centre = cells([windows.window, curve], sample.n)
+        """Rows that share their window and their censoring curve share their smooth."""
+        examples = np.unique(self.centre, return_index=True)[1]
+        self.kernel = smoother(windows)[windows.window[examples]]
+        of_entry = np.repeat(curve[examples], np.diff(self.kernel.indptr))
+        self.before = _knots_before(self.model.fitted, of_entry, sample.y, self.kernel.indices)
 
     @property
     def footprint(self) -> int:
-        return max(super().footprint, self.smoothing.windows.rows.size // 8)
+        return max(super().footprint, self.kernel.nnz)
 
     def response(self, weights: Array) -> Array:
-        rough = super().response(weights)
-        smooth = ratio(self.kernel @ (weights * rough).T, self.kernel @ weights.T).T
-        return smooth[:, self.smoothing.windows.window]
+        sample, kernel, zero = self.sample, self.kernel, self.sample.from_response(0.0)
+        values = (weights * sample.event * self.kept * (sample.y - zero))[:, kernel.indices]
+        terms = ratio(values * kernel.data, self.model.curves(weights).values[:, self.before])
+        sums = np.add.reduceat(terms, kernel.indptr[:-1], axis=1)
+        return zero + ratio(sums, (kernel @ weights.T).T)[:, self.centre]
 
     def report(self, fit: Solutions, report: Report) -> None:
         report.facts["Response smoothed"] = self.smoothing.description.replace("Beran on", "over")
@@ -130,6 +142,14 @@ class Gc(Koul):
             "slopes are biased towards 0 and their intervals cover too seldom."
         )
         yield biased(Cause.METHOD, text, "smoothing flattens the slopes", Call("buckley_james"))
+
+
+def _knots_before(curves: Curves, window: Array, y: Array, rows: Array) -> Array:
+    """For each pair of a curve and a row, that curve's last knot before the row's sorted `y`."""
+    of_knot = np.repeat(np.arange(curves.offsets.size - 1), np.diff(curves.offsets))
+    step, ranks = y.size + 1, np.searchsorted(y, y - TIE)
+    keys = of_knot * step + np.searchsorted(y, curves.knots, "right")
+    return np.searchsorted(keys, window.astype(np.int64) * step + ranks[rows], "right") - 1
 
 
 def _second_smoother(sample: Sample, given: float | None, max_pairs: int | None) -> Censoring:

@@ -97,6 +97,7 @@ def read_rows(
     context, caller = context or {}, caller or {}
     roles = {"weights": weights, "freq_weights": freq_weights, "panel": panel}
     labels = {role: label_of(value) for role, value in roles.items() if value is not None}
+    own_columns = dict.fromkeys(frame.columns)
     frame = _with_outside_columns(
         frame, f"{formula} {scale} {hurdle} {instruments}", context, caller
     )
@@ -107,7 +108,7 @@ def read_rows(
     groupings = absorbed | ({random.label: random.columns} if random else {})
     grouping = list(dict.fromkeys(name for names in groupings.values() for name in names))
     used = [*labels.values(), *grouping, *map(label_of, ways_of(cluster)), *columns_of(survey)]
-    spare = [name for name in dict.fromkeys(frame.columns) if name not in used]
+    spare = [name for name in own_columns if name not in used]
     response, terms = _parse(left, right, scope, spare)
     effects = None if random is None else parse_terms(random.effects, scope)
     conditioning = [*conditioning, *(name for name in grouping if name not in conditioning)]

@@ -19,6 +19,8 @@ from .replicates import Draws, gaussian_draws, resample
 from .trial import agrees_with_refits
 
 _WITH_DRAWS = (*RESAMPLING, "conditional", GIVEN, LINEARISED, PARTLY_LINEARISED)
+_SLOW = 20_000
+"""From so many rows on, a thousand refits take seconds."""
 
 
 @dataclass
@@ -60,8 +62,8 @@ class Inference:
 
     def _needs_no_refits(self, fit: Fit) -> bool:
         """On many rows, they are not waited for where no interval would be vouched for."""
-        is_open = large_samples.may_be_linearised(fit.estimator, fit.solution)
-        return is_open and (self.is_all_in_doubt.get(fit, bool)() or self.is_large_enough(fit))
+        is_slow = fit.sample.n >= _SLOW and large_samples.may_be_linearised(fit.estimator, fit.solution)
+        return (is_slow and self.is_all_in_doubt.get(fit, bool)()) or self.is_large_enough(fit)
 
     def is_large_enough(self, fit: Fit) -> bool:
         """For linearised errors."""

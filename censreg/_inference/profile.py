@@ -52,6 +52,6 @@ def _end(statistic: Callable[[float], float], centre: float, step: float, critic
     inner = 0.0
     for outer in step * 2.0 ** np.arange(_DOUBLINGS):
         if excess(outer) > 0:
-            return float(brentq(excess, inner, outer, xtol=1e-8 * abs(step)))
+            return float(brentq(excess, inner, outer, xtol=1e-6 * abs(step)))
         inner = outer
     return float(np.copysign(np.inf, step))

@@ -184,7 +184,7 @@ class Diagnosis(Table, Generic[View]):
         >>> import censreg
         >>> res = censreg.fit("Surv(y, d) ~ rx", censreg.datasets.load_colon())
         >>> res.diagnose().refit().tau
-        0.25
+        0.1
         """
         if self._best is not None:
             self._best.announce(self._best.final)

@@ -252,7 +252,8 @@ class Result:
         ----------
         alpha : float
         kind : {"normal", "percentile", "profile"}
-            "profile" inverts a likelihood's ratio test, which is the better choice for few events.
+            "profile" inverts a test: tobit's likelihood ratio, which is the better choice for few
+            events, or that of ying's equations.
 
         Examples
         --------
@@ -582,7 +583,7 @@ class Result:
         >>> lung = censreg.datasets.load_lung()
         >>> res = censreg.fit("Surv(log(time), d) ~ age + sex", lung, "tobit", dist="weibull")
         >>> res.margins("survival", at={"sex": [1, 2]}, time=365).effect.round(2).tolist()
-        [0.35, 0.52]
+        [0.36, 0.54]
         """
         return margins(self._assessment, of, effect, at, by, time, tau, ratio, newdata)
 

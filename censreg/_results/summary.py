@@ -102,7 +102,9 @@ def _error_facts(coefficients: Combinations, facts: dict[str, str], kind: str) -
         error = fit.report.details["scale"] * np.sqrt(assessment.errors.covariance[at, at])
         facts["Errors"] += f" (std err {number(error)})"
     ways = ["percentiles of all the replicates"] * (kind == "percentile")
-    ways += ["by the profile likelihood"] * (kind == "profile")
+    ways += ["by the profile likelihood" if fit.parametric else "by inverting a test"] * (
+        kind == "profile"
+    )
     df = coefficients.precision.df
     if fit.design.df is not None:
         ways.append(f"by Student's t on the design's {fit.design.df:,} degrees of freedom")

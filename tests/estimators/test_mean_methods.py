@@ -106,9 +106,11 @@ def test_koul_and_its_smooth(case):
     response = case.y * case.inverse * (case.y <= 2)
     assert "not shift-equivariant" in text(case.check("koul", response, trim=2, n_boot=2).summary())
     x = case.X[:, 1]
-    smooth = [
-        np.average(response, weights=case.w * literal.epanechnikov(x, i, 0.7)) for i in range(50)
-    ]
+    smooth = []
+    for i in range(50):  # each row is weighted by the censoring curve of the window's centre
+        inverse = [d and 1 / case.laws[i].at_least(y) for y, d in zip(case.y, case.d, strict=True)]
+        rough = case.y * np.nan_to_num(inverse, posinf=0) * (case.y <= 2)
+        smooth.append(np.average(rough, weights=case.w * literal.epanechnikov(x, i, 0.7)))
     case.check("gc", smooth, trim=2, bandwidth=0.7)
 
 
@@ -227,6 +229,17 @@ def test_an_unfinished_iteration_says_so_but_can_be_resampled(heart):
     assert not res.converged
     assert len(res.draws) == 50
     assert "NOT converged" in text(res.summary())
+
+
+def test_gc_with_equal_bandwidths_is_berans_mean_of_the_time():
+    frame = censreg.simulate.design("uc_3").sample(40).sort_values("y", ignore_index=True)
+    res = censreg.fit("Surv(y, d) ~ x", frame, "gc", censoring=Beran(bandwidth=0.9), bandwidth=0.9)
+    for i, found in enumerate(res.completed_response):
+        kernel, alive, mean = literal.epanechnikov(frame.x.to_numpy(), i, 0.9), 1.0, 0.0
+        for j in np.flatnonzero(kernel * frame.d):
+            jump = alive * kernel[j] / kernel[j:].sum()
+            alive, mean = alive - jump, mean + jump * frame.y[j]
+        assert found == pytest.approx(mean)
 
 
 def test_the_chapters_first_table():

@@ -192,7 +192,7 @@ def test_response_arguments_are_expressions(frame):
         ("Surv(y, d) ~ x + offset(z)", r"Surv\(y - z, d\)"),
         ("Surv(y, d) ~ x + strata(g)", "censreg.Strata"),
         ("Surv(y, d) ~ x + cluster(g)", "cluster='id'"),
-        ("Surv(y, d) ~ x | g", "panel="),
+        ("Surv(y, d) ~ x | g", "absorb="),
         ("Surv(y, d) ~ x.fillna(0)", "dropped before"),
         ("Surv(y, d) ~ agee", "Did you mean 'age'"),
         ("Surv(y, d) ~ log(Age)", "Did you mean 'age'"),

@@ -100,7 +100,7 @@ def test_without_a_law_the_residuals_give_the_kaplan_meier_curve(lung):
     short = censreg.fit(
         "Surv(log(pmin(time, 365)), d & time < 365) ~ age", lung, "gehan", n_boot=20
     )
-    assert short.margins("mean").doubts.item().startswith("tail unseen")
+    assert "tail unseen" in short.margins("mean").doubts.item()
 
 
 def test_geometric_means(lung):

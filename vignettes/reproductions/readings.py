@@ -3,7 +3,10 @@
 Each is a recipe for `censreg.simulate.run`. They are evidence, and not meant for analysing data.
 """
 
+from functools import partial
+
 import numpy as np
+import pandas as pd
 from scipy.optimize import minimize
 
 import censreg
@@ -79,3 +82,103 @@ def simplex_from_truth(method, truth, formula, frame):
     objective = censreg.fit(formula, frame, method).objective_at
     found = minimize(objective, truth, method="Nelder-Mead", options=options)
     return _least_squares(formula, frame, X @ found.x)
+
+
+def _censoring_survivor(y, event):
+    """Kaplan-Meier's chance of not being censored before each of some times, as a function."""
+    order = np.argsort(y)
+    survivor = np.r_[1, _product_limit(~event[order], np.ones(y.size))[0]]
+    return lambda times: survivor[np.searchsorted(y[order], times)]
+
+
+def _quantile_fit(X, y, weights, tau=0.5):
+    rows = {"y": y, "w": weights, **{f"x{j}": X[:, j] for j in range(1, X.shape[1])}}
+    formula = "Surv(y) ~ " + " + ".join(list(rows)[2:])
+    return censreg.fit(
+        formula, rows, weights="w", tau=tau, start=np.zeros(X.shape[1])
+    ).params.to_numpy()
+
+
+def rclad_steps(X, y, event, tau=0.5):
+    """The steps of Honoré, Khan and Powell's iteration for `rclad`, from least squares."""
+    beta, survivor = np.linalg.lstsq(X, y)[0], _censoring_survivor(y, event)
+    while True:
+        fit = X @ beta
+        weights = np.where(event, survivor(np.maximum(fit, y)) / survivor(y), fit < y - 1e-9)
+        yield beta, (beta := _quantile_fit(X, y, weights, tau))
+
+
+def _stopped(steps, squared_step):
+    """The first point after a short step, or else the fiftieth."""
+    for k, (old, new) in enumerate(steps):
+        if ((new - old) ** 2).sum() < squared_step or k == 49:
+            return new
+
+
+def stopped_early(formula, frame):
+    """`rclad` by the paper's iteration, stopped at a squared step of under 0.001."""
+    X, y, event = _arrays(formula, frame)
+    return _least_squares(formula, frame, X @ _stopped(rclad_steps(X, y, event), 1e-3))
+
+
+def unscaled_simplex(truth, formula, frame):
+    """`ying` by Nelder-Mead on the equations' plain squared norm, in which 0 / 0 is 0."""
+    X, y, event = _arrays(formula, frame)
+    survivor = _censoring_survivor(y, event)
+
+    def norm(beta):
+        fit = X @ beta
+        return (((_ratio_or_zero(1.0 * (y >= fit), survivor(fit)) - 0.5) @ X / y.size) ** 2).sum()
+
+    simplex = [truth, np.linalg.lstsq(X, y)[0], _quantile_fit(X, y, np.ones(y.size))]
+    found = minimize(norm, truth, method="Nelder-Mead", options={"initial_simplex": simplex})
+    return _least_squares(formula, frame, X @ found.x)
+
+
+def without_the_largest(formula, frame):
+    """`ipcw` that gives the row with the largest response no weight."""
+    X, y, event = _arrays(formula, frame)
+    weights = event * (y < y.max()) / _censoring_survivor(y, event)(y)
+    return _least_squares(formula, frame, X @ _quantile_fit(X, y, weights))
+
+
+def well_followed_only(formula, frame):
+    """`rstls` over the censoring times that a tenth of the rows outlast, stopped early."""
+    X, y, event = _arrays(formula, frame.sort_values("y"))
+    survivor, mass = _product_limit(~event, np.ones(y.size))
+    pairs = np.triu(np.outer(event / np.maximum(survivor, 1e-12), mass * (survivor > 0.1)), 1)
+    rows, limits = np.nonzero(weights := pairs + np.diag(1.0 * ~event))
+    weights, X_all, y_all, limit = weights[rows, limits], X[rows], y[rows], y[limits]
+
+    def steps(beta):
+        while True:
+            fit = X_all @ beta
+            weighted = X_all.T * weights * (fit < limit)
+            target = weighted @ np.maximum(y_all, 2 * fit - limit)
+            yield beta, (beta := np.linalg.lstsq(weighted @ X_all, target)[0])
+
+    beta = _stopped(steps(np.linalg.lstsq(X, y)[0]), 1e-4)
+    return _least_squares(formula, frame, _arrays(formula, frame)[0] @ beta)
+
+
+def unscaled_errors(df, n, rng):
+    """Tables 2 and 4 of Honoré, Khan and Powell, with the t errors left as they are."""
+    x, limit = rng.standard_normal(n), rng.uniform(-1.5, 1.5, n)
+    time = -1 + x + rng.standard_t(df, n)
+    return pd.DataFrame({"x": x, "y": np.minimum(time, limit), "d": 1 * (time <= limit)})
+
+
+def later_censoring(n, rng):
+    """The chapter's Model 6, with a censoring intercept of 3 where its text has 2."""
+    x1, x2, *errors = rng.standard_normal((4, n))
+    time, limit = 2 + x1 + x2 + errors[0], 3 + x1 + x2 + errors[1]
+    return pd.DataFrame(
+        {"x1": x1, "x2": x2, "y": np.minimum(time, limit), "d": 1 * (time <= limit)}
+    )
+
+
+def ying_by_its_test(formula, frame):
+    """`ying` with the intervals that invert its test, where the default ones resample."""
+    res = censreg.fit(formula, frame, "ying", n_boot=20, n_jobs=1)
+    res.conf_int = partial(res.conf_int, kind="profile")
+    return res

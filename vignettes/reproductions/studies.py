@@ -1,10 +1,12 @@
 """The papers' simulation studies, at their sample sizes and replications.
 
 ``python -m vignettes.reproductions.studies [name ...] [--methods name ...]`` rewrites the files in
-results/, or only those methods' rows. Seeds are the cells' numbers in order.
+results/, or only those methods' rows. Seeds are the cells' numbers in order. Those of the
+readings start at 1,000, so that they are not tried on the samples that suggested them.
 """
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +17,7 @@ import censreg
 from censreg import Beran
 from censreg.simulate import design, designs, run
 
-from .readings import simplex_from_truth, tail_at_zero, without_jumps, zero_beyond_events
+from . import readings as ways
 
 RESULTS = Path(__file__).parent / "results"
 
@@ -37,6 +39,13 @@ def zhou():
         methods = {"zhou": "zhou", "ying": {"method": "ying", "n_boot": 100}}
         for alpha in (0.05, 0.1):
             yield {**cell, "methods": methods, "n_boot": 1000, "alpha": alpha}
+
+
+def ying_intervals():
+    for name in designs().filter(regex="zhou_[ab]", axis=0).index:
+        for alpha in (0.05, 0.1):
+            cell = {"design": name, "n": 100, "reps": 200, "n_boot": 2, "alpha": alpha}
+            yield {**cell, "methods": {"ying": ways.ying_by_its_test}}
 
 
 def hvk():
@@ -98,24 +107,56 @@ def unequal_censoring():
 
 def readings():
     """The cells that another reading may explain, under the printed rows' labels."""
-    for cell in (*hkp(), *khan_tamer()):
-        name, methods = cell["design"], {"buckley_james": tail_at_zero}
-        truth = list(design(name).truth(0.5).values())
-        for method in ("khan_tamer", "ying"):
-            if method in cell["methods"] and name in ("hkp_7", "kt_1", "kt_2", "kt_3", "kt_4"):
-                methods[method] = partial(simplex_from_truth, method, truth)
+    for cell in hkp():
+        table, truth = int(cell["design"][-1]), [-1, 1]
+        methods = {
+            "rclad": ways.stopped_early,
+            "rstls": ways.well_followed_only,
+            "buckley_james": ways.tail_at_zero,
+            "ipcw": ways.without_the_largest,
+            "ying": partial(ways.unscaled_simplex, truth),
+        }
+        if table == 7:
+            methods["ying"] = partial(ways.simplex_from_truth, "ying", truth)
+        if unscaled := {2: ["ying"], 4: ["rclad", "rstls", "buckley_james", "ying"]}.get(table):
+            draw = partial(ways.unscaled_errors, table - 1)
+            yield {**cell, "methods": {name: methods.pop(name) for name in unscaled}, "draw": draw}
         yield {**cell, "methods": methods}
+    for cell in khan_tamer():
+        truth = list(design(cell["design"]).truth(0.5).values())
+        methods = {
+            name: partial(ways.simplex_from_truth, name, truth) for name in ("khan_tamer", "ying")
+        }
+        yield {
+            **cell,
+            "methods": {**methods, "rclad": ways.stopped_early, "buckley_james": ways.tail_at_zero},
+        }
+    for n, reps in ((50, 1000), (400, 500)):
+        methods = {k: one for k, one in chapter_recipes(n).items() if k.startswith("koul")}
+        yield {
+            "design": "uc_6",
+            "methods": methods,
+            "n": n,
+            "reps": reps,
+            "draw": ways.later_censoring,
+        }
     for model in range(1, 7):
         for n, reps in ((50, 1000), (400, 100)):
             methods = {
                 f"{method} h{k}": partial(reading, h)
-                for method, reading in (("bj_b", without_jumps), ("bj_c", zero_beyond_events))
+                for method, reading in (
+                    ("bj_b", ways.without_jumps),
+                    ("bj_c", ways.zero_beyond_events),
+                )
                 for k, h in chapter_bandwidths(n)
             }
             yield {"design": f"uc_{model}", "methods": methods, "n": n, "reps": reps}
 
 
-STUDIES = {one.__name__: one for one in (hkp, zhou, hvk, khan_tamer, unequal_censoring, readings)}
+STUDIES = {
+    one.__name__: one
+    for one in (hkp, zhou, ying_intervals, hvk, khan_tamer, unequal_censoring, readings)
+}
 
 
 def _recipes(methods, only):
@@ -127,10 +168,12 @@ def _recipes(methods, only):
 def run_study(name, only=(), **overrides):
     """A method meets the same samples whichever others run beside it."""
     tables = []
-    for seed, cell in enumerate(STUDIES[name]()):
+    for seed, cell in enumerate(STUDIES[name](), 1000 * (name == "readings")):
         cell = {**cell, **overrides, "methods": _recipes(cell["methods"], only)}
         if cell["methods"]:
             labels = {key: cell[key] for key in ("design", "n", "reps", "alpha") if key in cell}
+            if "draw" in cell:
+                cell["design"] = replace(design(cell["design"]), draw=cell.pop("draw"))
             table = run(**cell, seed=seed).drop(columns=["vouched", "undoubted_misses"])
             table = table.reset_index()
             tables.append(pd.concat([pd.DataFrame(labels, table.index), table], axis=1))
