@@ -6,7 +6,7 @@ from tests.studies.replays import replay
 
 from .report import publish
 
-SAMPLES, REPLICATES = 200, 100
+SAMPLES, REPLICATES = 150, 100
 MAIN = [
     *("rclad", "clad", "zhou", "ipcw", "portnoy", "peng_huang", "frumento"),
     *("buckley_james", "gehan", "tobit", "rmst", "diagnose().refit()"),

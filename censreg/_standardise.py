@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -114,6 +115,9 @@ def _build(rows: Observations) -> Sample:
     constant = constant if levels is None else None
     centre, scale = _location_and_scale(response.y, response.informative, weights)
     centre = centre if constant is not None or "absorbed" in rows.groups else 0.0
+    groups = {name: codes[order] for name, codes in rows.groups.items()}
+    for name in groups.keys() & {"stratum", "crossed"}:  # replicates are drawn in their order
+        groups[name] = _renumbered(rows.groups[name], order)
     cluster = rows.groups.get("unit", rows.panel) if rows.cluster is None else rows.cluster
     return Sample(
         **vars(response.mapped(lambda values: (values - centre) / scale)),
@@ -133,7 +137,7 @@ def _build(rows: Observations) -> Sample:
         scale_names=rows.scale_names,
         counts=None if rows.counts is None else rows.counts[order],
         log_unit=rows.log_unit,
-        groups={name: codes[order] for name, codes in rows.groups.items()},
+        groups=groups,
         replicate_scales=rows.replicate_scales,
     )
 
@@ -286,7 +290,7 @@ def _location_and_scale(y: Array, observed: Array, weights: Array) -> tuple[floa
     return float(centre), float(spreads[0] if spreads[0] > 1e-6 * spreads[1] else spreads[1])
 
 
-def _renumbered(groups: Array | None, order: Array) -> Array | None:
+def _renumbered(groups: Array | None, order: Array) -> Any:
     """Number groups by first appearance among the sorted rows, whatever their labels were."""
     if groups is None:
         return None

@@ -65,6 +65,13 @@ def check_errors(fit: Fit, errors: StandardErrors) -> Iterator[Finding]:
             "another tau."
         )
         yield biased(Cause.UNSTABLE, text, f"{what} lies in a gap")
+    if errors.one_way:
+        text = (
+            "The two-way variance of {names} is under half that by one way alone, so its standard "
+            "error is too small, though the interval allows for it. Cluster by one way."
+        )
+        reason = "its two-way variance has collapsed"
+        yield biased(Cause.UNSTABLE, text, reason, None, lambda c: errors.share_of_one_way(c) < 0.5)
     if isinstance(errors, Resampling):
         yield from _replicates(fit, errors)
     elif fit.converged:

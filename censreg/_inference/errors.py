@@ -7,7 +7,7 @@ whitened coefficients first. Whether to trust an error is for `_checks`.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,8 @@ class StandardErrors(ABC):
 
     wild = 0
     """How many replicates were left out for lying far from the rest."""
+    one_way: Sequence[StandardErrors] = ()
+    """Under two-way clusters, the errors by each way alone."""
 
     def __init__(self, fit: Fit, kind: str, draw: Callable[[], Draws] | None = None) -> None:
         self.fit, self.kind, self._draw = fit, kind, draw
@@ -85,13 +87,22 @@ class StandardErrors(ABC):
     def wild_share(self, combinations: Array) -> Array:
         return np.zeros(len(combinations))
 
+    def share_of_one_way(self, combinations: Array) -> Array:
+        """A two-way variance is a difference, and can come out near 0. Intervals therefore reach at
+        least as far as those by either way."""
+        own = self.of(combinations)
+        widest = np.max([own, *(one.of(combinations) for one in self.one_way)], axis=0)
+        return np.maximum(ratio(own, widest, 1.0) ** 2, COLLAPSED)
+
     def precision(self, combinations: Array) -> Precision:
         """Errors that are measured on few rows or clusters are too small, and noisy."""
         fit = self.fit
         if not fit.plan.widens:
             return Precision.exact(len(combinations))
         if (design_df := fit.design.df) is not None:  # its variance allows for few PSUs already
-            return Precision(np.ones(len(combinations)), np.full(len(combinations), design_df))
+            return Precision(
+                self.share_of_one_way(combinations), np.full(len(combinations), design_df)
+            )
         if fit.clusters:
             share, df = fit.clusters.precision(combinations)
         else:

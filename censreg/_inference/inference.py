@@ -62,7 +62,9 @@ class Inference:
 
     def _needs_no_refits(self, fit: Fit) -> bool:
         """On many rows, they are not waited for where no interval would be vouched for."""
-        is_slow = fit.sample.n >= _SLOW and large_samples.may_be_linearised(fit.estimator, fit.solution)
+        is_slow = fit.sample.n >= _SLOW and large_samples.may_be_linearised(
+            fit.estimator, fit.solution
+        )
         return (is_slow and self.is_all_in_doubt.get(fit, bool)()) or self.is_large_enough(fit)
 
     def is_large_enough(self, fit: Fit) -> bool:
@@ -98,6 +100,13 @@ class Inference:
 
     def errors(self, fit: Fit, trusted: Array) -> StandardErrors:
         """`trusted` is as for `Resampling`, which raises `FitError` if too many refits fail."""
+        found = self._errors(fit, trusted)
+        found.one_way = [
+            rough_errors(replace(fit, sample=way.sample)) for _, way in fit.design.ways[:2]
+        ]
+        return found
+
+    def _errors(self, fit: Fit, trusted: Array) -> StandardErrors:
         draw = partial(self.draws, fit)
         if self.kind == LINEARISED:
             return Sandwich.linearised(fit, self.sandwich(fit), draw)

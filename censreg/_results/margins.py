@@ -231,7 +231,7 @@ class Margins:
         )
         return gradient
 
-    def estimates(self, is_new: bool) -> Combinations:
+    def estimates(self, is_new: bool, needs_effects: bool) -> Combinations:
         fit, read, replicates = self.fit, self.quantity.reading(self.fit), None
         if fit.parametric:
             values, gradient = self._of_a_likelihood(read)
@@ -261,7 +261,7 @@ class Margins:
             np.where(lost[:, None], np.nan, gradient),
             np.where(lost, np.nan, values),
             replicates,
-            partial(self._with_absorbed_effects, read, gradient) if fit.sample.absorbed else None,
+            partial(self._with_absorbed_effects, read, gradient) if needs_effects else None,
             under=self.under,
             reads=self._reads(values.size),
             predicts=self._mean_rows() if is_new else None,
@@ -344,7 +344,8 @@ def margins(
         raise InputError(
             "ratio=True compares two settings. Name the variable to change in effect=."
         )
-    if fit.sample.panel is not None and not (of == "latent" and effects and not ratio):
+    is_slope = of == "latent" and effects and not ratio
+    if fit.sample.panel is not None and not is_slope:
         raise InputError(
             "With panel= only effects on the linear predictor are known. Pass effect=."
         )
@@ -358,7 +359,8 @@ def margins(
     found.add(at, effects)
     if of in ("survival", "rmst", "mean", "quantile"):
         warn_of_competing_events(fit)
-    estimates = found.estimates(at is not None or newdata is not None)
+    needs_effects = bool(fit.sample.absorbed) and not is_slope
+    estimates = found.estimates(at is not None or newdata is not None, needs_effects)
     undone = of in ("mean", "quantile", "survival", "rmst") and fit.record.log_base
     what = (
         _WHAT[of] if of != "observed" else f"observed {'quantile' if is_quantile(fit) else 'mean'}"

@@ -85,8 +85,7 @@ def test_views_and_pickles(method, kind):
     assert res.resid.isna().equals(res.resid_frame().censored == "interval")
     drawn = res.plot().get_legend_handles_labels()[1]
     assert ("interval" in drawn) == (kind is Kind.INTERVALS)
-    with refused("does not apply"):
-        res.plot("residuals")
+    assert res.plot("residuals").lines
 
 
 @pytest.mark.parametrize("kind", RESPONSES)

@@ -108,8 +108,8 @@ def test_koul_and_its_smooth(case):
     x = case.X[:, 1]
     smooth = []
     for i in range(50):  # each row is weighted by the censoring curve of the window's centre
-        inverse = [d and 1 / case.laws[i].at_least(y) for y, d in zip(case.y, case.d, strict=True)]
-        rough = case.y * np.nan_to_num(inverse, posinf=0) * (case.y <= 2)
+        followed = np.array([case.laws[i].at_least(y) or np.inf for y in case.y])
+        rough = case.y * case.d / followed * (case.y <= 2)
         smooth.append(np.average(rough, weights=case.w * literal.epanechnikov(x, i, 0.7)))
     case.check("gc", smooth, trim=2, bandwidth=0.7)
 

@@ -244,3 +244,27 @@ def test_equations_without_a_root_say_so(n):
     frame = sample(n).assign(y=lambda f: 1.0 * (f.t > 1))
     with pytest.warns(censreg.CensregWarning, match="no root"):
         censreg.fit("Surv(y) ~ g", frame, "ying", tau=0.75)
+
+
+def test_yings_interval_for_a_median_without_censoring_is_the_sign_tests():
+    frame = sample(101)
+    low, high = (
+        censreg.fit("Surv(t) ~ 1", frame, "ying", n_boot=50).conf_int(kind="profile").iloc[0]
+    )
+    reach = 1.959964 * np.sqrt(101) / 2
+    ends = np.sort(frame.t)[[int(50.5 - reach), int(50.5 + reach)]]
+    assert_allclose([low, high], ends, atol=1e-5)
+
+
+def test_yings_interval_for_a_slope_ends_where_a_grid_search_rejects():
+    frame = sample(80)
+    res = censreg.fit("Surv(t) ~ x", frame, "ying", n_boot=50)
+    X, t = np.column_stack([np.ones(80), frame.x]), frame.t.to_numpy()
+    metric = np.linalg.inv(X.T @ X / 4)
+
+    def least(slope):
+        sums = ((t - slope * X[:, 1] >= np.linspace(-1, 3, 4001)[:, None]) - 0.5) @ X
+        return (sums @ metric * sums).sum(axis=1).min()
+
+    for end, way in zip(res.conf_int(kind="profile").loc["x"], (-1, 1), strict=True):
+        assert least(end - way * 0.01) < 3.8415 < least(end + way * 0.01)

@@ -147,7 +147,7 @@ def test_clad_with_two_limits_by_row():
     assert_allclose(res.params, [0.747, 1, -0.5], atol=0.12)
     assert set(res.resid_frame()["censored"]) == {"no", "left", "right"}
     with refused("use 'clad', .*'tobit'"):
-        censreg.fit("Censored(y, left=low, right=high) ~ x", frame)
+        censreg.fit("Censored(y, left=low, right=high) ~ x", frame, "rclad")
 
 
 def test_with_one_constant_limit_rclad_is_clad():

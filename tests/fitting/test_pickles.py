@@ -39,7 +39,7 @@ def test_the_state_names_no_private_class_and_no_library_but_numpy():
             assert module.startswith("numpy") or name in censreg.__all__
             return super().find_class(module, name)
 
-    assert len(Watchful(io.BytesIO(pickle.dumps(list(results())))).load()) == 7
+    assert len(Watchful(io.BytesIO(pickle.dumps(list(results())))).load()) == 13
 
 
 def test_a_later_format_is_refused_with_the_remedy(lung):

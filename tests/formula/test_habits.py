@@ -101,7 +101,7 @@ def test_two_times_are_no_time_and_flag():
     ("terms", "options", "remedy"),
     [
         ("x | z", {}, "scale='z'"),
-        ("x + frailty(g)", {}, "'g'"),
+        ("x + frailty(g)", {}, "(1 | g)"),
         ("x", {"entry": "z"}, "Surv(entry, time, event)"),
         ("x", {"left": 0}, "Censored(y, left=0"),
     ],

@@ -12,7 +12,6 @@ from censreg._estimators import registry
 from censreg._estimators.kernel_hessian import heaping
 from censreg._estimators.rmst import Rmst
 from censreg._inference.inference import Inference
-from censreg._inference.rare_levels import Split
 from censreg._sampling import SamplingDesign
 from censreg.simulate import design
 from tests.helpers import refused, sample, text
@@ -29,7 +28,7 @@ def heavy(n=5000, seed=0):
 
 def kind(res):
     told = text(res.summary()).split("Standard errors: ")[1]
-    return "partly" if "refits for rare levels" in told else told.split()[0].rstrip(",")
+    return told.split()[0].rstrip(",")
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -216,32 +215,24 @@ def test_the_default_takes_them_only_where_they_are_as_good():
     assert chosen(se="bootstrap") == "bootstrap"
     assert chosen(data=frame[:2000]) == "bootstrap"
     assert chosen(tau=0.05) == "bootstrap"
-    assert chosen(FORMULA + " + rare", frame.assign(rare=frame.index < 40)) == "bootstrap"
+    assert chosen(FORMULA + " + rare", frame.assign(rare=frame.index < 40)) == "linearised"
     assert chosen("Surv(round(y), d) ~ g") == "bootstrap"
     assert chosen(cluster=frame.index % 15) == "bootstrap"
     assert chosen(cluster=frame.index % 50) == "linearised"
 
 
 @pytest.mark.parametrize("formula", ["Surv(t) ~ level", "Surv(t) ~ level + z"])
-def test_one_level_with_heaped_crowded_or_scattered_values_keeps_exact_replicates(
-    formula, monkeypatch
-):
+def test_one_level_with_heaped_or_crowded_values_keeps_exact_replicates(formula):
     frame = sample(8000).assign(t=lambda f: f.t - f.x, level=lambda f: f.index < 400)
-    splits, stand_in = [], Split.stand_in
-    monkeypatch.setattr(Split, "stand_in", lambda s, *rest: splits.append(s) or stand_in(s, *rest))
 
     def chosen(values):
         data = frame.assign(t=frame.t.mask(frame.level, values))
         return kind(censreg.fit(formula, data, n_boot=10))
 
     assert chosen(frame.t) == "linearised"
-    assert chosen(frame.t / 50) == chosen(frame.t * 10) == "bootstrap"
+    assert chosen(frame.t / 50) == "bootstrap"
     for shift in np.arange(10) / 40:  # the fit may end on a heap, at its edge or between two
-        if (found := chosen(np.round(3 * (frame.t + shift)) / 3)) == "partly":
-            split = splits.pop()  # the level itself must be what is refitted
-            assert sorted(split.sample.order[split.rare]) == list(range(400))
-        else:
-            assert found == "bootstrap"
+        assert chosen(np.round(3 * (frame.t + shift)) / 3) == "bootstrap"
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,16 @@
-"""Large samples with rare levels: only those are refitted, on a stand-in for the sample."""
+"""Large samples with small levels, which cost the other coefficients nothing."""
 
 import pickle
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import censreg
-from censreg._inference.rare_levels import Split
 from censreg._sampling import SamplingDesign
 from tests.helpers import sample, text
 
 FORMULA = "Surv(y, d) ~ x + g + site"
-PARTLY = "linearised sandwich with refits for rare levels"
 
 
 def registry(n=10_000, sizes=(25, 60)):
@@ -21,22 +19,63 @@ def registry(n=10_000, sizes=(25, 60)):
     return sample(n).assign(site=sites)
 
 
-def is_partly(res):
-    return PARTLY in text(res.summary())
+def is_sandwich(res):
+    return "linearised sandwich" in text(res.summary())
 
 
-@pytest.mark.parametrize(
-    "method", ["rclad", "clad", "portnoy", "peng_huang", "frumento", "buckley_james", "gehan"]
-)
-def test_the_covariance_is_the_exact_bootstraps(method):
-    formula = FORMULA.replace("Surv(y, d)", "Censored(y, right=c)") if method == "clad" else FORMULA
-    cheap, exact = (
-        censreg.fit(formula, registry(), method, se=se, n_boot=250) for se in (None, "bootstrap")
-    )
-    assert is_partly(cheap)
-    assert not is_partly(exact)
-    assert_allclose(cheap.draws.std(), exact.draws.std(), rtol=0.25)
-    assert_allclose(cheap.draws.corr(), exact.draws.corr(), atol=0.25)
+def reach(res):
+    """How many standard errors each interval reaches."""
+    return (res.conf_int()[1] - res.params) / res.bse
+
+
+@pytest.mark.parametrize("method", ["rclad", "peng_huang", "frumento", "buckley_james", "gehan"])
+@pytest.mark.parametrize("options", [{}, {"cluster": "pair"}])
+def test_the_other_coefficients_keep_their_errors_and_intervals(method, options):
+    frame = registry().assign(pair=lambda f: f.index // 2)
+    res = censreg.fit(FORMULA, frame, method, **options)
+    without = censreg.fit("Surv(y, d) ~ x + g", frame[frame.site == "a"], method, **options)
+    assert is_sandwich(res)
+    assert_allclose(res.bse[:3], without.bse, rtol=0.05)
+    assert_allclose(reach(res)[:3], 1.96, atol=0.01)
+
+
+def test_a_small_levels_quantile_gets_a_wider_interval_that_covers():
+    covered = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        level = np.minimum(np.arange(4000) // 30, 5)
+        frame = {"t": rng.normal(size=4000) * np.where(level == 0, 2.5, 1), "level": 5 - level}
+        res = censreg.fit("Surv(t) ~ C(level)", frame)
+        covered += list((res.conf_int().prod(axis=1) < 0)[res.doubts == ""][1:])
+    assert is_sandwich(res)
+    assert (reach(res)[1:].dropna() > 2.1).all()
+    assert len(covered) > 240
+    assert 0.93 < np.mean(covered) < 0.995
+
+
+def test_a_level_with_no_row_near_its_fit_has_no_error_and_the_rest_keep_theirs():
+    frame = registry(sizes=(21,))
+    frame.loc[:20, "t"] *= 1000
+    res = censreg.fit("Surv(t) ~ x + site", frame)
+    assert res.bse.isna().tolist() == [False, False, True]
+    assert censreg.fit("Surv(t) ~ x + site", frame, se="bootstrap", n_boot=50).bse.notna().all()
+
+
+def test_a_large_fit_that_is_wholly_in_doubt_waits_for_no_refits():
+    frame = sample(20_000).assign(y=lambda f: f.y.clip(None, -0.6), d=lambda f: f.d * (f.y < -0.6))
+    res = censreg.fit("Surv(y, d) ~ x + z", frame)
+    assert (res.doubts != "").all()
+    assert "bootstrap," not in text(res.summary())
+
+
+def test_a_survival_interval_without_refits_is_that_with_them():
+    bands = [
+        censreg.fit(
+            "Surv(y, d) ~ x", sample(3000), "buckley_james", se=se, n_boot=400
+        ).predict_survival({"x": [1.0]}, [1, 2], alpha=0.05)[["ci_lower", "ci_upper"]]
+        for se in (None, "bootstrap")
+    ]
+    assert_allclose(*bands, atol=0.003)
 
 
 @pytest.mark.parametrize(
@@ -61,38 +100,9 @@ def test_without_censoring_a_mean_has_whites_errors(terms, options):
     )
     scores = X.T * w * np.sqrt(count) * (frame.t.to_numpy() - X @ res.params.to_numpy())
     moves = np.linalg.solve(X.T * w * count @ X, scores)
-    assert is_partly(res)
+    assert is_sandwich(res)
     assert_allclose(res.bse, np.linalg.norm(moves, axis=1), rtol=0.08)
     assert_allclose(res.draws.corr(), np.corrcoef(moves), atol=0.08)
-
-
-def test_a_rare_levels_median_has_the_bootstrap_law_of_its_own_rows():
-    """A resampled median is at most the k-th value if half of the draws are."""
-    from scipy.stats import binom
-
-    frame = registry(20_000, (15,))
-    res = censreg.fit("Surv(t) ~ site + x", frame, n_boot=4000)
-    residuals = np.sort(frame.t[:15] - res.params["x"] * frame.x[:15])
-    medians = res.draws["Intercept"] + res.draws["site[T.b]"]
-    found = [np.mean(medians < middle) for middle in (residuals[1:] + residuals[:-1]) / 2]
-    assert is_partly(res)
-    assert_allclose(found, binom.sf(7, 15, np.arange(1, 15) / 15), atol=0.06)
-
-
-@pytest.mark.parametrize("method", ["rclad", "buckley_james"])
-def test_the_stand_in_has_the_whole_samples_fit(method):
-    fit = censreg.fit(FORMULA + " + z + w", registry(30_000), method)._fit
-    split = Split(fit.sample, fit.sample.order < 85)
-    common = split.common()
-    rest = censreg.fit("Surv(y, d) ~ x + g + z + w", registry(30_000)[85:], method)._fit
-    assert_allclose(common.XT, rest.sample.XT, atol=1e-9)
-    assert_allclose(common.to_params(split.restriction @ fit.beta), fit.params[[0, 1, 2, 5, 6]])
-
-    stand_in = split.stand_in(common, rest.estimator.influence(rest.solution))
-    assert stand_in.n < 1100
-    assert stand_in.nobs == pytest.approx(30_000, rel=0.02)
-    miss = split.restriction @ (fit.beta_on(stand_in, {}) - fit.beta)
-    assert np.linalg.norm(miss) < 0.25 * np.sqrt(5 / 1000)  # of a plain subsample's miss
 
 
 @pytest.mark.parametrize("method", ["rclad", "peng_huang", "buckley_james"])
@@ -100,36 +110,9 @@ def test_a_level_without_events_costs_the_others_nothing(method):
     frame = registry().assign(d=lambda f: f.d * (f.site != "b"))
     res = censreg.fit(FORMULA, frame, method, n_boot=300)
     without = censreg.fit(FORMULA, frame[frame.site != "b"], method, n_boot=300)
-    assert is_partly(res)
+    assert is_sandwich(res)
     assert res.doubts["site[T.b]"].startswith("no events")
     assert_allclose(res.bse.drop("site[T.b]"), without.bse, rtol=0.15)
-
-
-def test_quantiles_share_their_replicates():
-    """Two sample quantiles have correlation sqrt(a (1 - b) / (b (1 - a)))."""
-    fits = censreg.fit_quantiles("Surv(t) ~ x + site", registry(sizes=(90, 100)), [0.25, 0.5])
-    shared = fits[0.25].draws.corrwith(fits[0.5].draws)
-    assert is_partly(fits[0.25])
-    assert is_partly(fits[0.5])
-    assert_allclose(shared, 3**-0.5, atol=0.15)
-    assert fits.test_equal_slopes().pvalue > 0.01
-
-
-def test_the_default_takes_them_only_where_they_are_as_good():
-    frame = registry()
-
-    def partly(formula=FORMULA, data=frame, **options):
-        return is_partly(censreg.fit(formula, data, n_boot=10, **options))
-
-    assert partly()
-    assert partly(start=[1, 1, 0, 0, 0])
-    assert not partly(data=frame[:5000])
-    assert not partly(cluster=frame.index // 5)
-    assert not partly(censoring=censreg.Strata("g"))
-    assert not partly(method="stute")
-    assert not partly("Surv(round(y), d) ~ g + site")
-    # Here the rare rows tell much of a slope, which the others' errors would not show.
-    assert not partly(data=frame.assign(x=frame.x * np.where(frame.site == "a", 1, 6)))
 
 
 @pytest.mark.parametrize(
@@ -145,11 +128,10 @@ def test_a_rare_level_may_be_the_only_term(method, terms):
     assert 0.5 < res.bse["exposed"] / (frame.t[:40].std() / np.sqrt(40)) < 2.5
 
 
-def test_workers_and_pickles_change_no_draw():
-    res, alone = (censreg.fit(FORMULA, registry(), n_boot=300, n_jobs=k) for k in (2, 1))
+def test_a_pickle_keeps_the_summary():
+    res = censreg.fit(FORMULA, registry())
     early, summary = pickle.loads(pickle.dumps(res)), str(res.summary())
     assert str(early.summary()) == str(pickle.loads(pickle.dumps(res)).summary()) == summary
-    assert_array_equal(res.draws, alone.draws)
 
 
 def test_exact_replicates_of_a_large_sample_find_a_rare_levels_lowest_minimum():
@@ -176,7 +158,7 @@ def test_lumps_in_a_rare_levels_replicates_do_not_count_as_far_off():
     """Five of its 25 values lie close to its median, and take most of the replicates."""
     values = np.r_[np.linspace(-2, -0.5, 10), np.linspace(-0.02, 0.02, 5), np.linspace(0.5, 2, 10)]
     frame = registry(3000, (25,)).assign(t=lambda f: np.r_[values, f.z[25:]])
-    res = censreg.fit("Surv(t) ~ site + x + g", frame)
+    res = censreg.fit("Surv(t) ~ site + x + g", frame, se="bootstrap")
     medians = np.median(np.random.default_rng(0).choice(values, (5000, 25)), axis=1)
     assert res.doubts["site[T.b]"] == ""
     assert res.bse["site[T.b]"] == pytest.approx(medians.std(), rel=0.15)

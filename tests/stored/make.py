@@ -6,6 +6,8 @@ Run this once for each new format. The files of released formats never change.
 import pickle
 from pathlib import Path
 
+import numpy as np
+
 import censreg
 from censreg._results.storage import FORMAT
 
@@ -28,11 +30,19 @@ def results():
     yield censreg.fit(visits, lung, "tobit", scale="log(age)", **options)
     yield censreg.fit(visits, lung, "buckley_james", **options)
     yield censreg.fit(f"Surv(log(start), log(time), d) ~{terms}", lung, "frumento", **options)
+    lung = lung.reset_index().dropna(subset="inst").assign(excess=lambda f: (f.time - 200).clip(0))
+    yield censreg.fit(formula, lung, "tobit", dist="gengamma", **options)
+    yield censreg.fit(f"Censored(excess, left=0) ~{terms}", lung, "tobit", hurdle="age", **options)
+    yield censreg.fit(formula, lung, "tobit", instruments={"wt.loss": "ph.karno"}, **options)
+    yield censreg.fit(f"{formula} + (1 | inst)", lung, **options)
+    yield censreg.fit(formula, lung, absorb="ph.ecog", **options)
+    yield censreg.fit(formula, lung, "tobit", survey=censreg.Survey(psu="inst"), **options)
 
 
 def figures(stored):
     res = stored if isinstance(stored, censreg.Result) else stored[0.3]
-    band = res.get_prediction(NEW).summary_frame().to_numpy().ravel()
+    is_absorbed = "Intercept" not in res.params  # such a prediction has no interval
+    band = np.ravel(res.predict(NEW) if is_absorbed else res.get_prediction(NEW).summary_frame())
     return [*res.params, *res.bse, *band, *res.resid.dropna(), res.objective_at(res.params * 1.01)]
 
 
