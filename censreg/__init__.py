@@ -15,7 +15,7 @@ with _collector.paused(keeping=True):
     from ._results.quantiles import QuantileResults
     from ._results.result import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Beran",

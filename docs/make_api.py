@@ -8,6 +8,7 @@ import censreg
 import censreg.sklearn
 from censreg._results.compare import Comparison
 from censreg._results.contrasts import Contrasts
+from censreg._results.curves import Curves
 from censreg._results.diagnosis import Diagnosis
 from censreg._results.pooled import Pooled
 from censreg._results.prediction import Prediction
@@ -50,7 +51,7 @@ def reference():
             if not inspect.ismodule(item):
                 returned = item in (censreg.Result, censreg.QuantileResults)
                 parts += entries(f"{module.__name__}.{name}", item, not returned)
-    for item in (Table, Comparison, Contrasts, Diagnosis, Pooled, Prediction):
+    for item in (Table, Comparison, Contrasts, Curves, Diagnosis, Pooled, Prediction):
         parts += entries(item.__name__, item, made_by_users=False)
     return "\n\n".join(parts) + "\n"
 

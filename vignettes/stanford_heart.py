@@ -64,9 +64,9 @@ table.rename_axis(["method", "figure"])
 
 # %% [markdown]
 # Buckley-James and Koul et al. agree, but for a misprint (-0.007 for -0.0017). RSTLS agrees but
-# for its last figure. Elsewhere the objectives explain the differences. The paper's RCLAD rows
-# are vertices on the way down, which we recover from their rounded digits as the three rows that
-# they fit exactly. Ours are lower.
+# for its last figure. Elsewhere the objectives explain the differences. Each printed RCLAD row is a
+# vertex, which we recover from its rounded digits as the three rows that it fits exactly. Ours are
+# lower.
 
 # %%
 X = np.column_stack([np.ones(len(heart)), heart.age, heart.age**2])
@@ -85,6 +85,25 @@ for tau, digits in near_vertex.items():
 for label in ("Yang", "Ying et al.", "RSTLS"):
     objectives[label] = [fits[label].objective, fits[label].objective_at(printed[label][0])]
 pd.DataFrame(objectives, index=["at our estimate", "at theirs"]).T.map("{:.7f}".format)
+
+# %% [markdown]
+# The printed quartiles are steps of the paper's own iteration, which reweights a quantile
+# regression and starts from least squares: the first step at 0.25, and the fifth at 0.75. The
+# printed median is on no such path that we found.
+
+# %%
+km, steps = censreg.curves("Surv(y, d == 0) ~ 1", heart), {}
+for tau, last in ((0.25, 1), (0.75, 5)):
+    beta = np.linalg.lstsq(X, heart.y)[0]
+    for _ in range(last):
+        later, own = (
+            km.at(times - 1e-9).estimate.to_numpy()
+            for times in (np.maximum(X @ beta, heart.y).clip(upper=heart.y.max()), heart.y)
+        )
+        weights = np.where(heart.d, later / own, X @ beta < heart.y - 1e-9)
+        beta = censreg.fit("Surv(y) ~ age + I(age**2)", heart, tau=tau, weights=weights).params
+    steps[f"tau {tau}, step {last}"] = beta.round(4)
+pd.DataFrame(steps).T
 
 # %% [markdown]
 # For Yang and for Ying et al., a root has an objective near 0, and the printed rows, as rounded,

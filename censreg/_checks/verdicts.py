@@ -121,7 +121,7 @@ class Verdicts:
         if relaxed.cause is Cause.DISTRIBUTION and any(one.finding.remedy for one in self.marks()):
             advice = "That may follow from the other doubts: diagnose() mends those first."
         reason, how = (text[0].upper() + text[1:] for text in (relaxed.reason, relaxed.how))
-        text = f"{reason}. {how}, {{moves}}. {advice}".strip()
+        text = f"{reason}. {how}, the coefficient {{moves}}. {advice}".strip()
         finding = Finding(relaxed.cause, Gravity.BIASED, text, None, relaxed.reason, relaxed.remedy)
         moved = relaxed.moves(quantities, values) & only
         self.add(Verdict(finding, moved, size, move))
@@ -183,7 +183,8 @@ class Verdicts:
         """The doubts of these quantities taken together, each said once; with its size for one."""
         rows = np.arange(self.gravity.size)[which]
         single = int(rows[0]) if rows.size == 1 else None
-        return "; ".join(dict.fromkeys(one.doubt(single) for one in self.marks(which)))
+        said = {one.doubt(): one.doubt(single) for one in reversed(self.marks(which))}
+        return "; ".join(reversed(said.values()))
 
     def said(self, names: Sequence[str]) -> list[tuple[Verdict, str]]:
         """Each verdict with its note, in which the quantities have these names."""

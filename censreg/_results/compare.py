@@ -87,7 +87,7 @@ class Comparison(Table):
         about = _rows([{**one.about, **likelihoods.get(k, {})} for k, one in columns.items()])
         about = [row for row in about if row[1:] != list(columns)]
         unseen = [
-            dict.fromkeys(grid.left_out(label), "Yes")
+            {name: "Yes" for name in grid.left_out(label) if name != "Intercept"}
             | {f"{style.label(name)} (absorbed)": "Yes" for name in column.absorbed}
             for label, column in columns.items()
         ]

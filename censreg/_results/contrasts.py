@@ -96,7 +96,9 @@ class Contrasts(Table):
         def parts(alpha: float, scale: str) -> list[Estimates]:
             return [self._estimates(alpha, scale if self._linear else "response")]
 
-        return Column(self._what, parts, {"Estimates": self._what}, self._notes)
+        kind, _, of = self._what.lower().partition("average ")
+        about = {"Estimates": kind.split()[0] if kind else "average", **({"Quantity": of} if of else {})}
+        return Column(self._what, parts, about, self._notes)
 
     @property
     def effect(self) -> Array:

@@ -100,7 +100,10 @@ class Estimates:
         link = Link(lambda b: np.exp(unit * b), lambda b: unit * np.exp(unit * b))
         if not self.tested:
             return replace(self.through(link), what=f"{self.what}, on the original scale")
-        return replace(self.through(link), title="ratio", what="Ratio")
+        doubts = np.array(
+            [text.replace("this is", "its coefficient is") for text in self.doubts], object
+        )
+        return replace(self.through(link), title="ratio", what="Ratio", doubts=doubts)
 
     @np.errstate(over="ignore", invalid="ignore")
     def through(self, link: Link) -> Estimates:

@@ -22,6 +22,7 @@ _LOGARITHMS: dict[str, tuple[Map, Map]] = {
     "log10": (np.log10, lambda y: 10.0**y),
     "log1p": (np.log1p, np.expm1),
 }
+_END = re.compile(r"(?<![a-z])(lower|upper|low|high|lo|hi|left|right|min|max)(?![a-z])", re.I)
 
 
 def log_of_base(fit: Fit) -> float:
@@ -65,7 +66,7 @@ def unlogged_label(record: Record) -> str:
 
 
 def _of_interval(response: str, unlogged: bool = False) -> str:
-    """A response as it stands, or an interval as "lo to hi"."""
+    """A response as it stands, or an interval by what its two ends are called."""
     try:
         tree = ast.parse(f"({response[1:-1]})" if response[0] + response[-1] == "(]" else response)
     except SyntaxError:  # a column's name that needs backticks
@@ -73,4 +74,6 @@ def _of_interval(response: str, unlogged: bool = False) -> str:
     whole: Any = tree.body[0].value  # type: ignore[attr-defined]
     ends = getattr(whole, "elts", [whole])
     ends = [end.args[0] if unlogged and isinstance(end, ast.Call) else end for end in ends]
-    return " to ".join(map(ast.unparse, ends))
+    names = list(map(ast.unparse, ends))
+    stems = {_END.sub("", name).strip("_. ") for name in names}
+    return (stems.pop() or "value") if len(names) > len(stems) and unlogged else " to ".join(names)

@@ -137,9 +137,8 @@ def _title(fit: Fit) -> str:
         return f"Cragg's hurdle model: location of {response} past its limit"
     if model and model.time_law:
         name = model.time_law.title
-        return (
-            f"{name[0].upper()}{name[1:]} regression: accelerated failure time model of {response}"
-        )
+        kind = "location" if (fit.sample.sides == -1).any() else "accelerated failure time model"
+        return f"{name[0].upper()}{name[1:]} regression: {kind} of {response}"
     return f"Censored regression by {fit.method_name}: {fit.target} of {response}"
 
 

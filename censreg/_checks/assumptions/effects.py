@@ -56,17 +56,13 @@ class IndependentEffects(Assumption):
             wider = with_design(sample, sample.unsorted(X), names)
             found = fit.method.build(wider, fit.options).solve(sample.weights[None])
             beta = sample.to_beta(wider.to_params(found.beta[0])[: sample.p])
-            (name, *_), (group,) = (
-                [list(self._means)[k] for k in evidence.against],
-                fit.record.levels,
-            )
-            advice = (
-                f"Add such means as columns, as in data.groupby({group!r})[{name!r}]"
-                ".transform('mean'), so that the slopes come from changes within units."
-            )
-            return self.refits.of(
-                Alternative(
-                    self.cause, self.reason, beta, "with each unit's means of the terms", advice
-                )
-            )
+            how, advice = "with each unit's means of the terms", self._advice(evidence)
+            return self.refits.of(Alternative(self.cause, self.reason, beta, how, advice))
         return None
+
+    def _advice(self, evidence: Evidence) -> str:
+        record, name = self.fit.record, list(self._means)[evidence.against[0]]
+        (group,), example = record.levels, ""
+        if name in record.columns and group in record.levels[group]:
+            example = f", as in data.groupby({group!r})[{name!r}].transform('mean')"
+        return f"Add such means as columns{example}, so that the slopes come from within units."

@@ -25,6 +25,8 @@ _NARROW = 1e-5
 """A narrower interval counts as its density times its width, which loses fewer digits."""
 FAR_LEFT = -15.0
 """An interval with a lower log probability may have lost digits."""
+_NO_CHANCE = -1e10
+"""Of the log chance that a row is sampled at all."""
 MANY_ROWS, THINNING = 60_000, 20
 """On more rows than the first, a fit to one row in so many gives the start."""
 
@@ -220,6 +222,10 @@ class LogLikelihood:
             mass = -chunk.sign * shares.take(chunk.rows, axis=1)
             (t, by_shape), once, twice = self._terms(chunk, a, b, natural), mass * h, mass * h * h
             loss += np.einsum("bi,bi->b", mass, t.value)
+            if (
+                chunk.sign < 0
+            ):  # there the likelihood is a ratio of numbers that have no digits left
+                loss[t.value.min(axis=1) < _NO_CHANCE] = np.inf
             gradient[:, :p] += np.dot(once * t.b, XT.T)
             gradient[:, p] += np.einsum("bi,bi->b", once, t.a)
             hessian[:, :p, :p] += grams(XT, twice * t.bb)
