@@ -31,10 +31,13 @@ coverage: .venv/.dev
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.linearised
 	$(BIN)/python -m benchmarks.rare_levels
+	$(BIN)/python -m benchmarks.groups
+	$(BIN)/python -m benchmarks.spline
 	$(BIN)/python -m benchmarks.checks
 	$(BIN)/python -m benchmarks.intervals
 
 benchmarks: .venv/.dev
+	$(BIN)/python -m benchmarks.cliffs
 	$(BIN)/python -m benchmarks.summaries
 	$(BIN)/python -m benchmarks.against_r
 	$(BIN)/python -m benchmarks.intervals speed
@@ -42,6 +45,7 @@ benchmarks: .venv/.dev
 all-benchmarks: benchmarks
 	$(BIN)/python -m benchmarks.threads
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.cliffs million
 	$(BIN)/python -m benchmarks.start_up
 	$(BIN)/python -m benchmarks.large_studies
 

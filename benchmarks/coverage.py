@@ -60,7 +60,6 @@ def row(label, recipe, n_jobs=None):
         "Intercept, %": cells[0] if len(cells) > 1 else "",
         "Slope, %": cells[-1],
         "Bias": ", ".join(f"{bias:.3f}" for bias in table["bias"]),
-        "Without doubt, %": f"{100 * table['vouched'].mean():.1f}",
     }
 
 

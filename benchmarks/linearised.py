@@ -10,7 +10,6 @@ import pandas as pd
 
 import censreg
 from censreg.simulate import Design, run
-from tests.studies import STUDIES
 
 from .measure import INTERVALS, mixed, seen_at_visits
 from .report import publish
@@ -185,22 +184,8 @@ def odd_level_row(name, reps=1000):
     }
 
 
-def beside_the_bootstrap(name):
-    """Linearised errors over exact ones, for the coefficients that are not in doubt."""
-    cells = {"Study": name}
-    for method in METHODS:
-        cheap, exact = (STUDIES[name].fit(method, se=se) for se in ("linearised", "bootstrap"))
-        ratios = cheap.summary_frame().std_err / exact.summary_frame().std_err
-        ratios, text = ratios[exact.doubts == ""].dropna(), ""
-        if len(ratios):
-            text = f"{ratios.median():.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
-        cells[f"`{method}`"] = text
-    return cells
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", censreg.CensregWarning)
-    publish("linearised studies", list(map(beside_the_bootstrap, LARGER_STUDIES)))
     publish("linearised", list(map(row, METHODS)))
     publish("on trial", list(map(on_trial_row, ON_TRIAL)))
     publish("odd levels", list(map(odd_level_row, ODD_LEVELS)))

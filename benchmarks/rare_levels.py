@@ -14,7 +14,7 @@ import censreg
 from .linearised import METHODS
 from .report import publish_or_print
 
-ROWS, SAMPLES = 12_000, 300
+ROWS, SAMPLES = 12_000, 150
 SIZES = [12] * 4 + [25] * 4 + [80] * 4
 SPREADS = [1, 1, 0.4, 2.5] * 3
 FORMULA = "Surv(y, d) ~ x + z"

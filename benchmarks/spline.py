@@ -10,7 +10,7 @@ from tests.studies.replays import replay
 
 from .report import publish
 
-SAMPLES = 300
+SAMPLES = 150
 
 
 class TwoHumps:

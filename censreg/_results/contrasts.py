@@ -97,7 +97,10 @@ class Contrasts(Table):
             return [self._estimates(alpha, scale if self._linear else "response")]
 
         kind, _, of = self._what.lower().partition("average ")
-        about = {"Estimates": kind.split()[0] if kind else "average", **({"Quantity": of} if of else {})}
+        about = {
+            "Estimates": kind.split()[0] if kind else "average",
+            **({"Quantity": of} if of else {}),
+        }
         return Column(self._what, parts, about, self._notes)
 
     @property
