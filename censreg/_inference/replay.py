@@ -64,7 +64,8 @@ def replay(fit: Fit, kind: str, statistic: Statistic, size: int) -> Array:
             "each replicate. Use method='tobit', or one way of clustering."
         )
     plan = fit.plan if fit.plan.se in (*RESAMPLING, GIVEN) else replace(fit.plan, se="bootstrap")
-    start = replace(fit.solution, beta=np.r_[fit.beta, np.zeros(size)][None])
+    own = np.nan_to_num(statistic(fit.solution, 0, fit.sample.weights), posinf=0, neginf=0)
+    start = replace(fit.solution, beta=np.r_[fit.beta, own][None])
     draws = resample([_WithStatistic(fit, statistic, size, linearised)], [start], plan)[0]
     values = draws.usable()[:, -size:]
     return np.where(np.abs(values) < np.sqrt(_HUGE), values, np.copysign(np.inf, values))

@@ -148,9 +148,8 @@ class Distribution:
             predicts=None if self.newdata is None else design,
             shown=back,
         )
-        bounds = (
-            found.intervals(alpha) if self.fit.parametric else _percentiles(found, draws(), alpha)
-        )
+        is_normal = self.fit.parametric or self.fit.design.replicates
+        bounds = found.intervals(alpha) if is_normal else _percentiles(found, draws(), alpha)
         found.warn_of(found.verdicts.doubted, found.verdicts, "predictions", "are in doubt")
         bounds = np.where(np.isnan(values.reshape(-1, 1)), np.nan, back(bounds))
         low, high = (np.sort(bounds, axis=1) if self.fit.parametric else bounds).T

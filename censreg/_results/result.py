@@ -120,7 +120,7 @@ class Result:
     @property
     def df_resid(self) -> int:
         """The rows less the coefficients, as in statsmodels. Our intervals do not use it."""
-        return self.nobs - self._fit.sample.p
+        return self.nobs - self._fit.sample.rank
 
     @property
     def converged(self) -> bool:

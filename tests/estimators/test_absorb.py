@@ -71,6 +71,17 @@ def test_a_quantile_has_as_low_an_objective_and_the_same_errors(formula, method,
     assert_allclose(res.bse, other.bse[SLOPES], rtol=0.1)
 
 
+def test_equal_slopes_are_tested_without_an_intercept():
+    frame = levels(4000).assign(t=lambda f: f.t * np.exp(f.z / 4))
+    fits = censreg.fit_quantiles("Surv(t) ~ x + z", frame, [0.25, 0.75], absorb="g")
+    gap = fits[0.75].draws - fits[0.25].draws
+    moves = fits[0.75].params - fits[0.25].params
+    assert fits.test_equal_slopes().df == 2
+    assert fits.test_equal_slopes().statistic == pytest.approx(
+        moves @ np.linalg.solve(gap.cov(), moves)
+    )
+
+
 def test_a_small_samples_quantile_is_resampled():
     res, other = both(RIGHT, levels(300, 4), "rclad", "g", n_boot=100)
     assert "bootstrap" in text(res.summary())

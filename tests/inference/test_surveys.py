@@ -115,6 +115,14 @@ def test_a_stratum_with_one_psu_is_named_and_both_remedies_work():
         assert_allclose(fit(survey, frame=frame).bse, R["whole"], rtol=0.25)
 
 
+def test_replicate_weights_give_a_survival_interval_like_the_designs():
+    bands = [
+        fit(survey, "buckley_james", n_boot=400).predict_survival({"x": [0]}, [1], alpha=0.05)
+        for survey in (WHOLE, jackknife())
+    ]
+    assert_allclose(*(band.iloc[:, :3] for band in bands), atol=0.02)
+
+
 def test_a_jackknife_of_a_quantile_is_marked():
     assert fit(jackknife(), "clad").doubts.str.contains("jackknife").all()
 
