@@ -60,7 +60,7 @@ def with_levels_of(size):
 
 
 def level_rows():
-    for size in (4, 8, 16, 40):
+    for size in (4, 8, 16, 40, 100):
         cells = {
             m: slopes(with_levels_of(size), 6000, m, {"absorb": "level"}, 150)
             for m in ("tobit", "clad")

@@ -72,7 +72,10 @@ def _small_levels(fit: Fit) -> Iterator[Finding]:
         "estimate, as method='gehan', panel='id'."
     )
     reason = f"{levels:,} levels have {events / levels:.1f} {words(sample).event}s each"
-    if events < EVENTS_A_LEVEL * levels:
+    # A quantile's slopes come out too steep where small levels can slip past the limit. In
+    # `benchmarks/groups.py` that bias is about this many standard errors.
+    slip = levels * (fit.measures.beyond or 0.0) / np.sqrt(events)
+    if events < EVENTS_A_LEVEL * levels or slip > MATERIAL:
         text = f"The {reason}, too few to fit an effect for each without bias. {advice}"
         yield biased(Cause.SMALL_LEVELS, text, reason)
     elif fit.parametric and levels > MATERIAL * np.sqrt(2 * events):

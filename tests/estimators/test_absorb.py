@@ -114,6 +114,17 @@ def test_small_levels_are_marked_and_both_remedies_work(absorbed):
         assert "small levels" not in text(mended.summary())
 
 
+def test_a_quantiles_levels_must_be_larger_where_many_fits_lie_at_the_limit():
+    frame = levels(6000).assign(g=np.arange(6000) // 20)
+    low, high = (
+        censreg.fit(f"Censored(pmax(t, {limit}), left={limit}) ~ x + z", frame, "clad", absorb="g")
+        for limit in (-2, 0)
+    )
+    assert (low.doubts == "").all()
+    assert high.doubts.str.contains("small levels").all()
+    assert high.params.x > low.params.x + high.bse.x
+
+
 def test_very_many_dummies_draw_a_note_that_names_absorb():
     with pytest.warns(censreg.CensregWarning, match="absorb="):
         censreg.fit(RIGHT + " + C(g)", levels(3000, 120), "tobit")

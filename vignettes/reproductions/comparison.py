@@ -82,6 +82,12 @@ def agreement(cells, by="method"):
     return cells.groupby(["design", by], sort=False).verdict.agg(tally).unstack(sort=False)
 
 
+def with_readings(cells, readings):
+    """Our figures, each method's followed by those that the paper's way of computing gives."""
+    theirs = readings.assign(method=readings.method + ", the paper's way")
+    return pd.concat([cells, theirs]).sort_values(KEYS, kind="stable")
+
+
 def table(cells, designs):
     """Each entry is ours ± its Monte Carlo error (the printed figure), and its verdict's mark."""
     cells = cells[cells.design.str.fullmatch(designs)]

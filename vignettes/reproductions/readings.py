@@ -142,25 +142,6 @@ def without_the_largest(formula, frame):
     return _least_squares(formula, frame, X @ _quantile_fit(X, y, weights))
 
 
-def well_followed_only(formula, frame):
-    """`rstls` over the censoring times that a tenth of the rows outlast, stopped early."""
-    X, y, event = _arrays(formula, frame.sort_values("y"))
-    survivor, mass = _product_limit(~event, np.ones(y.size))
-    pairs = np.triu(np.outer(event / np.maximum(survivor, 1e-12), mass * (survivor > 0.1)), 1)
-    rows, limits = np.nonzero(weights := pairs + np.diag(1.0 * ~event))
-    weights, X_all, y_all, limit = weights[rows, limits], X[rows], y[rows], y[limits]
-
-    def steps(beta):
-        while True:
-            fit = X_all @ beta
-            weighted = X_all.T * weights * (fit < limit)
-            target = weighted @ np.maximum(y_all, 2 * fit - limit)
-            yield beta, (beta := np.linalg.lstsq(weighted @ X_all, target)[0])
-
-    beta = _stopped(steps(np.linalg.lstsq(X, y)[0]), 1e-4)
-    return _least_squares(formula, frame, _arrays(formula, frame)[0] @ beta)
-
-
 def unscaled_errors(df, n, rng):
     """Tables 2 and 4 of Honoré, Khan and Powell, with the t errors left as they are."""
     x, limit = rng.standard_normal(n), rng.uniform(-1.5, 1.5, n)

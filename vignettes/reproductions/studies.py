@@ -111,26 +111,18 @@ def readings():
         table, truth = int(cell["design"][-1]), [-1, 1]
         methods = {
             "rclad": ways.stopped_early,
-            "rstls": ways.well_followed_only,
             "buckley_james": ways.tail_at_zero,
             "ipcw": ways.without_the_largest,
             "ying": partial(ways.unscaled_simplex, truth),
         }
         if table == 7:
             methods["ying"] = partial(ways.simplex_from_truth, "ying", truth)
-        if unscaled := {2: ["ying"], 4: ["rclad", "rstls", "buckley_james", "ying"]}.get(table):
+        if unscaled := {2: ["ying"], 4: ["rclad", "buckley_james", "ying"]}.get(table):
             draw = partial(ways.unscaled_errors, table - 1)
             yield {**cell, "methods": {name: methods.pop(name) for name in unscaled}, "draw": draw}
         yield {**cell, "methods": methods}
     for cell in khan_tamer():
-        truth = list(design(cell["design"]).truth(0.5).values())
-        methods = {
-            name: partial(ways.simplex_from_truth, name, truth) for name in ("khan_tamer", "ying")
-        }
-        yield {
-            **cell,
-            "methods": {**methods, "rclad": ways.stopped_early, "buckley_james": ways.tail_at_zero},
-        }
+        yield {**cell, "methods": {"rclad": ways.stopped_early, "buckley_james": ways.tail_at_zero}}
     for n, reps in ((50, 1000), (400, 500)):
         methods = {k: one for k, one in chapter_recipes(n).items() if k.startswith("koul")}
         yield {

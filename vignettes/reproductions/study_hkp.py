@@ -5,11 +5,9 @@
 # `ipcw`. Here is a small run of the second design, whose errors are Cauchy.
 
 # %%
-import numpy as np
-import pandas as pd
-from comparison import agreement, beside, plot, table
+from comparison import agreement, beside, plot, table, with_readings
 
-from censreg.simulate import Design, run
+from censreg.simulate import run
 
 quick = run("hkp_2", ["rclad", "buckley_james"], n=100, reps=50, n_jobs=1)
 quick[["median_bias", "median_abs_error", "median_abs_error_mcse"]]
@@ -28,46 +26,36 @@ ax = plot(cells, "mean_abs_error")
 # %% [markdown]
 # ## Why they differ
 #
-# **Buckley-James.** When the largest residual is censored, the Kaplan-Meier estimate leaves some
-# mass over. We put it on that residual. Leaving it at 0 instead, as `readings.py` does, gives the
-# paper's figures in every table but the fourth. Under Table 2's Cauchy errors a few samples sway
-# any average, so its RMSE and mean absolute error are mostly undecided either way.
+# Most differences come from how the paper computed. `readings.py` does as it seems to have done:
 #
-# **Ying et al. in Table 7.** The estimator is inconsistent there, and ours shows it. The paper ran
-# Nelder-Mead from a simplex that holds the truth. On our objective that search stays near the
-# truth too, and gives the printed biases.
+# - **`rclad`** runs the paper's iteration from least squares, and stops it at a squared step of
+#   0.001. That is short of the minimum, which we go on to.
+# - **`buckley_james`** leaves the Kaplan-Meier estimate's leftover mass at a residual of 0. We put
+#   it on the largest residual.
+# - **`ipcw`** gives the row with the largest response no weight.
+# - **`ying`** runs Nelder-Mead from a simplex that holds the truth, which a user does not have.
+#   In Table 7 the estimator is inconsistent, and that start hides it.
+# - **Table 4** has t(3) errors that are not rescaled as the text says, but for `ipcw`. So has
+#   `ying` in Table 2.
+#
+# Each of these was the best of several guesses, and none is confirmed by the authors' code. So they
+# were run again on new samples, where this many of the printed figures agree:
 
 # %%
-agreement(beside("hkp", last_digit=1e-4, study="readings"))
+readings = beside("hkp", last_digit=1e-4, study="readings")
+cells = with_readings(cells, readings)
+agreement(readings)
 
 # %% [markdown]
-# **Table 4.** The text says that its t(3) errors are rescaled to the normal's interquartile range.
-# The printed errors of `rclad` are close to those of a t(3) left as it is, which is 13% wider. A
-# design of your own shows it: the paper's RMSE at n = 100 is 0.165 and 0.186, and ours in that
-# table is 0.142 and 0.153.
-
-
-# %%
-def draw(n, rng):
-    x, limit = rng.standard_normal(n), rng.uniform(-1.5, 1.5, n)
-    time = -1 + x + rng.standard_t(3, n)
-    return pd.DataFrame({"x": x, "y": np.minimum(time, limit), "d": time <= limit})
-
-
-unscaled = Design("Surv(y, d) ~ x", draw, {"Intercept": -1, "x": 1})
-run(unscaled, "rclad", n=100, reps=400, n_jobs=1)[["rmse", "rmse_mcse"]]
-
-# %% [markdown]
-# **`yang`** is our own reading of Yang (1999), and its errors are mostly far smaller than the
-# printed ones. The paper reports that its search for this estimator was sensitive to the start.
+# **`rstls`** lacks the paper's upward bias, and mostly has a smaller RMSE. Stopping its iteration
+# early and dropping late censoring times gave only 72 of the 120 figures of Tables 1 to 5 on new
+# samples, so we do not count that as the cause. In Table 6, up to 8% of the samples have no minimum
+# near the median fit. Those fits are marked, and count in the figures.
 #
-# **`rstls`** lacks the paper's upward bias and mostly has a smaller RMSE, for no cause that we
-# know. In Table 6, 8%, 4% and 2% of the samples of 100, 200 and 400 rows have no minimum near the
-# median fit. There `rstls` stops where its equations come closest to a root, and marks the fit as
-# in doubt. Those fits count in the figures.
+# **`yang`** is our own reading of Yang (1999), and is mostly far more precise than printed. The
+# paper reports that its search for this estimator was sensitive to the start.
 #
-# **`rclad`, `ipcw` and `ying`** mostly have the printed spread, but the printed biases are lower,
-# by up to 0.04 for the first two where censoring is independent. We know no cause.
+# **`ipcw`'s slope in Table 7** differs for no cause that we know.
 
 # %% [markdown]
 # ## The tables

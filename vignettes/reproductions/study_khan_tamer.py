@@ -6,7 +6,7 @@
 # censor more than the 25 to 35% that it states:
 
 # %%
-from comparison import agreement, beside, plot, table
+from comparison import agreement, beside, plot, table, with_readings
 
 from censreg.simulate import design, run
 
@@ -34,28 +34,21 @@ ax = plot(cells, "median_abs_error")
 # %% [markdown]
 # ## Why they differ
 #
-# `readings.py` tries two things. Its Buckley-James leaves the Kaplan-Meier estimate's leftover mass
-# at a residual of 0, where we put it on the largest residual. That gives the printed figures. And
-# it searches the objectives of `khan_tamer` and `ying` as the paper does, by Nelder-Mead from a
-# simplex that holds the truth:
+# `readings.py` computes as the paper seems to have. Its Buckley-James leaves the Kaplan-Meier
+# estimate's leftover mass at a residual of 0, and its `rclad` stops the iteration of Honoré, Khan
+# and Powell early. Neither is confirmed by the authors' code. On new samples this many figures
+# agree:
 
 # %%
 readings = beside("khan_tamer", last_digit=1e-4, study="readings")
+cells = with_readings(cells, readings)
 agreement(readings)
 
 # %% [markdown]
-# That search accounts for much of Table IV: `khan_tamer` loses the bias that it has with a start
-# from the data, and `ying` takes the printed signs. A user has no truth to start from, so expect
-# our figures.
-
-# %%
-table(readings[readings.n == 200], "kt_4")
-
-# %% [markdown]
-# The search does not explain the rest. In Tables I and II `khan_tamer`'s printed bias is mostly
-# upward, and ours is slightly downward under either search; our objective is tested against the
-# literal triple sum. `ying` differs in Tables II and III, and `rclad` mostly in Tables III and IV,
-# where it is inconsistent.
+# We know no cause for `rclad` in Table III, for `ying` in Tables II to IV, or for `khan_tamer`'s
+# bias, which is mostly upward in print and slightly downward here. Our objective is tested against
+# the literal triple sum. The paper starts its search at the truth, but doing so does not give its
+# figures either.
 
 # %% [markdown]
 # ## The tables

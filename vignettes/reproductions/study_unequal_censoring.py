@@ -6,7 +6,7 @@
 # pools all rows. A small run of Model 1 shows how much they matter.
 
 # %%
-from comparison import agreement, beside, plot, table
+from comparison import agreement, beside, plot, table, with_readings
 
 from censreg import Beran
 from censreg.simulate import run
@@ -42,17 +42,26 @@ ax = plot(cells, "bias")
 # `bj_b`, weight the events by the kernel alone, where equation 2.21 has Beran's jumps. For `bj_c`,
 # impute 0 where no event lies beyond a censored row; we keep the row's own time. We follow the
 # formula in the first, and the second would make the estimate depend on the response's origin.
+#
+# **`koul` in Table 6** has the printed figures if the censoring's intercept is 3, where the text
+# has 2.
+#
+# None of this is confirmed by the author's code. On new samples this many figures agree:
 
 # %%
-by_method_and_size(beside("unequal_censoring", last_digit=1e-3, study="readings"))
+readings = beside("unequal_censoring", last_digit=1e-3, study="readings")
+cells = with_readings(cells, readings)
+by_method_and_size(readings)
 
 # %% [markdown]
 # **The runs of 100 samples.** At n = 400, `bj_a` and `gc` differ too, and the two changes no longer
-# suffice. These are just the four methods that the chapter ran separately. We know no cause. With
-# so few samples, some of their variances are undecided.
+# suffice. These are just the four methods that the chapter ran separately, and we know no cause.
+# Its
+# `bj_b` there cannot all come from the formula: with `h3` the slope's bias must be the censored
+# share,
+# 0.5, 0.24 and 0.5 in Models 1, 3 and 6, and it prints 0.407, 0.204 and 0.410.
 #
-# **Table 6.** `koul` and `gc` differ throughout, and `miller B`, which starts from `koul`, at
-# n = 400. `leurgans` uses the same censoring curves and agrees. We know no cause.
+# **Table 6.** `gc` differs, and at n = 400 so does `miller B`, which starts from `koul`.
 #
 # A few lone differences, such as -0.138 for our 0.180, may be faults of the scan.
 

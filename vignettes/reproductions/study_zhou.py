@@ -6,7 +6,7 @@
 # 25 or 45% is censored. With `n_boot`, a run also measures how often the intervals cover.
 
 # %%
-from comparison import agreement, beside, plot, table
+from comparison import agreement, beside, plot, table, with_readings
 
 from censreg.simulate import run
 
@@ -31,12 +31,19 @@ ax = plot(cells, "sd")
 # **`zhou`** agrees in every figure, although [its steps](../../docs/methods.md) depart from the
 # paper's where the covariates explain little or follow-up is short.
 #
-# **`ying`'s intervals** are not the paper's: it inverts a test, and we resample. Ours are nearer
-# their nominal level in most rows.
-#
 # **`ying`'s spread** is smaller than printed. The paper searches a grid for the lowest point, and
 # we take the near-root by a consistent start, so most of the gap that it reports between the two
 # estimators closes. We did not rerun the grid.
+#
+# **`ying`'s intervals** resample by default, and the paper's invert a test, as
+# `conf_int(kind="profile")` does. In 200 samples ours cover too often in Model A, as
+# the paper's do. In Model B they also cover too often, where the paper's cover too seldom.
+
+# %%
+inverted = beside("zhou", last_digit=1e-3, study="ying_intervals")
+inverted = inverted[inverted.measure.str.startswith("coverage")]
+cells = with_readings(cells, inverted)
+table(inverted, "zhou_[ab].*")
 
 # %% [markdown]
 # ## The tables
