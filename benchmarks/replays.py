@@ -47,7 +47,7 @@ def advised(options):
     return recipe
 
 
-def cell(name, method, n_jobs=None, **options):
+def cell(name, method, n_jobs=None, samples=SAMPLES, **options):
     """The misses among the intervals without doubt, and the share of those, in percent."""
     chosen = replay(*name.split("/"))
     design, recipe = chosen.plan("rclad" if method == ADVISED else method, **options)
@@ -56,7 +56,7 @@ def cell(name, method, n_jobs=None, **options):
         recipe = advised({**recipe, "n_boot": n_boot})
     try:
         table = run(
-            design, {method: recipe}, len(chosen.frame), SAMPLES, n_boot=n_boot, n_jobs=n_jobs
+            design, {method: recipe}, len(chosen.frame), samples, n_boot=n_boot, n_jobs=n_jobs
         ).loc[method]
     except censreg.CensregError:
         return "no estimate"
@@ -81,7 +81,10 @@ def main_rows(cell):
 
 def other_rows(cell):
     for method in censreg.methods().index.difference(MAIN, sort=False):
-        yield {"Method": f"`{method}`", **{name: cell(name, method) for name in FOR_THE_OTHERS}}
+        yield {
+            "Method": f"`{method}`",
+            **{name: cell(name, method, samples=50) for name in FOR_THE_OTHERS},
+        }
 
 
 if __name__ == "__main__":
