@@ -100,7 +100,7 @@ for tau, last in ((0.25, 1), (0.75, 5)):
             km.at(times - 1e-9).estimate.to_numpy()
             for times in (np.maximum(X @ beta, heart.y).clip(upper=heart.y.max()), heart.y)
         )
-        weights = np.where(heart.d, later / own, X @ beta < heart.y - 1e-9)
+        weights = np.where(heart.d, later / own.clip(1e-9), X @ beta < heart.y - 1e-9)
         beta = censreg.fit("Surv(y) ~ age + I(age**2)", heart, tau=tau, weights=weights).params
     steps[f"tau {tau}, step {last}"] = beta.round(4)
 pd.DataFrame(steps).T

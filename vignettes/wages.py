@@ -31,6 +31,10 @@ tobit = censreg.fit(formula, gss, "tobit", **groups)
 fits = {**{f"tau {tau}": res for tau, res in quartiles.items()}, "Tobit": tobit}
 print(censreg.compare(fits, keep="gender", digits=3, notes=False))
 
+# %% [markdown]
+# The upper quartile is marked: in many small occupations it lies at the cap, which can bias its
+# slopes.
+
 # %%
 ax = quartiles.plot("gender[T.Male]")
 
