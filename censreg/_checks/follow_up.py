@@ -70,8 +70,7 @@ def _sides(fit: Fit, own: Sides) -> Iterator[Finding]:
     reason = f"{what} lies {words(fit.sample).beyond}"
     text = (
         f"The data do not identify {{names}}: in the rows concerned, {reason}, or too near to "
-        "it to "
-        f"tell. {ASK}"
+        f"it to tell. {ASK}"
     )
     hidden = any_of([judge.hidden for judge in judges])
     yield Finding(Cause.NOT_REACHED, Gravity.UNIDENTIFIED, text, hidden, reason, of_the_level=True)

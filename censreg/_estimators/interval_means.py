@@ -169,8 +169,8 @@ class IntervalBuckleyJames(Iterated):
         if points.size < EVENTS_A_PARAMETER or gap * np.sqrt(sample.nobs) > _WIDEST_GAP:
             text = (
                 f"The residuals' {points.size:,} distinct ends lie too far apart to show the "
-                "errors' "
-                "law, so the estimate rests on a guess at it. A likelihood states its guess."
+                "errors' law, so the estimate rests on a guess at it. A likelihood states its "
+                "guess."
             )
             yield biased(
                 Cause.WIDE, text, "the residuals' few distinct ends lie far apart", Call("tobit")

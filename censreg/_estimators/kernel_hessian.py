@@ -63,7 +63,7 @@ def changes(sample: Sample, inverse: Array, rows: Array, added: Array) -> Change
     return Changes(ratio(total, whole), ratio(np.sqrt(variance), whole))
 
 
-def misfit(sample: Sample, near: Array, whole: Array) -> Changes:
+def misfit(sample: Sample, near: Array, whole: Array, tau: float) -> Changes:
     """The share of the kernel's curvature that `Rclad`'s objective lacks: 0 if the model holds.
 
     A fit that rises past a censoring time leaves that row's score behind. Those scores average 0
@@ -71,15 +71,16 @@ def misfit(sample: Sample, near: Array, whole: Array) -> Changes:
     """
     rows, lost = np.flatnonzero(near), near - whole
     inverse = inverse_hessian(sample, rows, near[rows])
+    of_events = changes(sample, inverse, rows, near[None, rows]).noise
     rows = np.flatnonzero(np.abs(lost) > 1e-12)
-    found = changes(sample, inverse, rows, lost[None, rows])
-    if sample.cluster is None:
-        return found
-    parts = (sample.unwhitener @ inverse @ sample.XT) ** 2 * lost
-    whole = (sample.unwhitener @ inverse * sample.unwhitener).sum(axis=1)
-    return found._replace(
-        noise=ratio(np.sqrt(np.diag(SamplingDesign(sample).covariance(parts))), whole)[:, None]
-    )
+    share, noise = changes(sample, inverse, rows, lost[None, rows])
+    if sample.cluster is not None:
+        parts = (sample.unwhitener @ inverse @ sample.XT) ** 2 * lost
+        whole = (sample.unwhitener @ inverse * sample.unwhitener).sum(axis=1)
+        noise = ratio(np.sqrt(np.diag(SamplingDesign(sample).covariance(parts))), whole)[:, None]
+    # A positive share is a lack of censored rows near the fit, each worth tau of an event. Their
+    # count has Poisson noise, which a small level that happens to have none would not show.
+    return Changes(share, np.maximum(noise, of_events * np.sqrt(tau * share.clip(min=0))))
 
 
 def heaping(sample: Sample, beta: Array, tau: float, near: Array, density: float) -> Changes:

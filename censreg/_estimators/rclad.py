@@ -164,7 +164,7 @@ class Rclad(Estimator):
         if self.sample.nobs < FEWEST_FOR_A_SHAPE:
             return False
         if (key := beta.tobytes()) not in self._misfits:
-            self._misfits[key] = misfit(self.sample, *self.curvatures(beta))
+            self._misfits[key] = misfit(self.sample, *self.curvatures(beta), self.level)
         return self._misfits[key].exceeds(share)
 
     def moves_smoothly(self, fit: Solutions) -> bool:

@@ -345,8 +345,8 @@ class KhanTamer(StepFunction):
         else:
             text = (
                 "Many rows are censored short of their fit, and this method lets them lie on "
-                "either "
-                "side. That leaves {names} loosely bounded, and the intervals miss too often."
+                "either side. That leaves {names} loosely bounded, and the intervals miss too "
+                "often."
             )
             yield biased(Cause.METHOD, text, bounds, use, self.loosely_bounded(fit.beta[0]))
 

@@ -125,8 +125,7 @@ def run(
             warn(
                 "The errors are a sandwich, since the information alone is wrong for sampling "
                 "weights, clusters, surveys and instruments. In place of se='analytic' write "
-                "se='robust', "
-                "or pass weights that count rows as freq_weights=."
+                "se='robust', or pass weights that count rows as freq_weights=."
             )
         if isinstance(horizon := options.get("horizon"), Real):
             warn_of_other_scale("horizon", horizon, record.log_base, sample.to_response(sample.y))

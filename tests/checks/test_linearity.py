@@ -59,13 +59,22 @@ def test_nor_is_it_when_rows_are_alike_within_clusters():
         assert not res.doubts.str.contains("not linear").any()
 
 
+def test_small_levels_with_no_censored_row_near_their_fit_are_not_taken_for_a_misfit():
+    for seed in range(20):
+        rng, level = np.random.default_rng(seed), (np.arange(20_000) // 40).clip(max=10)
+        t, limit = rng.standard_normal(level.size), rng.normal(0.5, 1.5, level.size)
+        frame = pd.DataFrame({"level": level, "y": np.minimum(t, limit), "d": t <= limit})
+        fit = censreg.fit("Surv(y, d) ~ C(level, Treatment(10))", frame)._fit
+        assert fit.estimator.moves_smoothly(fit.solution)
+
+
 def test_the_whole_curvature_is_the_objectives_second_difference():
     res = censreg.fit("Surv(y, d) ~ x", wages(n=100_000))
     fit = res._fit
     step = fit.sample.factor @ [-0.04, 0.15] / fit.sample.scale  # tilts it amid the rows it fits
     losses = [fit.estimator.losses(fit.beta + k * step).sum() for k in (-1, 0, 1)]
     near, whole = np.array(fit.estimator.curvatures(fit.beta)) @ (step @ fit.sample.XT) ** 2
-    noise = misfit(fit.sample, *fit.estimator.curvatures(fit.beta)).noise
+    noise = misfit(fit.sample, *fit.estimator.curvatures(fit.beta), 0.5).noise
     second = np.diff(losses, 2)[0]
     assert whole == pytest.approx(second, abs=3 * noise[1, 0] * near)
     assert near > 1.4 * second

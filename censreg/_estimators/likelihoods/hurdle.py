@@ -97,8 +97,7 @@ class Hurdle(Tobit):
         if np.abs(fit.beta[0, self.blocks["hurdle"]] @ self.ZT).max() > _CERTAIN:
             text = (
                 "The hurdle is certain in some rows, as when a level lies wholly on one side of "
-                "it. "
-                "The hurdle's coefficients for such a level mean nothing."
+                "it. The hurdle's coefficients for such a level mean nothing."
             )
             yield Finding(Cause.REMARK, Gravity.WARNING, text)
 
