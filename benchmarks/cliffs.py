@@ -20,6 +20,7 @@ from .report import markdown, publish
 COLUMNS = [f"x{j}" for j in range(10)]
 FORMULA = f"Surv(y, d) ~ {' + '.join(COLUMNS)}"
 SURVREG = "summary(survreg(Surv(y, d) ~ ., data, dist = 'gaussian'))$table[, 2]"
+SIZES = (100_000, 1_000_000)
 LOGGED = FORMULA.replace("(y,", "(log(exp(y)),")
 
 
@@ -97,9 +98,16 @@ def rows(cases, n=100_000):
 
 
 def growth():
+    small, large = (in_r(sample(n).drop(columns="g"), SURVREG)[0] for n in SIZES)
+    yield {
+        "With": "nothing more",
+        "Method": "R's `survreg`",
+        "Time": f"{large / small:.1f}",
+        "Memory": "",
+    }
     for label, method, data, formula, options in CASES[2:10]:
         found = []
-        for n in (100_000, 1_000_000):
+        for n in SIZES:
             units = {"levels": n // 5} if "|" in formula else {}
             frame = sample(n, **data | units)
 
