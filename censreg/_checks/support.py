@@ -33,10 +33,11 @@ def too_rare(fit: Fit, combinations: Array) -> Array:
 def check(fit: Fit) -> Iterator[Finding]:
     sample = fit.sample
     if sample.idle is not None:
+        count = sample.count(sample.idle != 0)
         text = (
             f"The data do not identify {{names}}: a level has no {words(sample).event}s, so its "
-            f"{sample.count(sample.idle != 0):,} rows were set aside. Merge it with another, and "
-            "do not make it the reference level."
+            f"{count:,} {'row was' if count == 1 else 'rows were'} set aside. Merge it with "
+            "another, and do not make it the reference level."
         )
         reason = "every row of the level is censored"
         yield Finding(Cause.NO_EVENTS, Gravity.UNIDENTIFIED, text, fit.all_rows.lacks, reason)

@@ -11,6 +11,7 @@ import pandas as pd
 from .._errors import InputError, listing, warn
 from .._frames.columns import clean, is_factor, is_missing
 from .._frames.frames import per_row
+from .._frames.text import warn_of_doubtful_levels
 from .._frames.values import numbers, rows_text
 from .._types import Array
 from .expressions import Expression
@@ -85,7 +86,10 @@ def read_groups(
         raise InputError(f"{role} holds lists or other containers, not labels.") from None
     if is_factor(values):  # fixed-width files pad some labels
         trimmed = [label.strip() if isinstance(label, str | bytes) else label for label in distinct]
-        codes = pd.factorize(pd.Series(trimmed, dtype=object))[0][codes]
+        labels = pd.Series(trimmed, dtype=object)
+        if isinstance(value, str):
+            warn_of_doubtful_levels(value, labels.iloc[codes], is_term=False)
+        codes = pd.factorize(labels)[0][codes]
     elif values.dtype.kind == "f" and np.abs(distinct).max() * precision_of(values) > 2:
         warn(
             f"{role} holds identifiers as floats too long to keep their last digits, so groups "

@@ -135,10 +135,12 @@ def warn_of_doubtful_levels(name: str, values: pd.Series, is_term: bool) -> None
         if isinstance(level, str):
             alike.setdefault(_spelling(level), []).append(level)
     if groups := [group for group in alike.values() if len(group) > 1]:
+        counts = values.value_counts()
+        groups = [sorted(group, key=lambda level: -counts[level]) for group in groups[:5]]
         shown = "; ".join(
-            " and ".join(map(ascii if _look_the_same(g) else repr, g)) for g in groups[:5]
+            " and ".join(map(ascii if _look_the_same(g) else repr, g)) for g in groups
         )
-        merged = {other.strip(): g[0].strip() for g in groups[:5] for other in g[1:]}
+        merged = {other.strip(): g[0].strip() for g in groups for other in g[1:]}
         warn(
             f"Column {name!r} has levels that differ only in spelling: {shown}. They count as "
             f"different. To merge them, set data[{name!r}] = "

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import censreg
 from tests.formula.helpers import LAB, after, assert_same, fit, laboratory, quoted, refusal, warned
 
 
@@ -142,6 +143,15 @@ def test_levels_that_differ_only_in_spelling_are_named_and_can_be_merged(lab, fi
     assert all(repr(level) in message or ascii(level) in message for level in (first, second))
     mended = after(quoted(r"set (.*)\.$", message), frame)
     assert_same(fit(f"{LAB} + arm", mended), fit(f"{LAB} + I(arm == 'c')", lab))
+
+
+@pytest.mark.parametrize("role", ["cluster", "psu"])
+def test_a_misspelt_group_is_named_and_merged_into_the_common_spelling(lab, role):
+    lab = lab.assign(site=[f"Site {k % 25}" for k in range(len(lab))])
+    frame = lab.assign(site=["SITE 0", *lab.site[1:]])
+    options = {"cluster": "site"} if role == "cluster" else {"survey": censreg.Survey(psu="site")}
+    _, message = warned("differ only in spelling", LAB, frame, **options)
+    assert after(quoted(r"set (.*)\.$", message), frame).site.tolist() == lab.site.tolist()
 
 
 def test_blank_labels_are_missing_unless_they_are_given_a_name(lab):
