@@ -65,7 +65,7 @@ def _small_levels(fit: Fit) -> Iterator[Finding]:
     """An effect for each of many small levels takes up part of the errors (Neyman and Scott
     1948)."""
     sample, events = fit.sample, fit.event_count
-    levels = sample.rank - sample.p + fit.record.widest_term()[1] - 1
+    levels = max(sample.rank - sample.p, fit.record.widest_term()[1])
     if levels < FEW_CLUSTERS or sample.panel is not None:
         return
     advice = (

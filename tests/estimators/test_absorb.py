@@ -105,6 +105,7 @@ def test_small_levels_are_marked_and_both_remedies_work(absorbed):
     frame = levels(600).assign(g=np.arange(600) // 6)
     res = both(RIGHT, frame, "tobit", "g")[not absorbed]
     assert res.doubts[SLOPES].str.contains("small levels").all()
+    assert "The 100 levels have" in text(res.summary())
     assert "(1 | id)" in text(res.summary())
     assert "panel='id'" in text(res.summary())
     for mended in (
