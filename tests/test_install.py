@@ -8,6 +8,8 @@ import sys
 
 import pytest
 
+from censreg._solvers.base.compiled import MODE
+
 from .helpers import ROOT, python
 
 CALL = """
@@ -71,6 +73,7 @@ def test_importing_leaves_the_garbage_collector_as_it_was(before):
     assert first == second.strip()
 
 
+@pytest.mark.skipif(MODE != "tuned", reason="plain Numba always loads its compiler")
 def test_every_cached_kernel_runs_without_loading_numbas_compiler():
     """A kernel that needed a symbol from one of the compiler's modules would end the process."""
     code = """

@@ -149,7 +149,7 @@ class Curves:
         --------
         >>> import censreg
         >>> found = censreg.curves("Surv(time, d) ~ 1", censreg.datasets.load_lung())
-        >>> found.at([365]).round(3).iloc[0, 1:].tolist()
+        >>> found.at([365]).iloc[:, 1:].to_numpy()[0].round(3).tolist()
         [365.0, 0.409, 0.036, 0.345, 0.486]
         """
         times, alpha = np.ravel(np.asarray(times, float)), check_number("alpha", alpha, 0, 1)
