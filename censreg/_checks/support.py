@@ -65,7 +65,9 @@ def _small_levels(fit: Fit) -> Iterator[Finding]:
     """An effect for each of many small levels takes up part of the errors (Neyman and Scott
     1948)."""
     sample, events = fit.sample, fit.event_count
-    levels = max(sample.rank - sample.p, fit.record.widest_term()[1])
+    dummies = fit.record.widest_term()[1] - 1
+    # The intercept stands for one level, and a term of a single column is a slope.
+    levels = max(sample.rank - sample.p, 1) + (dummies if dummies > 1 else 0)
     if levels < FEW_CLUSTERS or sample.panel is not None:
         return
     advice = (

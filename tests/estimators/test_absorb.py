@@ -115,6 +115,13 @@ def test_small_levels_are_marked_and_both_remedies_work(absorbed):
         assert "small levels" not in text(mended.summary())
 
 
+def test_the_levels_of_an_absorbed_factor_and_of_dummies_count_together():
+    frame = levels(900).assign(g=np.arange(900) // 20, h=np.arange(900) % 45)
+    for formula, absorb in ((RIGHT, "g + h"), (f"{RIGHT} + C(h)", "g")):
+        res = censreg.fit(formula, frame, "tobit", absorb=absorb)
+        assert res.doubts.x.startswith("small levels: 89 levels")
+
+
 def test_a_quantiles_levels_must_be_larger_where_many_fits_lie_at_the_limit():
     frame = levels(6000).assign(g=np.arange(6000) // 20)
     low, high = (
