@@ -86,10 +86,11 @@ def read_groups(
         raise InputError(f"{role} holds lists or other containers, not labels.") from None
     if is_factor(values):  # fixed-width files pad some labels
         trimmed = [label.strip() if isinstance(label, str | bytes) else label for label in distinct]
-        labels = pd.Series(trimmed, dtype=object)
+        merged, labels = pd.factorize(pd.Series(trimmed, dtype=object))
+        codes = merged[codes]
         if isinstance(value, str):
-            warn_of_doubtful_levels(value, labels.iloc[codes], is_term=False)
-        codes = pd.factorize(labels)[0][codes]
+            groups = pd.Series(pd.Categorical.from_codes(codes, labels))
+            warn_of_doubtful_levels(value, groups, is_term=False)
     elif values.dtype.kind == "f" and np.abs(distinct).max() * precision_of(values) > 2:
         warn(
             f"{role} holds identifiers as floats too long to keep their last digits, so groups "
