@@ -83,8 +83,12 @@ def summary(frame, method, formula, options):
     return str(censreg.fit(formula, frame, method, progress=False, **options).summary())
 
 
+def survreg_time(n):
+    return in_r(sample(n).drop(columns="g"), SURVREG)[0]
+
+
 def rows(cases, n=100_000):
-    theirs = in_r(sample(n).drop(columns="g"), SURVREG)[0]
+    theirs = survreg_time(n)
     for label, method, data, formula, options in cases:
         frame = sample(n, **data)
         time = timed(lambda: summary(frame, method, formula, options), budget=8.0)[1]  # noqa: B023
@@ -98,7 +102,7 @@ def rows(cases, n=100_000):
 
 
 def growth():
-    small, large = (in_r(sample(n).drop(columns="g"), SURVREG)[0] for n in SIZES)
+    small, large = map(survreg_time, SIZES)
     yield {
         "With": "nothing more",
         "Method": "R's `survreg`",
